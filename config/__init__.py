@@ -1,0 +1,1 @@
+"""The site file's schema and loading, units, and the example sites."""

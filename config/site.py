@@ -1,0 +1,155 @@
+"""The site file's schema."""
+
+from typing import Literal
+
+from pydantic import Field
+from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict
+
+from config.ids import PumpId, SignalId
+from config.wiring import Drive, Link, Section, Signal
+
+
+class Control(Section):
+    mode: Literal["advisory", "auto"] = Field("advisory", description="Advisory decides and shows, but writes nothing")
+    period_s: float = Field(1.0, gt=0, description="Length of the control cycle")
+    ramp_hz_s: float = Field(1.0, gt=0, description="Fastest change of a speed reference")
+    stage_delay_s: float = Field(60.0, ge=0, description="How long another pump set must stay better to be taken")
+    min_run_s: float = Field(600.0, ge=0, description="Shortest run of a pump")
+    min_rest_s: float = Field(300.0, ge=0, description="Shortest rest of a pump")
+    max_starts_per_hour: int = Field(4, ge=1, description="Most starts of one pump in any hour")
+    rotate_after_h: float = Field(
+        24.0, gt=0, description="Lead in hours run at which a pump hands over to an idle one of its type"
+    )
+
+
+class PowerCurve(Section):
+    """Shaft kW = a + b·Q^alpha at rated speed."""
+
+    a: float = Field(ge=0, description="Shaft power at zero flow, kW")
+    b: float = Field(ge=0, description="Coefficient of the flow term")
+    alpha: float = Field(gt=0, le=3, description="Exponent of the flow term")
+
+
+class PumpType(Section):
+    rated_hz: float = Field(gt=0, description="Frequency at which the curves hold")
+    rated_rpm: float = Field(gt=0, description="Shaft speed at rated_hz")
+    min_hz: float = Field(gt=0, description="Lowest frequency on a drive")
+    max_hz: float = Field(gt=0, description="Highest frequency on a drive")
+    shutoff_head_m: float = Field(gt=0, description="Hf in the head curve H = Hf − Sf·Q²")
+    resistance: float = Field(gt=0, description="Sf in the head curve, m per (L/s)²")
+    power: PowerCurve = Field(description="Shaft power curve, as in { a = 36.45, b = 0.273, alpha = 0.942 }")
+    working_range_l_s: tuple[float, float] | None = Field(
+        None, description="Least and greatest flow for lasting work at rated speed; the whole curve by default"
+    )
+    motor_efficiency: float | None = Field(None, gt=0, le=1, description="Shaft power over the motor's input")
+    drive_efficiency: float | None = Field(None, gt=0, le=1, description="The drive's output over its input")
+
+
+class Point(Section):
+    """A dictating point."""
+
+    elevation_m: float = Field(description="Elevation of the point's gauge")
+    required_head_m: float = Field(ge=0, description="Free head that consumers there need")
+    target_surplus_m: float = Field(0.0, description="The ΔH to hold")
+    pressure: Signal = Field(description="The point's pressure signal")
+    delay_s: float = Field(0.0, ge=0, description="How old a value already is when the link first shows it")
+
+    @property
+    def required_level_m(self) -> float:
+        """The hydraulic grade at which ΔH is zero."""
+        return self.elevation_m + self.required_head_m
+
+
+class RequiredHead(Section):
+    """Pump head for ΔH = 0: static_m + resistance·Q^exponent."""
+
+    static_m: float = Field(description="Elevation of the point + its required head − the reservoir's level")
+    resistance: float = Field(ge=0, description="The network's resistance, m per (L/s)^exponent")
+    exponent: float = Field(2.0, ge=1, le=2, description="2 for turbulent flow, 1.85 transitional, 1 laminar")
+
+
+class Sleep(Section):
+    """Stop the last pump at near-zero demand. Needs a pressure vessel or other storage."""
+
+    below_l_s: float = Field(gt=0, description="Flow under which the station may sleep")
+    after_s: float = Field(120.0, ge=0, description="How long the flow must stay that low")
+    boost_m: float = Field(3.0, gt=0, description="Head stored before stopping; the station wakes when it is spent")
+
+
+class Pump(Section):
+    type: str = Field(description="Name of a pump type")
+    drive: Drive | None = Field(None, description="Its variable-speed drive; without one it runs at rated speed")
+
+    @property
+    def variable_speed(self) -> bool:
+        return self.drive is not None
+
+
+class Station(Section):
+    elevation_m: float = Field(description="Elevation of the discharge gauge")
+    reservoir_level_m: float | Signal = Field(description="Elevation of the water surface: a number, or a signal")
+    max_pressure_m: float = Field(gt=0, description="Highest pressure allowed at the discharge gauge")
+    required_head: RequiredHead = Field(description="The network's curve, as in { static_m = 12.5, resistance = 1e-4 }")
+    baseline_zones: tuple[tuple[str, ...], ...] | None = Field(
+        None, description="The pump sets of the station's practice without Freehead, from low flow to high"
+    )
+    sleep: Sleep | None = Field(None, description="Lets the station stop at near-zero demand")
+    pressure: Signal = Field(description="The discharge gauge's signal")
+    flow: Signal = Field(description="The flow meter's signal")
+    power: Signal | None = Field(None, description="The power meter's signal")
+    pumps: dict[str, Pump] = Field(min_length=1, description="The station's pumps, by name")
+
+
+class Site(BaseSettings):
+    model_config = SettingsConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, case_sensitive=True)
+
+    format: Literal[1] = Field(description="Version of the site file's format: 1")
+    name: str = Field(description="The site's name in reports")
+    timezone: str = Field("UTC", description="IANA time zone, such as Europe/Kyiv")
+    control: Control = Field(Control(), description="Settings of the control loop")
+    links: dict[str, Link] = Field(min_length=1, description="Field links, by name")
+    pump_types: dict[str, PumpType] = Field(min_length=1, description="Catalogue data, by name")
+    points: dict[str, Point] = Field(min_length=1, description="Dictating points, by name")
+    stations: dict[str, Station] = Field(min_length=1, description="Pump stations, by name")
+
+    @classmethod
+    def settings_customise_sources(
+        cls,
+        settings_cls: type[BaseSettings],
+        init_settings: PydanticBaseSettingsSource,
+        env_settings: PydanticBaseSettingsSource,
+        dotenv_settings: PydanticBaseSettingsSource,
+        file_secret_settings: PydanticBaseSettingsSource,
+    ) -> tuple[PydanticBaseSettingsSource, ...]:
+        # What an operator reads in the file is what runs: no environment variable overrides it.
+        return (init_settings,)
+
+    def pumps(self) -> dict[PumpId, Pump]:
+        return {
+            PumpId(station_name, name): pump
+            for station_name, station in self.stations.items()
+            for name, pump in station.pumps.items()
+        }
+
+    def signals(self) -> dict[SignalId, Signal]:
+        """Every measured value that the site names."""
+        found = {SignalId("points", name, "pressure"): point.pressure for name, point in self.points.items()}
+        for name, station in self.stations.items():
+            found[SignalId("stations", name, "pressure")] = station.pressure
+            found[SignalId("stations", name, "flow")] = station.flow
+            if station.power is not None:
+                found[SignalId("stations", name, "power")] = station.power
+            if isinstance(station.reservoir_level_m, Signal):
+                found[SignalId("stations", name, "level")] = station.reservoir_level_m
+        return found
+
+    @property
+    def highest_point(self) -> Point:
+        """The point that dictates at zero flow, to which the stations' curves refer."""
+        return max(self.points.values(), key=lambda point: point.required_level_m + point.target_surplus_m)
+
+    def nominal_level_m(self, station: Station) -> float:
+        """The reservoir level at which the station's `static_m` holds."""
+        if isinstance(station.reservoir_level_m, Signal):
+            return self.highest_point.required_level_m - station.required_head.static_m
+        return station.reservoir_level_m

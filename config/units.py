@@ -1,0 +1,40 @@
+"""Units at the edge. Inside the program there is one for each quantity: L/s, m, kW, Hz and s."""
+
+from config.ids import Quantity
+
+METRES_PER_BAR = 10.197
+SECONDS_PER_HOUR = 3600.0
+LITRES_PER_M3 = 1000.0
+_LITRES_PER_US_GALLON = 3.785411784
+
+_LENGTH = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
+
+#: For each quantity, what one of each accepted unit is worth in the program's own.
+UNITS: dict[Quantity, dict[str, float]] = {
+    "pressure": {
+        **_LENGTH,
+        "bar": METRES_PER_BAR,
+        "mbar": METRES_PER_BAR / 1000,
+        "Pa": METRES_PER_BAR / 100_000,
+        "kPa": METRES_PER_BAR / 100,
+        "MPa": METRES_PER_BAR * 10,
+        "psi": METRES_PER_BAR * 0.0689475729,
+    },
+    "flow": {
+        "L/s": 1.0,
+        "L/min": 1 / 60,
+        "m3/s": LITRES_PER_M3,
+        "m3/h": LITRES_PER_M3 / SECONDS_PER_HOUR,
+        "m3/d": LITRES_PER_M3 / 86_400,
+        "gpm": _LITRES_PER_US_GALLON / 60,
+        "MGD": _LITRES_PER_US_GALLON * 1e6 / 86_400,
+    },
+    "power": {"kW": 1.0, "W": 0.001, "MW": 1000.0, "hp": 0.745699872},
+    "level": _LENGTH,
+}
+
+
+def unit_factor(quantity: Quantity, unit: str) -> float | None:
+    """What one `unit` is worth in the program's own, or None if it is no unit of this quantity."""
+    spelling = unit.strip().casefold().replace("³", "3")
+    return next((factor for name, factor in UNITS[quantity].items() if name.casefold() == spelling), None)

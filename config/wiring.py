@@ -1,0 +1,44 @@
+"""The site file's field wiring: links, signals and drives."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+RegisterTable = Literal["input", "holding", "coil", "discrete"]
+RegisterType = Literal["bool", "int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64"]
+WordOrder = Literal["ABCD", "CDAB", "BADC", "DCBA"]
+
+
+class Section(BaseModel):
+    """A table of the site file."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Link(Section):
+    url: str = Field(description="Where the link leads, as in modbus+tcp://127.0.0.1:502")
+    timeout_s: float = Field(0.5, gt=0, description="How long to wait for a reply")
+
+
+class Signal(Section):
+    """A measured value: `(raw × scale + offset)`, in `unit`."""
+
+    link: str = Field(description="Name of a link")
+    device: int | None = Field(None, ge=0, le=255, description="Modbus unit identifier")
+    profile: str | None = Field(None, description="A meter profile, in place of the register keys")
+    table: RegisterTable | None = Field(None, description="Modbus table")
+    address: int | None = Field(None, ge=0, le=65535, description="Zero-based address, as on the wire")
+    type: RegisterType | None = Field(None, description="How the registers encode the value")
+    order: WordOrder = Field("ABCD", description="Byte order on the wire; A is the most significant")
+    scale: float = Field(1.0, description="Multiplies the raw value")
+    offset: float = Field(0.0, description="Added after scaling, in the signal's unit")
+    unit: str | None = Field(None, description="Unit of the scaled value, such as bar or m3/h")
+
+
+class Drive(Section):
+    link: str = Field(description="Name of a link")
+    device: int = Field(ge=0, le=255, description="Modbus unit identifier")
+    profile: str = Field(description="A drive profile, such as abb-acs580")
+    full_reference_hz: float | None = Field(
+        None, gt=0, description="Frequency at a full reference; the pump type's rated_hz by default"
+    )

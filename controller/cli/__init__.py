@@ -1,0 +1,1 @@
+"""The `freehead` command: a module for each subcommand."""

@@ -1,0 +1,1 @@
+"""Snapshot and state in, commands out. No I/O and no clock."""

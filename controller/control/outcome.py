@@ -1,0 +1,27 @@
+"""What one cycle tells the rest of the program."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+
+class Event(NamedTuple):
+    """A decision or a wait, given once when it begins: one log line."""
+
+    subject: str
+    text: str
+    warning: bool = False
+
+
+class StationView(NamedTuple):
+    """A station as the controller understands it. None stands for unknown."""
+
+    flow_l_s: float | None
+    head_m: float | None
+    target_head_m: float | None
+    reason: str
+
+
+class View(NamedTuple):
+    surplus_m: Mapping[str, float | None]
+    trim_m: float
+    stations: Mapping[str, StationView]

@@ -1,0 +1,1 @@
+"""Logs and other tables that users bring."""

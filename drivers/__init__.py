@@ -1,0 +1,1 @@
+"""Field links, signals with quality, and drive state machines."""

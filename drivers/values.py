@@ -1,0 +1,57 @@
+"""What passes between the field and the controller."""
+
+from collections.abc import Mapping
+from enum import StrEnum
+from typing import NamedTuple
+
+from config.ids import PumpId, SignalId
+
+
+class Quality(StrEnum):
+    GOOD = "good"
+    STALE = "stale"
+    BAD = "bad"
+
+
+class Reading(NamedTuple):
+    """A measurement in the program's units. `value` is None unless the quality is good."""
+
+    value: float | None
+    age_s: float = 0.0
+    quality: Quality = Quality.GOOD
+    cause: str = ""
+
+    @classmethod
+    def failed(cls, cause: str, quality: Quality = Quality.BAD, age_s: float = 0.0) -> "Reading":
+        return cls(None, age_s, quality, cause)
+
+
+class DriveState(StrEnum):
+    UNKNOWN = "unknown"  # no answer
+    STOPPED = "stopped"
+    RUNNING = "running"
+    FAULTED = "faulted"
+
+
+class DriveStatus(NamedTuple):
+    """A pump as its drive reports it. `hz` is the output frequency, None when unknown."""
+
+    state: DriveState
+    hz: float | None = None
+    remote: bool = False
+    cause: str = ""
+
+
+class DriveCommand(NamedTuple):
+    """A level, not an edge: it is repeated every cycle for as long as it holds."""
+
+    run: bool
+    hz: float
+    reason: str
+
+
+class Snapshot(NamedTuple):
+    """Everything read in one cycle: an entry for every signal and pump of the site."""
+
+    signals: Mapping[SignalId, Reading]
+    drives: Mapping[PumpId, DriveStatus]

@@ -1,0 +1,1 @@
+"""The simulated plant, its servers, and the `freehead-sim` command."""
