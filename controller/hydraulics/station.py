@@ -1,0 +1,62 @@
+"""A station's hydraulics: its pumps against the network's required-head curve."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from config.site import Site
+from controller.hydraulics.parallel import total_flow
+from controller.hydraulics.pump import PumpModel
+from controller.hydraulics.roots import falling_root
+
+
+@dataclass(frozen=True, slots=True)
+class SystemCurve:
+    """H = H0 + S·Q^β: the pump head at which ΔH is zero."""
+
+    static_m: float
+    resistance: float
+    exponent: float = 2.0
+
+    def head(self, flow: float) -> float:
+        return self.static_m + self.resistance * float(flow**self.exponent) if flow > 0 else self.static_m
+
+
+@dataclass(frozen=True, slots=True)
+class StationModel:
+    """Heads are pump heads, with the reservoir at its nominal level."""
+
+    name: str
+    pumps: Mapping[str, PumpModel]
+    system: SystemCurve
+    target_surplus_m: float
+    max_head_m: float
+    electrical: bool  # whether powers are electrical; shaft powers otherwise
+
+    @classmethod
+    def of(cls, site: Site, name: str) -> "StationModel":
+        station = site.stations[name]
+        # Shaft and electrical powers cannot be compared, so efficiencies count only if every pump has them.
+        electrical = all(site.pump_types[pump.type].motor_efficiency for pump in site.pumps().values())
+        curve = station.required_head
+        return cls(
+            name,
+            {
+                pump_name: PumpModel.of(
+                    site.pump_types[pump.type], variable_speed=pump.variable_speed, electrical=electrical
+                )
+                for pump_name, pump in station.pumps.items()
+            },
+            SystemCurve(curve.static_m, curve.resistance, curve.exponent),
+            site.highest_point.target_surplus_m,
+            station.max_pressure_m + station.elevation_m - site.nominal_level_m(station),
+            electrical,
+        )
+
+    def target_head(self, flow: float) -> float:
+        return self.system.head(flow) + self.target_surplus_m
+
+    def zone_limit(self, names: Iterable[str]) -> float:
+        """The flow at which these pumps' full-speed curve meets the target head."""
+        pumps = [(self.pumps[name].curve, self.pumps[name].max_speed) for name in names]
+        most = total_flow(pumps, self.target_head(0.0))
+        return falling_root(lambda flow: total_flow(pumps, self.target_head(flow)) - flow, 0.0, most, 1e-7)

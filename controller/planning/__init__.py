@@ -1,0 +1,1 @@
+"""Which pumps to run, and how fast, for a given duty."""

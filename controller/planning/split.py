@@ -1,0 +1,121 @@
+"""The cheapest way to divide a flow among pumps that work against one head.
+
+By the affinity laws a pump's power at head H is H^1.5·n(u) with u = Q/√H, so one table of n′(u) serves every
+head. The least total power has equal n′ in all pumps that are not at a bound. With α < 1, n is concave at low
+flow; an optimum then has at most one pump inside its concave part, and any others there at their lower bound.
+"""
+
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import product
+from math import sqrt
+from typing import NamedTuple
+
+from controller.hydraulics.pump import PumpModel
+
+# Marginal powers, in kW per L/s per m of head, 3 % apart. Lifting water at no loss takes 0.0098.
+_MARGINALS = [1e-6 * 1.03**step for step in range(512)]
+_TABLE_POINTS = 600
+_CONCAVE_SCAN_POINTS = 8
+
+
+class Member(NamedTuple):
+    """A pump, and the flows that it may carry at the head in question."""
+
+    model: PumpModel
+    low: float
+    high: float
+
+
+class _MarginalTable(NamedTuple):
+    convex_from: float
+    unit_flows: list[float]  # u at each of _MARGINALS
+
+
+def cheapest_split(members: Sequence[Member], flow: float, head: float) -> list[float]:
+    """Each member's flow. The bounds must admit `flow`, and `head` must be positive."""
+    if len(members) == 1:
+        return [flow]
+    root = sqrt(head)
+    knees = [min(max(_table(model).convex_from * root, low), high) for model, low, high in members]
+    if all(knee == member.low for knee, member in zip(knees, members, strict=True)):
+        return _equal_marginals(members, flow, root)
+    return min(_concave_candidates(members, knees, flow, root), key=lambda flows: _power(members, flows, head))
+
+
+def _power(members: Sequence[Member], flows: Sequence[float], head: float) -> float:
+    return sum(m.model.power(flow, m.model.curve.speed(flow, head)) for m, flow in zip(members, flows, strict=True))
+
+
+def _equal_marginals(members: Sequence[Member], flow: float, root: float) -> list[float]:
+    tables = [(_table(model).unit_flows, low, high) for model, low, high in members]
+
+    def flows_at(step: int) -> list[float]:
+        if step < 0:
+            return [low for _, low, _ in tables]
+        if step == len(_MARGINALS):
+            return [high for _, _, high in tables]
+        return [low if (q := u[step] * root) < low else high if q > high else q for u, low, high in tables]
+
+    step = bisect_left(range(len(_MARGINALS)), flow, key=lambda step: sum(flows_at(step)))
+    under, over = flows_at(step - 1), flows_at(step)
+    gap = sum(over) - sum(under)
+    part = (flow - sum(under)) / gap if gap > 0 else 0.0
+    return [a + part * (b - a) for a, b in zip(under, over, strict=True)]
+
+
+def _concave_candidates(
+    members: Sequence[Member], knees: list[float], flow: float, root: float
+) -> Iterator[list[float]]:
+    """Every arrangement of pumps at their lower bound, on their convex part, or (one at most) in between."""
+    choices = [
+        [member._replace(high=member.low), member._replace(high=knee), member._replace(low=knee)]
+        if knee > member.low
+        else [member]
+        for member, knee in zip(members, knees, strict=True)
+    ]
+    slack = flow * 1e-9
+    for picks in product(*(range(len(options)) for options in choices)):
+        reordered = any(members[i] == members[i + 1] and picks[i] < picks[i + 1] for i in range(len(picks) - 1))
+        if reordered or picks.count(1) > 1:
+            continue
+        narrowed = [options[pick] for options, pick in zip(choices, picks, strict=True)]
+        if not sum(m.low for m in narrowed) - slack <= flow <= sum(m.high for m in narrowed) + slack:
+            continue
+        if 1 in picks:
+            yield from _scan_one(narrowed, picks.index(1), flow, root)
+        else:
+            yield _equal_marginals(narrowed, flow, root)
+
+
+def _scan_one(members: list[Member], index: int, flow: float, root: float) -> Iterator[list[float]]:
+    others = members[:index] + members[index + 1 :]
+    first = max(members[index].low, flow - sum(m.high for m in others))
+    last = min(members[index].high, flow - sum(m.low for m in others))
+    for point in range(_CONCAVE_SCAN_POINTS + 1):
+        own = max(first + (last - first) * point / _CONCAVE_SCAN_POINTS, 0.0)
+        flows = _equal_marginals(others, flow - own, root)
+        flows.insert(index, own)
+        yield flows
+
+
+@lru_cache(maxsize=1024)
+def _table(model: PumpModel) -> _MarginalTable:
+    # The pump's own loss equals the head at u = 1/√Sf; the table spans a thousandth to ten times that.
+    edges = [1e-3 * 1e4 ** (i / _TABLE_POINTS) / sqrt(model.curve.resistance) for i in range(_TABLE_POINTS + 1)]
+    powers = [model.power(u, model.curve.speed(u, 1.0)) for u in edges]
+    slopes = [(powers[i + 1] - powers[i]) / (edges[i + 1] - edges[i]) for i in range(_TABLE_POINTS)]
+    knee = slopes.index(min(slopes))
+    middles = [(edges[i] + edges[i + 1]) / 2 for i in range(_TABLE_POINTS)]
+
+    def unit_flow(marginal: float) -> float:
+        above = bisect_left(slopes, marginal, knee)
+        if above == knee:
+            return 0.0
+        if above == len(slopes):
+            return middles[-1]
+        part = (marginal - slopes[above - 1]) / (slopes[above] - slopes[above - 1])
+        return middles[above - 1] + part * (middles[above] - middles[above - 1])
+
+    return _MarginalTable(middles[knee] if knee else 0.0, [unit_flow(marginal) for marginal in _MARGINALS])
