@@ -32,6 +32,10 @@ class HeadCurve:
         needed = head + self.resistance * flow * flow
         return sqrt(needed / self.shutoff_m) if needed > 0 else 0.0
 
+    def speed_without(self, surplus_m: float, speed: float) -> float:
+        """The speed that removes a head surplus at unchanged flow."""
+        return self.speed(0.0, self.head(0.0, speed) - surplus_m)
+
     def in_parallel(self, count: int) -> "HeadCurve":
         return HeadCurve(self.shutoff_m, self.resistance / count**2)
 
@@ -52,6 +56,9 @@ class ShaftPower:
         if speed <= 0:
             return 0.0
         return float(speed**3 * (self.a + self.b * (flow / speed) ** self.alpha))
+
+    def in_parallel(self, count: int) -> "ShaftPower":
+        return ShaftPower(count * self.a, count ** (1 - self.alpha) * self.b, self.alpha)
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from math import inf
 
 from config.site import Site
 from controller.hydraulics.parallel import total_flow
@@ -54,6 +55,13 @@ class StationModel:
 
     def target_head(self, flow: float) -> float:
         return self.system.head(flow) + self.target_surplus_m
+
+    def flow_at_max_head(self) -> float:
+        """The flow beyond which the target head would break the pressure limit."""
+        spare = self.max_head_m - self.target_head(0.0)
+        if spare < 0:
+            return 0.0
+        return float((spare / self.system.resistance) ** (1 / self.system.exponent)) if self.system.resistance else inf
 
     def zone_limit(self, names: Iterable[str]) -> float:
         """The flow at which these pumps' full-speed curve meets the target head."""

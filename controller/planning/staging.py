@@ -63,6 +63,14 @@ def operate(pumps: Mapping[str, PumpModel], flow: float, head: float) -> Staging
     return _within_range(pumps, flow, head) or _at_speed_limit(pumps, flow, head) or _straying(pumps, flow, head)
 
 
+def at_speeds(pumps: Mapping[str, PumpModel], speeds: Sequence[float], flow: float, head: float) -> Staging:
+    """These pumps delivering `flow` at given speeds. `head` only measures the shortfall."""
+    spinning = [(model.curve, speed) for model, speed in zip(pumps.values(), speeds, strict=True)]
+    reached = header_head(spinning, flow)
+    flows = [curve.flow(reached, speed) for curve, speed in spinning]
+    return _staging(pumps, flows, speeds, reached, max(head - reached, 0.0))
+
+
 def _within_range(pumps: Mapping[str, PumpModel], flow: float, head: float) -> Staging | None:
     head = max(head, _LEAST_HEAD_M)
     members = [_member(model, head, 0.0) for model in pumps.values()]
@@ -87,9 +95,7 @@ def _at_speed_limit(pumps: Mapping[str, PumpModel], flow: float, head: float) ->
         speeds = [model.min_speed for model in models]
     else:
         return None
-    reached = header_head([(model.curve, speed) for model, speed in zip(models, speeds, strict=True)], flow)
-    flows = [model.curve.flow(reached, speed) for model, speed in zip(models, speeds, strict=True)]
-    return _staging(pumps, flows, speeds, reached, max(head - reached, 0.0))
+    return at_speeds(pumps, speeds, flow, head)
 
 
 def _straying(pumps: Mapping[str, PumpModel], flow: float, head: float) -> Staging:
