@@ -1,0 +1,60 @@
+"""A mistake in a user's file: where it is, what is wrong, and the cure."""
+
+import json
+import re
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+from pathlib import Path
+from typing import NamedTuple
+
+#: The path to a value: table names and list positions.
+Key = tuple[str | int, ...]
+
+
+class Mistake(NamedTuple):
+    key: Key
+    problem: str
+    cure: str
+    line: int | None = None
+
+    def describe(self, path: Path) -> str:
+        place = f"{path}:{self.line}" if self.line else str(path)
+        subject = f"{dotted(self.key)}: " if self.key else ""
+        return f"{place}: {subject}{self.problem}\n    {self.cure}"
+
+
+def dotted(key: Key) -> str:
+    """The key as TOML spells it, with list positions in brackets."""
+    text = ""
+    for part in key:
+        if isinstance(part, int):
+            text += f"[{part}]"
+        else:
+            text += "." + (part if re.fullmatch(r"[\w-]+", part) else quoted(part))
+    return text.removeprefix(".")
+
+
+def quoted(value: object) -> str:
+    """A user's value much as they wrote it, with control characters escaped."""
+    return json.dumps(value, ensure_ascii=False, default=str)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def listing(path: Path, mistakes: Sequence[Mistake]) -> str:
+    return "\n".join([f"{counted(len(mistakes), 'mistake')} in {path}", *(m.describe(path) for m in mistakes)])
+
+
+def nearest(word: str, known: Iterable[str]) -> str | None:
+    by_spelling = {name.casefold(): name for name in known}
+    matches = get_close_matches(word.casefold(), by_spelling, n=1)
+    return by_spelling[matches[0]] if matches else None
+
+
+def choose_from(word: str, known: Iterable[str]) -> str:
+    """The cure for a name that is none of those known."""
+    names = list(known)
+    match = nearest(word, names)
+    return (f"Did you mean {quoted(match)}? " if match else "") + f"Use one of: {', '.join(names)}."

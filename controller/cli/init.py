@@ -1,0 +1,41 @@
+"""`freehead init`."""
+
+import os
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from config.errors import InputError
+from config.examples import DEFAULT_EXAMPLE, example_demand_path, example_names, example_path
+from controller.cli.common import JsonOption, print_json
+
+
+def init(
+    directory: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write; created if need be.")],
+    example: Annotated[
+        str, typer.Option(metavar="NAME", help=f"One of: {', '.join(example_names())}.")
+    ] = DEFAULT_EXAMPLE,
+    as_json: JsonOption = False,
+) -> None:
+    """Write a commented example site and a day of its demand."""
+    sources = {directory / source.name: source for source in (example_path(example), example_demand_path(example))}
+    if existing := [str(target) for target in sources if os.path.lexists(target)]:
+        raise InputError(f"Will not overwrite {' and '.join(existing)}. Nothing was written; choose another folder.")
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+        for target, source in sources.items():
+            with target.open("xb") as file:
+                file.write(source.read_bytes())
+    except OSError as error:
+        raise InputError(f"{directory}: cannot write there ({error.strerror}). Choose another folder.") from error
+
+    if as_json:
+        print_json(dict(zip(("site", "demand"), map(str, sources), strict=True)))
+        return
+    site, demand = (shlex.quote(str(target)) for target in sources)
+    print(f"Wrote {site} and {demand}. Try:")
+    print(f"  freehead check {site}")
+    print(f"  freehead plan {site} --demand {demand}")
+    print(f"  freehead-sim serve {site}    (then, in another terminal: freehead run {site})")

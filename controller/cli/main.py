@@ -1,0 +1,42 @@
+"""The `freehead` command. Each subcommand imports its libraries when it runs, which keeps --help instant."""
+
+from typing import Annotated
+
+import typer
+
+from controller.cli.check import check
+from controller.cli.common import new_app, run_app
+from controller.cli.init import init
+from controller.cli.plan import plan
+from controller.cli.run import run
+
+app = new_app("Supervisory controller for drinking-water pump stations.")
+app.command()(init)
+app.command()(check)
+app.command()(plan)
+app.command()(run)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"freehead {version('freehead')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    run_app(app)
+
+
+if __name__ == "__main__":
+    main()
