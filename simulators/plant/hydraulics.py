@@ -1,0 +1,112 @@
+"""Flows and pressures for the pumps' present speeds, by EPANET."""
+
+from collections.abc import Mapping
+
+from config.site import Site
+from controller.hydraulics.epanet import EpanetError, LinkValue, Network, NodeValue
+from simulators import scenario
+from simulators.plant.model import CONSUMERS, VESSEL, header_name, model_text, pump_name, source_head_m
+from simulators.plant.pumps import PumpHouse
+
+_ATMOSPHERE_M = 10.33
+_EMPTY_M = 1e-3  # a vessel under this pressure is spent
+# A network with no outlet at all has no determinate pressure, so a drip is always drawn; flows that small read zero.
+_DRIP_L_S = 0.01
+_LEAST_FLOW_L_S = 2 * _DRIP_L_S
+_LEAST_SPEED = 0.01
+_STEADY_S = 1e9
+
+
+class Hydraulics:
+    """Writes each solution into the pump houses, and keeps the dictating points' pressures."""
+
+    def __init__(self, site: Site, truth: scenario.Network, houses: Mapping[str, PumpHouse]) -> None:
+        self._network = network = Network.from_text(model_text(site, truth, houses))
+        self._consumers = network.node(CONSUMERS)
+        self._stations = [
+            (house, network.node(header_name(number)), source_head_m(site, truth, name))
+            for number, (name, house) in enumerate(houses.items())
+        ]
+        self._links = {
+            pump: network.link(pump_name(number, pump_number))
+            for number, house in enumerate(houses.values())
+            for pump_number, pump in enumerate(house.pumps.values())
+        }
+        self._depths_m = {name: site.highest_point.elevation_m - at.elevation_m for name, at in site.points.items()}
+        self._leaks = truth.leakage_l_s > 0
+        self._vessel = truth.vessel
+        self._solved_for: tuple[float, list[float]] | None = None
+        self._settings: dict[int, float] = {}
+        self._consumer_pressure_m = 0.0
+        self.pressure_m = dict.fromkeys(site.points, 0.0)
+        self.leakage_l_s = 0.0
+
+    def solve(self, demand_l_s: float, step_s: float = _STEADY_S) -> None:
+        """Find the state at the end of a step. Only a vessel makes the step's length matter."""
+        inputs = (demand_l_s, [pump.hz for pump in self._links])
+        if inputs == self._solved_for and not self._vessel:
+            return
+        self._solved_for = inputs
+        stored = self._vessel is not None and self._consumer_pressure_m > _EMPTY_M
+        if stored or any(house.shutoff_head_m > max(0.0, -source_m) for house, _, source_m in self._stations):
+            self._converge(demand_l_s, step_s)
+            self._read_solution()
+        else:
+            self._drain()
+
+    def _converge(self, demand_l_s: float, step_s: float) -> None:
+        self._apply(demand_l_s, step_s)
+        if self._network.solve():
+            return
+        self._network.reset()
+        self._settings.clear()
+        self._apply(demand_l_s, step_s)
+        if not self._network.solve():
+            raise EpanetError(f"the plant has no solution for (demand, frequencies) = {self._solved_for}")
+
+    def _apply(self, demand_l_s: float, step_s: float) -> None:
+        network = self._network
+        network.set_node_value(self._consumers, NodeValue.BASE_DEMAND, max(demand_l_s, _DRIP_L_S))
+        for pump, link in self._links.items():
+            if self._settings.get(link) != pump.hz:
+                self._settings[link] = pump.hz
+                network.set_link_value(link, LinkValue.SETTING, pump.speed if pump.speed >= _LEAST_SPEED else 0.0)
+        if self._vessel:
+            # Backward Euler, stable at any step: the vessel is its last pressure behind a linear loss of step/capacity.
+            litres_per_m = self._vessel.volume_l * _ATMOSPHERE_M / (self._consumer_pressure_m + _ATMOSPHERE_M) ** 2
+            network.set_node_value(network.node(VESSEL), NodeValue.LEVEL, self._consumer_pressure_m)
+            network.set_curve_point(network.curve(VESSEL), 2, 1.0, step_s / litres_per_m)
+
+    def _read_solution(self) -> None:
+        network = self._network
+        self._consumer_pressure_m = pressure_m = max(0.0, network.node_value(self._consumers, NodeValue.HEAD))
+        for name, depth_m in self._depths_m.items():
+            self.pressure_m[name] = max(0.0, pressure_m + depth_m)
+        if self._leaks:
+            self.leakage_l_s = max(0.0, network.node_value(self._consumers, NodeValue.EMITTER_FLOW))
+        for house, header, source_m in self._stations:
+            for pump in house.pumps.values():
+                if pump.hz or pump.power_kw or pump.flow_l_s:
+                    flow_l_s = network.link_value(self._links[pump], LinkValue.FLOW)
+                    pump.deliver(flow_l_s if flow_l_s > _LEAST_FLOW_L_S else 0.0)
+            _total_up(house, network.node_value(header, NodeValue.HEAD) - source_m)
+
+    def _drain(self) -> None:
+        """No pump lifts water as far as the consumers."""
+        self._consumer_pressure_m = self.leakage_l_s = 0.0
+        self.pressure_m = dict.fromkeys(self.pressure_m, 0.0)
+        for house, _, _ in self._stations:
+            for pump in house.pumps.values():
+                pump.deliver(0.0)
+            _total_up(house, house.shutoff_head_m)
+            if not house.head_m:
+                house.pressure_m = 0.0
+
+
+def _total_up(house: PumpHouse, head_m: float) -> None:
+    house.head_m = head_m
+    house.pressure_m = max(0.0, house.level_m + head_m - house.gauge_elevation_m)
+    house.flow_l_s = house.power_kw = 0.0
+    for pump in house.pumps.values():
+        house.flow_l_s += pump.flow_l_s
+        house.power_kw += pump.power_kw

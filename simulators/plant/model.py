@@ -1,0 +1,78 @@
+"""The smallest EPANET model that has a site's required-head curves.
+
+reservoir → pumps → header → main → consumers, with a main for each station. Heads are measured from the elevation of
+the highest dictating point, where the consumers are. Elements are numbered, since EPANET restricts names.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from math import sqrt
+
+from config.site import Site
+from simulators.plant.pumps import PumpHouse
+from simulators.scenario import Network
+
+CONSUMERS = "consumers"
+VESSEL = "vessel"
+_LEAST_SERVICE_HEAD_M = 0.11  # EPANET wants more than 0.1 m between no supply and full supply
+_LEAST_LOSS_M_PER_L_S = 1e-5  # a main with no loss at all leaves the equations ill-conditioned
+_MAIN_CURVE_SEGMENTS = 400  # no pipe formula takes any exponent; this many chords are true to a millimetre
+
+
+def header_name(station: int) -> str:
+    return f"header{station}"
+
+
+def pump_name(station: int, pump: int) -> str:
+    return f"pump{station}_{pump}"
+
+
+def source_head_m(site: Site, network: Network, station: str) -> float:
+    """Where a station's reservoir must lie for its true static head to give ΔH = 0."""
+    return site.highest_point.required_head_m - site.stations[station].required_head.static_m - network.static_offset_m
+
+
+def model_text(site: Site, network: Network, houses: Mapping[str, PumpHouse]) -> str:
+    service_m = max(site.highest_point.required_head_m, _LEAST_SERVICE_HEAD_M)
+    sections: defaultdict[str, list[str]] = defaultdict(list)
+    sections["JUNCTIONS"] = [f"{CONSUMERS} 0 1"]
+    sections["RESERVOIRS"] = []  # EPANET needs nodes before the links that join them
+    for number, (name, house) in enumerate(houses.items()):
+        header, source, main = header_name(number), f"source{number}", f"main{number}"
+        sections["JUNCTIONS"].append(f"{header} 0 0")
+        sections["RESERVOIRS"].append(f"{source} {source_head_m(site, network, name)}")
+        most_l_s = 0.0
+        for pump_number, pump in enumerate(house.pumps.values()):
+            link = pump_name(number, pump_number)
+            runout_l_s = sqrt(pump.shutoff_head_m / pump.resistance)
+            most_l_s += runout_l_s * max(1.0, pump.kind.max_hz / pump.kind.rated_hz)
+            # EPANET passes H = Hf − Sf·Q^n through three points, and lets no water back through a pump.
+            sections["PUMPS"].append(f"{link} {source} {header} HEAD {link}")
+            for flow in (0.0, 0.4 * runout_l_s, 0.8 * runout_l_s):
+                sections["CURVES"].append(f"{link} {flow} {pump.shutoff_head_m - pump.resistance * flow**2}")
+        curve = site.stations[name].required_head
+        sections["VALVES"].append(f"{main} {header} {CONSUMERS} 500 GPV {main}")
+        for point in range(_MAIN_CURVE_SEGMENTS + 1):
+            flow = most_l_s * (point / _MAIN_CURVE_SEGMENTS) ** 2
+            loss_m = network.resistance_factor * curve.resistance * flow**curve.exponent
+            sections["CURVES"].append(f"{main} {flow} {max(loss_m, _LEAST_LOSS_M_PER_L_S * flow)}")
+    if network.vessel:
+        sections["RESERVOIRS"].append(f"{VESSEL} 0")
+        sections["VALVES"].append(f"{VESSEL} {CONSUMERS} {VESSEL} 500 GPV {VESSEL}")
+        sections["CURVES"] += [f"{VESSEL} 0 0", f"{VESSEL} 1 1"]
+    if network.leakage_l_s:
+        sections["EMITTERS"] = [f"{CONSUMERS} {network.leakage_l_s / service_m**network.leakage_exponent}"]
+    sections["OPTIONS"] = [
+        "UNITS LPS",
+        "ACCURACY 0.00001",
+        "TRIALS 200",
+        "HTOL 0.000001",  # by default a pump passes nearly 1 L/s backwards before it shuts
+        "UNBALANCED CONTINUE",
+        "DEMAND MODEL PDA",
+        "MINIMUM PRESSURE 0",
+        f"REQUIRED PRESSURE {service_m}",
+        "PRESSURE EXPONENT 0.5",
+        f"EMITTER EXPONENT {network.leakage_exponent}",
+    ]
+    sections["REPORT"] = ["MESSAGES NO", "SUMMARY NO"]
+    return "".join(f"[{title}]\n" + "\n".join(lines) + "\n" for title, lines in sections.items()) + "[END]\n"

@@ -1,0 +1,122 @@
+"""The whole plant, stepped in simulated time."""
+
+from math import inf
+from typing import Any
+
+from config.ids import PumpId
+from config.site import Site
+from config.units import LITRES_PER_M3, SECONDS_PER_HOUR
+from simulators.plant.demand import DemandProfile
+from simulators.plant.hydraulics import Hydraulics
+from simulators.plant.pumps import PumpHouse, PumpSet
+from simulators.plant.sensors import Instruments
+from simulators.scenario import Scenario, by_pump
+
+SHORT_BELOW_TARGET_M = 0.5
+_MOST_SUBSTEPS = 4  # a long step is divided, so that totals see what happens inside it
+
+
+class Plant:
+    """Its attributes are the truth; `instruments.values` is what a controller may see of it."""
+
+    def __init__(self, site: Site, scenario: Scenario, demand: DemandProfile) -> None:
+        self.site = site
+        self.demand = demand
+        self.now = 0.0
+        self.electrical = all(site.pump_types[pump.type].motor_efficiency for pump in site.pumps().values())
+        self.pumps = _pump_sets(site, scenario, self.electrical)
+        self.stations = {
+            name: PumpHouse(
+                {pump: self.pumps[PumpId(name, pump)] for pump in station.pumps},
+                site.nominal_level_m(station),
+                station.elevation_m,
+            )
+            for name, station in site.stations.items()
+        }
+        self.hydraulics = Hydraulics(site, scenario.network, self.stations)
+        self.instruments = Instruments(site, scenario.sensors, scenario.seed, self.stations)
+        self.totals = Totals()
+        self.demand_l_s = demand.at(0.0)
+        self.hydraulics.solve(self.demand_l_s)
+        self.instruments.sample(0.0, self.hydraulics.pressure_m)
+
+    @property
+    def surplus_m(self) -> dict[str, float]:
+        """ΔH at each dictating point."""
+        pressure_m = self.hydraulics.pressure_m
+        return {name: pressure_m[name] - point.required_head_m for name, point in self.site.points.items()}
+
+    def set_demand(self, flow_l_s: float, blend_s: float = 0.0) -> None:
+        """From now on, in place of the profile: as a step, or blended."""
+        self.demand = DemandProfile([self.now - 1, self.now], [self.demand_l_s, flow_l_s], blend_s)
+
+    def advance_to(self, time_s: float) -> None:
+        start_s, span_s = self.now, time_s - self.now
+        if span_s <= 0:
+            return
+        substeps = min(_MOST_SUBSTEPS, int(span_s))
+        for substep in range(1, substeps):
+            self._step_to(start_s + span_s * substep / substeps)
+        self._step_to(time_s)
+        self.instruments.sample(time_s, self.hydraulics.pressure_m)
+
+    def result(self) -> dict[str, Any]:
+        """Totals since the start, weighted by time. ΔH is that of the point furthest below its target."""
+        totals, elapsed_s = self.totals, self.now or 1.0
+        return {
+            "energy_kwh": totals.energy_kj / SECONDS_PER_HOUR,
+            "volume_m3": totals.volume_l / LITRES_PER_M3,
+            "surplus_m": {
+                "mean_abs": totals.abs_surplus_m_s / elapsed_s,
+                "min": totals.least_surplus_m if self.now else min(self.surplus_m.values()),
+            },
+            "short_time_share": totals.short_s / elapsed_s,
+            "starts": sum(len(pump.start_times_s) for pump in self.pumps.values()),
+        }
+
+    def _step_to(self, time_s: float) -> None:
+        step_s, self.now = time_s - self.now, time_s
+        for pump in self.pumps.values():
+            pump.advance(time_s)
+        self.demand_l_s = self.demand.at(time_s)
+        self.hydraulics.solve(self.demand_l_s, step_s)
+        self.totals.add(self, step_s)
+
+
+class Totals:
+    def __init__(self) -> None:
+        self.energy_kj = 0.0
+        self.volume_l = 0.0
+        self.abs_surplus_m_s = 0.0
+        self.least_surplus_m = inf
+        self.short_s = 0.0
+
+    def add(self, plant: Plant, step_s: float) -> None:
+        for house in plant.stations.values():
+            self.energy_kj += house.power_kw * step_s
+            self.volume_l += house.flow_l_s * step_s
+        points = plant.site.points
+        over_target_m, surplus_m = min(
+            [(surplus - points[name].target_surplus_m, surplus) for name, surplus in plant.surplus_m.items()]
+        )
+        self.abs_surplus_m_s += abs(surplus_m) * step_s
+        self.least_surplus_m = min(self.least_surplus_m, surplus_m)
+        if over_target_m < -SHORT_BELOW_TARGET_M:
+            self.short_s += step_s
+
+
+def _pump_sets(site: Site, scenario: Scenario, electrical: bool) -> dict[PumpId, PumpSet]:
+    truth = scenario.pumps
+    wear = by_pump(site, truth.wear_by_pump, "pumps.wear_by_pump")
+    pumps = {
+        name: PumpSet(
+            site.pump_types[pump.type],
+            ramp_hz_s=truth.ramp_hz_s if pump.variable_speed else None,
+            wear=wear.get(name, truth.wear),
+            electrical=electrical,
+        )
+        for name, pump in site.pumps().items()
+    }
+    for name, hz in by_pump(site, truth.running_hz, "pumps.running_hz").items():
+        pumps[name].begin_at(hz)
+    return pumps

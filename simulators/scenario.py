@@ -1,0 +1,83 @@
+"""The scenario file: what is true of the plant, and unknown to the controller."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from config.errors import InputError
+from config.ids import PumpId
+from config.site import Site
+from config.wiring import Section
+
+Wear = Annotated[float, Field(ge=0, le=0.9)]
+Hertz = Annotated[float, Field(gt=0)]
+
+
+class Pumps(Section):
+    """Pumps are named PUMP, or STATION.PUMP where stations share a name."""
+
+    wear: Wear = Field(0.0, description="Share of its head that every pump has lost")
+    wear_by_pump: dict[str, Wear] = Field({}, description="The same for single pumps, as in { p1 = 0.1 }")
+    running_hz: dict[str, Hertz] = Field({}, description="Pumps that run at the start, as in { p1 = 38.5 }")
+    ramp_hz_s: float = Field(5.0, gt=0, description="The drives' own acceleration and deceleration")
+
+
+class Vessel(Section):
+    """An air vessel beside the consumers, full of air at atmospheric pressure when it holds no water."""
+
+    volume_l: float = Field(ge=1, le=1e9, description="Its whole volume")
+
+
+class Network(Section):
+    resistance_factor: float = Field(1.0, gt=0, le=100, description="True resistance over the site file's")
+    static_offset_m: float = Field(0.0, ge=-1000, le=1000, description="True static head less the site file's")
+    leakage_l_s: float = Field(0.0, ge=0, le=1e6, description="Leakage at the required head")
+    leakage_exponent: float = Field(1.0, ge=0.5, le=1.5, description="Leakage grows with pressure to this power")
+    vessel: Vessel | None = Field(None, description="A pressure vessel, as in { volume_l = 2000 }")
+
+
+class Sensors(Section):
+    """Noise is Gaussian, and given as its standard deviation."""
+
+    point_noise_m: float = Field(0.0, ge=0, description="Noise of the dictating points' gauges")
+    pressure_noise_m: float = Field(0.0, ge=0, description="Noise of the stations' gauges")
+    level_noise_m: float = Field(0.0, ge=0, description="Noise of the reservoirs' level gauges")
+    flow_noise_share: float = Field(0.0, ge=0, le=1, description="Noise of the flow meters, as a share of the flow")
+    power_noise_share: float = Field(0.0, ge=0, le=1, description="Noise of the power meters, as a share of the power")
+    point_delay_s: float = Field(0.0, ge=0, description="How late a dictating point's value arrives")
+    point_interval_s: float = Field(0.0, ge=0, description="How often a dictating point reports; 0 for always")
+
+
+class Demand(Section):
+    flow_l_s: float | None = Field(None, ge=0, le=1e6, description="A constant demand")
+    file: str | None = Field(None, description="A demand file, relative to the scenario file")
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.flow_l_s is not None and self.file is not None:
+            raise ValueError("give flow_l_s or file, not both")
+        return self
+
+
+class Scenario(Section):
+    """With its defaults the plant matches the site file, and has no leakage and no noise."""
+
+    format: Literal[1] = Field(1, description="Version of the scenario file's format: 1")
+    seed: int = Field(0, description="Seed of the sensors' noise")
+    pumps: Pumps = Field(Pumps(), description="The pumps' true condition")
+    network: Network = Field(Network(), description="The true network")
+    sensors: Sensors = Field(Sensors(), description="The sensors' noise and delay")
+    demand: Demand = Field(Demand(), description="What consumers draw; half the site's capacity by default")
+
+
+def by_pump(site: Site, values: dict[str, float], key: str) -> dict[PumpId, float]:
+    """Resolve the pump names under a scenario's `key`."""
+    pumps = site.pumps()
+    resolved = {}
+    for name, value in values.items():
+        matches = [pump for pump in pumps if name in (pump.pump, str(pump))]
+        if len(matches) != 1:
+            trouble = "several stations have a pump of that name" if matches else "the site has no such pump"
+            raise InputError(f"Scenario key {key}.{name}: {trouble}. Use one of: {', '.join(map(str, pumps))}.")
+        resolved[matches[0]] = value
+    return resolved
