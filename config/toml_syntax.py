@@ -13,7 +13,7 @@ _DOTTED = rf"{_NAME}(?:\s*\.\s*{_NAME})*"
 _STATEMENT_START = re.compile(rf"\s*(?:{_DOTTED}\s*[=:]|\[+\s*[^\W\d])")
 _POSITION = re.compile(r" \(at (?:line (\d+), column \d+|end of document)\)$")
 _CURES = {
-    r"[“”„‘’«»]": 'Replace the typographic quotes with plain ones (").',
+    r"[\u2018-\u201e«»]": 'Replace the typographic quotes with plain ones (").',
     r"\u00a0": "Replace the no-break space with a plain one.",
     r"=\s*-?\d+,\d+\s*$": "Write decimals with a point, as in 0.5.",
     r"=\s*-?[\d.]+\s*[A-Za-z%]": "Write the number alone, without a unit.",
