@@ -57,7 +57,7 @@ class ModbusLink:
         self._connect_after = 0.0
         self._closed = False
 
-    async def read(self, span: Span) -> list[int]:
+    async def read(self, span: Span) -> Sequence[int]:
         def send(client: AsyncModbusTcpClient) -> Awaitable[ModbusPDU]:
             read_table = {
                 "coil": client.read_coils,
