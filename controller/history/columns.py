@@ -4,12 +4,12 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import StrEnum
 from math import isfinite
 
 from config.ids import Quantity
 from config.units import UNITS
 from controller.history.cells import Row, Sheet
+from controller.history.notation import DecimalMark
 from controller.history.stamps import has_clock, has_date, is_stamp
 
 _MISSING = {"", "-", "--", "\u2013", "\u2014", "nan", "na", "n/a", "#n/a", "null", "none"}
@@ -17,7 +17,7 @@ _FOOTERS = re.compile(r"(grand )?total|sum|average|avg|mean|min|max|count|end|\(
 _HOUR_HEADERS = {"hour", "hours", "hr", "h", "time (h)", "time_h"}
 _TIME_HEADER = re.compile(r"time|date|stamp")
 _OTHER_SPELLINGS = {
-    "L/s": ("lps", "l/sec", "л/с"),
+    "L/s": ("lps", "l/sec", "л/с"),  # noqa: RUF001 (Cyrillic)
     "L/min": ("lpm",),
     "m3/h": ("m³/h", "m3/hr", "cmh", "м3/год", "м3/ч"),
     "m3/d": ("m³/d", "m3/day"),
@@ -26,11 +26,6 @@ _OTHER_SPELLINGS = {
 #: Words that a header in a legacy code page may contain.
 UNIT_WORDS = tuple(word for words in _OTHER_SPELLINGS.values() for word in words)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-
-
-class DecimalMark(StrEnum):
-    POINT = "point"
-    COMMA = "comma"
 
 
 @dataclass(frozen=True, slots=True)

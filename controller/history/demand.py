@@ -11,8 +11,9 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from config.errors import InputError
 from config.units import SECONDS_PER_HOUR, UNITS
 from controller.history.cells import read_sheet
-from controller.history.columns import UNIT_WORDS, DecimalMark, Table, find_table, unit_in, words
-from controller.history.stamps import DateOrder, has_date, parse_instants
+from controller.history.columns import UNIT_WORDS, Table, find_table, unit_in, words
+from controller.history.notation import DateOrder, DecimalMark
+from controller.history.stamps import has_date, parse_instants
 
 _FLOW_WORDS = ("flow", "flowrate", "inflow", "outflow", "demand", "q", "витрата", "подача", "расход", "流量")
 _METER_NOISE = 0.02  # of the peak flow: a meter at rest may read this far below zero

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta, tzinfo
-from enum import StrEnum
 from itertools import pairwise
 
 from controller.history.cells import Sheet
+from controller.history.notation import DateOrder
 
 #: Stands in for the date of a typical day, whose rows give only the time.
 UNDATED = date(2000, 1, 1)
@@ -21,11 +21,6 @@ _CLOCK = (
     r" ?(?:(?P<utc>z|utc|gmt)?(?:(?P<sign>[-+])(?P<east_h>\d\d?):?(?P<east_min>\d\d)?)?)"
 )
 _STAMP = re.compile(rf"(?:{_DATE}(?:[ t_]|, |$))?(?:{_CLOCK})?")
-
-
-class DateOrder(StrEnum):
-    DAY_FIRST = "day-first"
-    MONTH_FIRST = "month-first"
 
 
 def is_stamp(text: str) -> bool:

@@ -1,7 +1,7 @@
 """The cheapest way to divide a flow among pumps that work against one head.
 
-By the affinity laws a pump's power at head H is H^1.5·n(u) with u = Q/√H, so one table of n′(u) serves every
-head. The least total power has equal n′ in all pumps that are not at a bound. With α < 1, n is concave at low
+By the affinity laws a pump's power at head H is H^1.5·n(u) with u = Q/√H, so one table of dn/du serves every
+head. The least total power has equal dn/du in all pumps that are not at a bound. With α < 1, n is concave at low
 flow; an optimum then has at most one pump inside its concave part, and any others there at their lower bound.
 """
 

@@ -78,7 +78,7 @@ def _within_range(pumps: Mapping[str, PumpModel], flow: float, head: float) -> S
         return _divided(pumps, members, flow, head)
     if sum(model.curve.flow(head, model.min_speed) for model in pumps.values()) >= flow:
         slowest = _at_speed_limit(pumps, flow, head)
-        if slowest is not None and slowest.stray == 0:
+        if slowest is not None and slowest.stray == slowest.shortfall_m == 0:
             return slowest
     return None
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from enum import StrEnum
 from typing import NamedTuple
 
 from config.site import Site
@@ -11,14 +10,7 @@ from controller.hydraulics.pump import PumpModel
 from controller.hydraulics.roots import falling_root
 from controller.hydraulics.station import StationModel
 from controller.planning.staging import Staging, at_speeds, best_of, operate, pump_sets
-
-
-class Strategy(StrEnum):
-    OPTIMAL = "optimal"
-    FIXED_SPEED = "fixed-speed"
-    ONE_VFD = "one-vfd"
-    ALL_VFD = "all-vfd"
-    CONSTANT_PRESSURE = "constant-pressure"
+from controller.planning.strategy import Strategy
 
 
 class Zone(NamedTuple):
