@@ -1,16 +1,17 @@
-"""One control cycle: `step`, then the gate."""
+"""One control cycle: `step`, then the gate. The daemon, the simulator and the tests all run this."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
 
 from config.ids import PumpId
 from config.site import Site
+from controller.control.gate import Gate
+from controller.control.law import ControlLaw
 from controller.control.outcome import Event, View
+from controller.control.state import State
 from drivers.values import DriveCommand, Snapshot
 
-
-class State:
-    """Opaque to callers."""
+__all__ = ["Controller", "Outcome", "State"]
 
 
 class Outcome(NamedTuple):
@@ -24,9 +25,14 @@ class Outcome(NamedTuple):
 class Controller:
     def __init__(self, site: Site) -> None:
         self.site = site
+        self.law = ControlLaw(site)
+        self.gate = Gate(site)
 
     def initial_state(self) -> State:
-        return State()
+        return self.law.initial_state()
 
     def cycle(self, snapshot: Snapshot, state: State, now: float) -> Outcome:
-        return Outcome(state, {}, {}, (), View({}, 0.0, {}))
+        decision = self.law.step(snapshot, state, now)
+        passed = self.gate.admit(decision.proposals, snapshot, decision.state, now)
+        events = (*decision.events, *passed.events)
+        return Outcome(passed.state, passed.commands, decision.proposals, events, decision.view)

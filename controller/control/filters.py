@@ -1,0 +1,81 @@
+"""The loop's filters. Their time constants are counted in periods, so nothing needs tuning."""
+
+from dataclasses import dataclass
+
+from controller.control.copyable import Copyable
+
+#: The part of an error that is corrected in one period. Flow, gauge and trim share it, because each of them sees
+#: the flow meter's noise, and through equal filters that noise cancels in the speed.
+NOMINAL_GAIN = 0.2
+
+_NOISE_GAIN = 0.05
+_BEND_PER_SIGMA = 1.95  # mean size of white noise's second difference
+_BAND_SIGMAS = 2.5
+
+_SWING_M = 0.25
+_SWINGS_TO_ACT = 3
+_SHORTEST_SWING_PERIODS = 3
+_LEAST_GAIN = NOMINAL_GAIN / 256
+_RECOVERY_S = 86_400.0
+
+
+@dataclass
+class Follower(Copyable):
+    """Smooths noise, but follows at once any move too large to be noise."""
+
+    noise: float
+    value: float | None = None
+    last_raw: float = 0.0
+    last_change: float = 0.0
+
+    def follow(self, raw: float, gain: float, least_band: float) -> float:
+        if self.value is None:
+            self.value = self.last_raw = raw
+            return raw
+        change = raw - self.last_raw
+        # Clipped, so that a real step hardly counts as noise.
+        sigma = min(abs(change - self.last_change) / _BEND_PER_SIGMA, 3 * self.noise + 1e-4 * abs(raw))
+        self.noise += _NOISE_GAIN * (sigma - self.noise)
+        self.last_raw, self.last_change = raw, change
+        band = max(_BAND_SIGMAS * self.noise, least_band)
+        self.value = min(max(self.value + gain * (raw - self.value), raw - band), raw + band)
+        return self.value
+
+
+@dataclass
+class Gain(Copyable):
+    """A loop's gain, cut when the loop swings, as it does with a late sensor or a pressure vessel."""
+
+    value: float = NOMINAL_GAIN
+    changed_at: float = 0.0
+    smoothed: float = 0.0
+    side: int = 0
+    periods: int = 0  # since the error last changed sides
+    periods_outside: int = 0
+    swings: int = 0
+
+    def watch(self, error_m: float, now: float) -> bool:
+        """Whether this error has just led to a cut."""
+        self.smoothed += 0.5 * (error_m - self.smoothed)
+        side = (self.smoothed > _SWING_M) - (self.smoothed < -_SWING_M)
+        self.periods += 1
+        if side and side == self.side:
+            self.periods_outside += 1
+        elif side:
+            return self._changed_sides(side, now)
+        elif self.value < NOMINAL_GAIN and now - self.changed_at > _RECOVERY_S:
+            self.value, self.changed_at = min(2 * self.value, NOMINAL_GAIN), now
+        return False
+
+    def _changed_sides(self, side: int, now: float) -> bool:
+        # Separate disturbances have calm between them; a swing has none.
+        swung = self.periods_outside >= max(_SHORTEST_SWING_PERIODS, self.periods / 3)
+        self.swings = self.swings + 1 if swung else 0
+        half_cycle = self.periods
+        self.side, self.periods, self.periods_outside = side, 0, 1
+        if self.swings < _SWINGS_TO_ACT:
+            return False
+        # An integrator swings with a half cycle of twice its delay, and is calm at gain × delay = 0.4.
+        self.value = max(min(self.value / 2, 0.8 / half_cycle), _LEAST_GAIN)
+        self.changed_at, self.swings = now, 0
+        return True

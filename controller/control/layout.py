@@ -1,0 +1,43 @@
+"""What the control law works out from the site file once, ahead of the cycles."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from config.ids import PumpId, SignalId
+from config.site import Control, Site, Station
+from config.wiring import Signal
+from controller.hydraulics.station import StationModel
+
+
+@dataclass(frozen=True)
+class StationLayout:
+    name: str
+    config: Station
+    control: Control
+    model: StationModel
+    pump_ids: Mapping[str, PumpId]
+    pressure: SignalId
+    flow: SignalId
+    level: SignalId | None
+    nominal_level_m: float
+    required_free_head_m: float
+    largest_flow_l_s: float  # of one pump: the scale for "little" flow
+    highest_head_m: float  # of one pump: the scale for limits on corrections
+
+    @classmethod
+    def of(cls, site: Site, name: str) -> "StationLayout":
+        station, model = site.stations[name], StationModel.of(site, name)
+        return cls(
+            name,
+            station,
+            site.control,
+            model,
+            {pump: PumpId(name, pump) for pump in station.pumps},
+            SignalId("stations", name, "pressure"),
+            SignalId("stations", name, "flow"),
+            SignalId("stations", name, "level") if isinstance(station.reservoir_level_m, Signal) else None,
+            site.nominal_level_m(station),
+            site.highest_point.required_head_m,
+            max(model.zone_limit([pump]) for pump in model.pumps),
+            max(pump.curve.head(0.0, pump.max_speed) for pump in model.pumps.values()),
+        )

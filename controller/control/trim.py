@@ -1,0 +1,118 @@
+"""The trim: the head, above the stations' curves, that puts the worst dictating point on target.
+
+Each sample is set against the stations' measured head at the sample's own time, which gives the trim that it asks
+for. While the stations hold their targets this integrates ΔH − target. When they cannot, nothing winds up, since
+a head that was asked for and not delivered never enters the sum.
+"""
+
+from bisect import bisect_left
+from typing import NamedTuple
+
+from config.ids import SignalId
+from config.site import Point, Site
+from controller.control.journal import Journal
+from controller.control.state import PointState, State, TrimState
+from drivers.values import Snapshot
+
+_DRY_M = 0.5  # a gauge reading less cannot show how far short the point is
+_DRY_PATIENCE_PERIODS = 30
+_MOST_RISE_PER_SAMPLE_M = 3.0
+_ARRIVED_M = 0.2
+_STILL_FALLING_M = 0.05
+_PAST_ENTRIES = 200
+_PAST_PERIODS = 30
+
+
+class Supply(NamedTuple):
+    """The stations taken together."""
+
+    lift_m: float  # measured head above the curves
+    settled: bool  # at their targets, or as near as their pumps can be
+
+
+class Trimmer:
+    def __init__(self, site: Site, limit_m: float) -> None:
+        self._points = [(name, point, SignalId("points", name, "pressure")) for name, point in site.points.items()]
+        self._period_s = site.control.period_s
+        self._limit_m = limit_m
+        self._horizon_s = max(point.delay_s for point in site.points.values()) + _PAST_PERIODS * self._period_s
+
+    def surpluses(self, snapshot: Snapshot) -> dict[str, float | None]:
+        return {
+            name: None if (pressure := snapshot.signals[signal].value) is None else pressure - point.required_head_m
+            for name, point, signal in self._points
+        }
+
+    def update(self, snapshot: Snapshot, state: State, supply: Supply | None, now: float, journal: Journal) -> None:
+        trim = state.trim
+        if supply is None:
+            return
+        if not supply.settled:
+            trim.settled_since = now
+        asks, worst_error = [], None
+        for name, point, signal in self._points:
+            reading, memory = snapshot.signals[signal], state.points[name]
+            if reading.value is None:
+                memory.asks_m = memory.pressure_m = None
+                continue
+            error = reading.value - point.required_head_m - point.target_surplus_m
+            worst_error = error if worst_error is None else min(worst_error, error)
+            # A register shows the same value until the sensor reports again, so only a change is a new sample.
+            if reading.value != memory.pressure_m or self._dry_for_good(trim, point, reading.value, now):
+                memory.pressure_m, memory.sampled_at = reading.value, now - reading.age_s - point.delay_s
+                self._count(trim, memory, point, error, _supply_at(trim, memory.sampled_at, supply, now), now)
+            if memory.asks_m is not None:
+                asks.append(memory.asks_m)
+        self._remember(trim, supply, now)
+        if asks:
+            self._move(trim, max(asks), now, journal)
+        if worst_error is not None and worst_error > -_ARRIVED_M:
+            trim.starting = False
+
+    def _dry_for_good(self, trim: TrimState, point: Point, pressure: float, now: float) -> bool:
+        return pressure < _DRY_M and now - trim.settled_since > point.delay_s + _DRY_PATIENCE_PERIODS * self._period_s
+
+    def _count(self, trim: TrimState, memory: PointState, point: Point, error: float, then: Supply, now: float) -> None:
+        pressure = error + point.required_head_m + point.target_surplus_m
+        if pressure < _DRY_M and not self._dry_for_good(trim, point, pressure, now):
+            return
+        ask = then.lift_m - error
+        # While pressure rises from nothing, a late sample can only ask for too much: one that asks for less is right.
+        lowers_start = trim.starting and ask < trim.value_m
+        if _caught_up(memory, ask, then.settled) or lowers_start:
+            memory.asks_m = min(ask, trim.value_m + _MOST_RISE_PER_SAMPLE_M) if trim.known else ask
+
+    def _move(self, trim: TrimState, ask: float, now: float, journal: Journal) -> None:
+        ask = min(max(ask, -self._limit_m), self._limit_m)
+        if not trim.known or (trim.starting and ask < trim.value_m):
+            trim.value_m, trim.known = ask, True
+            return
+        if trim.gain.watch(ask - trim.value_m, now):
+            journal.say("trim", "slowed, since ΔH swings: if a point reports late, set its delay_s", warning=True)
+        trim.value_m += trim.gain.value * (ask - trim.value_m)
+
+    def _remember(self, trim: TrimState, supply: Supply, now: float) -> None:
+        if not trim.past or now - trim.past[-1][0] >= self._horizon_s / _PAST_ENTRIES:
+            trim.past = (*trim.past[-_PAST_ENTRIES:], (now, *supply))
+
+
+def _caught_up(memory: PointState, ask: float, settled: bool) -> bool:
+    """After an upset, a sensor that is later than the site file says asks for less and less until it has caught up."""
+    if not settled:
+        memory.upset_ask_m = ask
+    elif memory.upset_ask_m is not None:
+        fall = memory.upset_ask_m - ask
+        memory.upset_ask_m = ask + fall / 2 if fall > _STILL_FALLING_M else None
+    return memory.upset_ask_m is None
+
+
+def _supply_at(trim: TrimState, time: float, present: Supply, now: float) -> Supply:
+    if time >= now or not trim.past:
+        return present
+    index = bisect_left(trim.past, (time,))
+    if index == 0:
+        return Supply(*trim.past[0][1:])
+    before, lift_before, settled_before = trim.past[index - 1]
+    after, lift_after, settled_after = trim.past[index] if index < len(trim.past) else (now, *present)
+    part = (time - before) / (after - before)
+    return Supply(lift_before + part * (lift_after - lift_before), settled_after and (settled_before or part > 0.5))
