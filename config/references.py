@@ -96,17 +96,14 @@ def _signal(draft: Draft[Site], key: Key, quantity: Quantity) -> Iterator[Mistak
         yield Mistake((*key, "unit"), f"{quoted(unit)} is not a unit of {quantity}", choose_from(unit, UNITS[quantity]))
     if draft.get(*key, "scale") == 0:
         yield Mistake((*key, "scale"), "0 would give the same value for ever", "Give the worth of one raw count.")
+    yield from _registers(draft, key)
     if draft.has(*key, "profile"):
-        for name in (*_REGISTER_KEYS, "order", "unit"):
-            if draft.get(*key, name) is not None:
-                yield Mistake((*key, name), "is already set by the profile", "Remove either this key or profile.")
         return
     for name in _REGISTER_KEYS:
         if not draft.has(*key, name):
             yield Mistake((*key, name), "is missing", "Give table, address and type, or a profile in their place.")
     if not draft.has(*key, "unit"):
         yield Mistake((*key, "unit"), "is missing", f"Add one of: {', '.join(UNITS[quantity])}.")
-    yield from _registers(draft, key)
 
 
 def _registers(draft: Draft[Site], key: Key) -> Iterator[Mistake]:

@@ -64,6 +64,7 @@ def parse(text: str) -> Parsed:
         elif own:
             parsed.lost.add(key)
     parsed.data = _without_repeats(kept, parsed.mistakes)
+    parsed.mistakes.sort(key=lambda mistake: mistake.line or 0)
     return parsed
 
 

@@ -9,7 +9,7 @@ from config.references import pump_keys, signal_keys
 from config.site import Site
 from config.toml_file import Draft
 from controller.planning.feasibility import hydraulic_mistakes, hydraulic_warnings
-from drivers.profiles import drive_profile_names, meter_profile_names
+from drivers.profiles import drive_profile_names, meter_profile, meter_profile_names
 
 
 def check_site(path: Path) -> Draft[Site]:
@@ -32,3 +32,8 @@ def _profile_mistakes(draft: Draft[Site]) -> Iterator[Mistake]:
         name = draft.get(*key)
         if name is not None and name not in known:
             yield Mistake(key, f"there is no {kind} profile named {quoted(name)}", choose_from(name, known))
+    for key, quantity in signal_keys(draft):
+        name = draft.get(*key, "profile")
+        if name in meter_profile_names() and quantity not in meter_profile(name).quantities:
+            problem = f"{quoted(name)} does not measure {quantity}"
+            yield Mistake((*key, "profile"), problem, "Give table, address, type and unit in its place.")

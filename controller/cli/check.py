@@ -32,8 +32,8 @@ def check(
         raise typer.Exit(BAD_INPUT)
     if not as_json:
         sound = draft.accept()
-        parts = {"station": sound.stations, "pump": sound.pumps(), "dictating point": sound.points}
-        contents = ", ".join(counted(len(found), noun) for noun, found in parts.items())
+        counts = {"station": len(sound.stations), "pump": len(sound.pumps()), "dictating point": len(sound.points)}
+        contents = ", ".join(counted(number, noun) for noun, number in counts.items())
         print(f"{site}: no mistakes. {sound.name}: {contents}, {sound.control.mode} mode.")
 
 

@@ -1,0 +1,24 @@
+from controller.site_check import load_checked_site
+from tests.support.programs import run_freehead
+from tests.support.sites import CASES, bobrovytsia
+
+
+def test_init_writes_a_sound_site_and_its_demand(tmp_path):
+    folder = tmp_path / "new" / "my site"
+    assert run_freehead("init", folder).returncode == 0
+    assert load_checked_site(folder / "site.toml") == bobrovytsia()
+    assert (folder / "demand.csv").read_text() == (CASES / "bobrovytsia-demand.csv").read_text()
+
+
+def test_init_writes_nothing_if_either_file_exists(tmp_path):
+    (tmp_path / "demand.csv").write_text("mine")
+    result = run_freehead("init", tmp_path)
+    assert result.returncode == 2
+    assert "demand.csv" in result.stderr
+    assert {file.name: file.read_text() for file in tmp_path.iterdir()} == {"demand.csv": "mine"}
+
+
+def test_an_unknown_example_suggests_the_nearest(tmp_path):
+    result = run_freehead("init", tmp_path, "--example", "bobrovitsa")
+    assert result.returncode == 2
+    assert 'Did you mean "bobrovytsia"?' in result.stderr

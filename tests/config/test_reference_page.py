@@ -1,0 +1,47 @@
+"""docs/site-file.md stays in step with the schema."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+from config import site, wiring
+from config.units import UNITS
+
+PAGE = (Path(__file__).parents[2] / "docs" / "site-file.md").read_text(encoding="utf-8")
+SECTIONS = {
+    "Site": "Top level",
+    "Control": "`[control]`",
+    "Link": "`[links.NAME]`",
+    "PumpType": "`[pump_types.NAME]`",
+    "PowerCurve": "`power`",
+    "Point": "`[points.NAME]`",
+    "Station": "`[stations.NAME]`",
+    "RequiredHead": "`required_head`",
+    "Sleep": "`sleep`",
+    "Pump": "`pumps.NAME`",
+    "Drive": "`drive`",
+    "Signal": "Signals",
+}
+
+
+def default_of(field):
+    if field.is_required():
+        return "required"
+    if isinstance(field.default, str):
+        return f"`{json.dumps(field.default)}`"
+    return f"`{field.default:g}`" if isinstance(field.default, int | float) else "optional"
+
+
+@pytest.mark.parametrize("name", ["Site", *site.Site.model_json_schema()["$defs"]])
+def test_every_key_is_listed_with_its_default(name):
+    model = getattr(site, name, None) or getattr(wiring, name)
+    section = PAGE.split(f"# {SECTIONS[name]}\n")[1].split("\n#")[0]
+    listed = dict(re.findall(r"^\| `(\w+)` \| (.+?) \|", section, re.MULTILINE))
+    assert listed == {key: default_of(field) for key, field in model.model_fields.items()}
+
+
+@pytest.mark.parametrize("quantity", UNITS)
+def test_every_unit_is_listed(quantity):
+    assert f"| {quantity} | {', '.join(UNITS[quantity])} |" in PAGE
