@@ -125,6 +125,8 @@ class SchemaCheck:
         if kind in ("literal_error", "enum"):
             choices = context["expected"].replace(" or ", ", ").replace("'", "").split(", ")
             return f"{given} is not allowed", choose_from(str(error["input"]), choices)
+        if kind == "string_too_short" and not error["input"]:
+            return "is empty", f"Fill it in{meaning}."
         if kind == "too_short":
             return "has too few entries", f"Give at least {context['min_length']}{meaning}."
         if kind == "too_long":

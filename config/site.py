@@ -104,7 +104,7 @@ class Site(BaseSettings):
     model_config = SettingsConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, case_sensitive=True)
 
     format: Literal[1] = Field(description="Version of the site file's format: 1")
-    name: str = Field(description="The site's name in reports")
+    name: str = Field(min_length=1, description="The site's name in reports")
     timezone: str = Field("UTC", description="IANA time zone, such as Europe/Kyiv")
     control: Control = Field(Control(), description="Settings of the control loop")
     links: dict[str, Link] = Field(min_length=1, description="Field links, by name")

@@ -47,6 +47,9 @@ def _decode(raw: bytes) -> Text:
 def _guess_code_page(raw: bytes) -> str:
     from charset_normalizer import from_bytes
 
+    foreign = [letter for letter in raw.decode(errors="replace") if not letter.isascii()]
+    if foreign.count("\ufffd") * 4 < len(foreign):
+        return "utf-8"  # with a few stray bytes
     # The ASCII that makes up most of a settings file says nothing about its code page.
     telling = b" ".join(word for word in raw.split() if not word.isascii())
     best = from_bytes(telling, cp_isolation=["cp1252", "cp1251", "cp1250"]).best()

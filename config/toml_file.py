@@ -45,8 +45,10 @@ class Draft(Generic[Model]):
         self.add(self._parsed.mistakes)
         self.add(mistake for mistake in self._schema.mistakes if not _within(mistake.key, self._parsed.lost))
         if text.guessed_encoding:
-            problem = f"is not UTF-8, and was read as {text.guessed_encoding}"
-            self.warn([Mistake((), problem, "Save it as UTF-8, or names may show wrongly.")])
+            problem = f"is not valid UTF-8, and was read as {text.guessed_encoding}"
+            # A wrong guess can be the very cause of a syntax error.
+            report = self.add if self._parsed.mistakes else self.warn
+            report([Mistake((), problem, "Save it as UTF-8, or its text may be misread.")])
 
     def add(self, mistakes: Iterable[Mistake]) -> None:
         self.mistakes = self._in_file_order([*self.mistakes, *mistakes])

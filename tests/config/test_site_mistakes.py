@@ -54,6 +54,7 @@ def test_the_example_is_the_published_station():
         ("format", 0, "one of: 1"),
         ("format", True, "not a number"),
         ("format", 2, "newer"),
+        ("name", "", "is empty"),
         ("_env_file", "x", "unknown key"),
         ("timezone", "Kyiv", '"Europe/Kyiv"'),
         ("timezone", "", "not a time zone"),

@@ -31,9 +31,20 @@ def test_text_is_read_however_it_was_saved(path, encoding, newline):
     assert read_toml(path) == {"name": "Бобровиця"}
 
 
+@pytest.mark.parametrize(("name", "encoding"), [("Wasserwerk Müller", "cp1252"), ("Нова станція", "cp1251")])
+def test_a_name_alone_tells_the_code_page(path, name, encoding):
+    path.write_bytes(f'name = "{name}"'.encode(encoding))
+    assert read_toml(path) == {"name": name}
+
+
+def test_a_stray_byte_does_not_spoil_the_rest(path):
+    path.write_bytes('name = "Бобровиця" # '.encode() + b"\xb5")
+    assert read_toml(path) == {"name": "Бобровиця"}
+
+
 def test_a_guessed_code_page_is_a_warning(path):
     path.write_bytes("format = 1 # Wasserwerk Müller".encode("cp1252"))
-    assert "not UTF-8" in Draft(path, Case).warnings[0].problem
+    assert "not valid UTF-8" in Draft(path, Case).warnings[0].problem
 
 
 def test_valid_toml_reads_as_the_standard_library_reads_it(path):
