@@ -18,6 +18,7 @@ except ImportError as error:
 _FIRST_ERROR_CODE = 100  # lower codes are warnings
 _UNBALANCED, _UNSTABLE, _SINGULAR = 1, 2, 110
 _RESET_FLOWS = 10
+_ACCURACY = 1
 
 
 class NodeValue(IntEnum):
@@ -68,6 +69,10 @@ class Network:
     def reset(self) -> None:
         """Return flows, link settings and tank levels to the model's initial ones."""
         _checked(engine.EN_initH(self._project, _RESET_FLOWS))
+
+    def set_accuracy(self, share: float) -> None:
+        """A solution has converged when the flows change by less than this share of their sum."""
+        _checked(engine.EN_setoption(self._project, _ACCURACY, share))
 
     def solve(self) -> bool:
         """Solve for the present moment, and say whether the solution converged."""

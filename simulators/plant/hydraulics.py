@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from config.site import Site
 from controller.hydraulics.epanet import EpanetError, LinkValue, Network, NodeValue
 from simulators import scenario
-from simulators.plant.model import CONSUMERS, VESSEL, header_name, model_text, pump_name, source_head_m
+from simulators.plant.model import ACCURACY, CONSUMERS, VESSEL, header_name, model_text, pump_name, source_head_m
 from simulators.plant.pumps import PumpHouse
 
 _ATMOSPHERE_M = 10.33
@@ -15,6 +15,7 @@ _DRIP_L_S = 0.01
 _LEAST_FLOW_L_S = 2 * _DRIP_L_S
 _LEAST_SPEED = 0.01
 _STEADY_S = 1e9
+_FALLBACK_ACCURACIES = (ACCURACY, 1e-3, 0.1)
 
 
 class Hydraulics:
@@ -58,11 +59,17 @@ class Hydraulics:
         self._apply(demand_l_s, step_s)
         if self._network.solve():
             return
-        self._network.reset()
-        self._settings.clear()
-        self._apply(demand_l_s, step_s)
-        if not self._network.solve():
-            raise EpanetError(f"the plant has no solution for (demand, frequencies) = {self._solved_for}")
+        # Near zero flow, rounding alone can exceed a relative accuracy. Start afresh, and ask for less if need be.
+        for accuracy in _FALLBACK_ACCURACIES:
+            self._network.reset()
+            self._settings.clear()
+            self._apply(demand_l_s, step_s)
+            self._network.set_accuracy(accuracy)
+            converged = self._network.solve()
+            self._network.set_accuracy(ACCURACY)
+            if converged:
+                return
+        raise EpanetError(f"the plant has no solution for (demand, frequencies) = {self._solved_for}")
 
     def _apply(self, demand_l_s: float, step_s: float) -> None:
         network = self._network

@@ -12,6 +12,7 @@ from config.site import Site
 from simulators.plant.pumps import PumpHouse
 from simulators.scenario import Network
 
+ACCURACY = 1e-5
 CONSUMERS = "consumers"
 VESSEL = "vessel"
 _LEAST_SERVICE_HEAD_M = 0.11  # EPANET wants more than 0.1 m between no supply and full supply
@@ -64,7 +65,7 @@ def model_text(site: Site, network: Network, houses: Mapping[str, PumpHouse]) ->
         sections["EMITTERS"] = [f"{CONSUMERS} {network.leakage_l_s / service_m**network.leakage_exponent}"]
     sections["OPTIONS"] = [
         "UNITS LPS",
-        "ACCURACY 0.00001",
+        f"ACCURACY {ACCURACY}",
         "TRIALS 200",
         "HTOL 0.000001",  # by default a pump passes nearly 1 L/s backwards before it shuts
         "UNBALANCED CONTINUE",

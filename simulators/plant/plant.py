@@ -64,7 +64,7 @@ class Plant:
         """Totals since the start, weighted by time. ΔH is that of the point furthest below its target."""
         totals, elapsed_s = self.totals, self.now or 1.0
         return {
-            "energy_kwh": totals.energy_kj / SECONDS_PER_HOUR,
+            "energy_kwh": sum(house.energy_kj for house in self.stations.values()) / SECONDS_PER_HOUR,
             "volume_m3": totals.volume_l / LITRES_PER_M3,
             "surplus_m": {
                 "mean_abs": totals.abs_surplus_m_s / elapsed_s,
@@ -85,7 +85,6 @@ class Plant:
 
 class Totals:
     def __init__(self) -> None:
-        self.energy_kj = 0.0
         self.volume_l = 0.0
         self.abs_surplus_m_s = 0.0
         self.least_surplus_m = inf
@@ -93,7 +92,7 @@ class Totals:
 
     def add(self, plant: Plant, step_s: float) -> None:
         for house in plant.stations.values():
-            self.energy_kj += house.power_kw * step_s
+            house.energy_kj += house.power_kw * step_s
             self.volume_l += house.flow_l_s * step_s
         points = plant.site.points
         over_target_m, surplus_m = min(

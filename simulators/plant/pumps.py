@@ -86,6 +86,7 @@ class PumpHouse:
         self.flow_l_s = 0.0
         self.head_m = 0.0
         self.pressure_m = 0.0
+        self.energy_kj = 0.0
         self.power_kw = 0.0
 
     @property

@@ -1,0 +1,61 @@
+"""The `freehead-sim` command. Each subcommand imports its libraries when it runs, which keeps --help instant."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller.cli.common import JsonOption, new_app, print_json, run_app
+
+_INTERRUPTED = 130
+
+app = new_app("A simulated pump station for trying Freehead without hardware.")
+
+
+@app.command()
+def serve(
+    site: Annotated[Path, typer.Argument(metavar="SITE", help="The site file; its links must be on loopback.")],
+    scenario: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="What the controller does not know: wear, noise, demand.")
+    ] = None,
+) -> None:
+    """Serve the site's drives and meters on Modbus TCP in real time, until SIGTERM or Ctrl-C."""
+    import asyncio
+
+    from controller.site_check import load_checked_site
+    from simulators.serve import load_plant, serve_until_signalled
+
+    asyncio.run(serve_until_signalled(load_plant(load_checked_site(site), scenario)))
+
+
+@app.command()
+def demo(
+    example: Annotated[str, typer.Option(metavar="NAME", help="The example site.")] = "bobrovytsia",
+    fast: Annotated[bool, typer.Option("--fast", help="No sockets, at the site's own control period.")] = False,
+    hours: Annotated[float | None, typer.Option(metavar="H", help="Run only the day's first H hours.")] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run the controller through an example's day, and compare its energy with fixed-speed operation."""
+    from rich.console import Console
+
+    from simulators.demo.day import Day, run_fast, run_over_modbus
+    from simulators.demo.display import print_summary
+
+    day = Day.of_example(example, hours)
+    console = Console(stderr=as_json, markup=False, emoji=False, highlight=False)
+    plant = run_fast(day, console) if fast else run_over_modbus(day, console)
+    result = day.result(plant)
+    if as_json:
+        print_json(result)
+    else:
+        print_summary(console, plant, result)
+    if not result["complete"]:
+        raise typer.Exit(_INTERRUPTED)
+
+
+def main() -> None:
+    run_app(app)
+
+
+if __name__ == "__main__":
+    main()

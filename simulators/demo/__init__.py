@@ -1,0 +1,1 @@
+"""`freehead-sim demo`: an example site through its day."""

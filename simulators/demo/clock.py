@@ -1,0 +1,37 @@
+"""One clock for the daemon and the plant."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from datetime import datetime
+
+from simulators.plant.plant import Plant
+
+
+class LockStepClock:
+    """The plant moves only while the daemon sleeps, so a run is the same on any machine, however slow."""
+
+    def __init__(
+        self,
+        plant: Plant,
+        wall_at: Callable[[float], datetime],
+        after_step: Callable[[], None] = lambda: None,
+        speed: float | None = None,
+    ) -> None:
+        """`speed` is the most simulated seconds in a real one; None for as many as the machine can do."""
+        self._plant = plant
+        self._wall_at = wall_at
+        self._after_step = after_step
+        self._speed = speed
+        self._started = time.monotonic()
+
+    def monotonic(self) -> float:
+        return self._plant.now
+
+    def wall(self) -> datetime:
+        return self._wall_at(self._plant.now)
+
+    async def sleep_until(self, t: float) -> None:
+        self._plant.advance_to(t)
+        self._after_step()
+        await asyncio.sleep(self._started + t / self._speed - time.monotonic() if self._speed else 0)

@@ -1,0 +1,116 @@
+"""What the demo shows: the plant's truth and the daemon's log."""
+
+import logging
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+from datetime import datetime
+from typing import Any, Self
+
+from rich import box
+from rich.console import Console, Group
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from config.units import SECONDS_PER_HOUR
+from drivers.log import LOGGER
+from simulators.plant.plant import SHORT_BELOW_TARGET_M, Plant
+
+_REDRAW_EVERY_S = 0.15
+_LINE_EVERY_S = 1800.0  # simulated
+_DECISIONS_SHOWN = 6
+
+
+class Display(logging.Handler):
+    """A live picture on a terminal; elsewhere, a line for each decision and each half hour."""
+
+    def __init__(self, console: Console, plant: Plant, wall: Callable[[], datetime], duration_s: float) -> None:
+        super().__init__()
+        self._console = console
+        self._plant = plant
+        self._wall = wall
+        self._duration_s = duration_s
+        self._live = Live(console=console, auto_refresh=False) if console.is_interactive else None
+        self._decisions: deque[Text] = deque(maxlen=_DECISIONS_SHOWN)
+        self._next_redraw = 0.0
+        self._next_line_s = _LINE_EVERY_S
+        self._level_before = LOGGER.level
+
+    def __enter__(self) -> Self:
+        LOGGER.addHandler(self)
+        LOGGER.setLevel(logging.INFO)
+        if self._live:
+            self._live.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        LOGGER.removeHandler(self)
+        LOGGER.setLevel(self._level_before)
+        if self._live:
+            self._live.update(self._picture())
+            self._live.stop()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        style = "yellow" if record.levelno >= logging.WARNING else ""
+        line = f"{self._wall():%H:%M:%S}  {record.getMessage()}"
+        if self._live:
+            self._decisions.append(Text(line, style, no_wrap=True, overflow="ellipsis"))
+        else:
+            self._console.print(line, soft_wrap=True)
+
+    def update(self) -> None:
+        if self._live:
+            if time.monotonic() >= self._next_redraw:
+                self._live.update(self._picture(), refresh=True)
+                self._next_redraw = time.monotonic() + _REDRAW_EVERY_S
+        elif self._plant.now >= self._next_line_s:
+            self._next_line_s += _LINE_EVERY_S
+            running = [f"{name} {pump.hz:.1f} Hz" for name, pump in self._plant.pumps.items() if pump.turning]
+            self._console.print(f"{self._headline()}   {', '.join(running) or 'no pump runs'}", soft_wrap=True)
+
+    def _headline(self) -> str:
+        houses = self._plant.stations.values()
+        return (
+            f"{self._wall():%H:%M:%S}  flow {sum(house.flow_l_s for house in houses):5.1f} L/s   "
+            f"ΔH {min(self._plant.surplus_m.values()):+z.2f} m   "
+            f"power {sum(house.power_kw for house in houses):5.1f} kW   "
+            f"energy {self._plant.result()['energy_kwh']:6.1f} kWh"
+        )
+
+    def _picture(self) -> Group:
+        pumps = Table("Pump", "Speed", box=box.SIMPLE_HEAD)
+        for title in ("Hz", "L/s", "kW", "Starts"):
+            pumps.add_column(title, justify="right", min_width=5)
+        for name, pump in self._plant.pumps.items():
+            figures = [f"{value:.1f}" if pump.turning else "–" for value in (pump.hz, pump.flow_l_s, pump.power_kw)]
+            bar = ProgressBar(pump.kind.max_hz, pump.hz, width=18, complete_style="cyan", finished_style="cyan")
+            pumps.add_row(Text(str(name)), bar, *figures, str(len(pump.start_times_s)))
+        return Group(
+            Text(),
+            Text(self._headline(), "bold"),
+            ProgressBar(self._duration_s, self._plant.now, width=76, complete_style="green"),
+            Text(),
+            pumps,
+            Text("Latest decisions", "bold"),
+            *self._decisions,
+        )
+
+
+def print_summary(console: Console, plant: Plant, result: Mapping[str, Any]) -> None:
+    hours = f"{result['duration_s'] / SECONDS_PER_HOUR:.3g} h"
+    kind = "electrical" if plant.electrical else "shaft"
+    table = Table.grid(padding=(0, 3))
+    table.add_row("Water delivered", f"{result['volume_m3']:.0f} m³")
+    table.add_row("Mean |ΔH|", f"{result['surplus_m']['mean_abs']:.2f} m")
+    short = f"{result['short_time_share']:.2%} of the time, the cold start included"
+    table.add_row(f"Over {SHORT_BELOW_TARGET_M} m short", short)
+    table.add_row("Pump starts", str(result["starts"]))
+    table.add_row("Energy at fixed speed", f"{result['fixed_speed']['energy_kwh']:.1f} kWh")
+    table.add_row("Energy with Freehead", f"{result['energy_kwh']:.1f} kWh", style="bold")
+    if result["saving_share"] is not None:
+        table.add_row("Saving", f"{result['saving_share']:.1%}", style="bold green")
+    span = hours if result["complete"] else f"interrupted after {hours}"
+    console.print(Text(f"\n{plant.site.name}, simulated, {span} ({kind} energy)", "bold"))
+    console.print(table)

@@ -1,0 +1,62 @@
+"""The plant in real time."""
+
+import asyncio
+import signal
+import sys
+import time
+from math import sqrt
+from pathlib import Path
+
+from config.errors import InputError
+from config.site import Site, Station
+from config.toml_file import load_model
+from controller.history.demand import read_demand
+from controller.hydraulics.roots import falling_root
+from simulators.modbus_server import serving
+from simulators.plant.demand import DemandProfile
+from simulators.plant.plant import Plant
+from simulators.scenario import Scenario
+
+_STEP_S = 0.05
+
+
+def load_plant(site: Site, scenario_path: Path | None) -> Plant:
+    scenario = load_model(scenario_path, Scenario) if scenario_path else Scenario()
+    if scenario_path and scenario.demand.file is not None:
+        demand = read_demand(scenario_path.parent / scenario.demand.file, site.timezone)
+        for note in demand.notes:
+            print(f"Note: {note}", file=sys.stderr)
+        profile = DemandProfile(demand.times_s, demand.flows_l_s)
+    elif scenario.demand.flow_l_s is not None:
+        profile = DemandProfile.constant(scenario.demand.flow_l_s)
+    else:
+        profile = DemandProfile.constant(sum(_capacity_l_s(site, station) for station in site.stations.values()) / 2)
+    try:
+        return Plant(site, scenario, profile)
+    except InputError as error:
+        raise InputError(f"{scenario_path}: {error}") from error
+
+
+def _capacity_l_s(site: Site, station: Station) -> float:
+    """Where all its pumps at rated speed meet its required head."""
+    curve, kinds = station.required_head, [site.pump_types[pump.type] for pump in station.pumps.values()]
+
+    def delivered(flow: float) -> float:
+        head = curve.static_m + curve.resistance * flow**curve.exponent
+        return sum(sqrt(max(0.0, kind.shutoff_head_m - head) / kind.resistance) for kind in kinds)
+
+    return falling_root(lambda flow: delivered(flow) - flow, 0.0, delivered(0.0), 1e-3)
+
+
+async def serve_until_signalled(plant: Plant) -> None:
+    loop, stopping = asyncio.get_running_loop(), asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: loop.call_soon_threadsafe(stopping.set))
+    async with serving(plant) as urls:
+        addresses = ", ".join(sorted(set(urls.values())))
+        print(f"Serving {plant.site.name} at {addresses}; demand {plant.demand_l_s:.1f} L/s. Ready.", flush=True)
+        started = time.monotonic()
+        while not stopping.is_set():
+            await asyncio.sleep(_STEP_S)
+            plant.advance_to(time.monotonic() - started)
+    print("Stopped.")

@@ -1,0 +1,50 @@
+import io
+import json
+import signal
+import subprocess
+import sys
+
+from pytest import approx
+from rich.console import Console
+
+from simulators.demo.day import Day, run_over_modbus
+
+DEMO = [sys.executable, "-m", "simulators.cli", "demo"]
+
+
+def demo(*options):
+    return subprocess.run([*DEMO, *options], capture_output=True, encoding="utf-8", timeout=120, check=False)
+
+
+def test_the_first_hour_with_and_without_sockets():
+    # At 188.9 L/s one large pump takes 74.6 kW at fixed speed, and the optimum is 34.8 kW.
+    for options in ([], ["--fast"]):
+        result = json.loads(demo("--json", "--hours", "1", *options).stdout)
+        assert result["complete"]
+        assert result["fixed_speed"]["energy_kwh"] == approx(74.6, abs=0.1)
+        assert result["energy_kwh"] == approx(34.8, rel=0.1)
+        assert result["volume_m3"] == approx(188.9 * 3.6, rel=0.03)
+
+
+def test_a_terminal_shows_the_pumps_and_decisions(monkeypatch):
+    monkeypatch.setenv("TERM", "xterm")
+    console = Console(file=io.StringIO(), force_terminal=True, width=100)
+    run_over_modbus(Day.of_example("bobrovytsia", hours=0.05), console)
+    for shown in ("00:03:00", "ΔH", "bobrovytsia.p4", "Latest decisions", "started in auto mode"):
+        assert shown in console.file.getvalue()
+
+
+def test_ctrl_c_ends_with_the_totals_so_far():
+    with subprocess.Popen(DEMO, stdout=subprocess.PIPE, stderr=subprocess.PIPE, encoding="utf-8") as process:
+        process.stdout.readline()
+        process.send_signal(signal.SIGINT)
+        output, errors = process.communicate(timeout=60)
+    assert (process.returncode, errors) == (130, "")
+    assert "interrupted after" in output
+
+
+def test_bad_options_are_explained():
+    for options, message in ((["--hours", "25"], "at most 24"), (["--example", "nowhere"], "bobrovytsia")):
+        finished = demo(*options)
+        assert finished.returncode == 2
+        assert message in finished.stderr
