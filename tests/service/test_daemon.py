@@ -1,0 +1,102 @@
+import asyncio
+import logging
+from datetime import UTC, datetime
+
+import pytest
+
+from config.ids import PumpId
+from controller.control.loop import Controller
+from controller.control.outcome import Event
+from controller.service.clock import SystemClock
+from controller.service.daemon import Daemon
+from controller.service.logs import LineFormatter
+from drivers.values import DriveCommand
+from tests.support.fake_modbus import FakeStation
+
+
+class SteppedClock:
+    def __init__(self):
+        self.now = 100.0
+
+    def monotonic(self):
+        return self.now
+
+    def wall(self):
+        return datetime.fromtimestamp(self.now, UTC)
+
+    async def sleep_until(self, t):
+        self.now = max(self.now, t)
+
+
+async def run_cycles(site, durations_s):
+    """Run one cycle for each duration, which is how long that cycle takes on the clock."""
+    clock, reports = SteppedClock(), []
+
+    def on_cycle(report):
+        clock.now += durations_s[len(reports)]
+        reports.append(report)
+        if len(reports) == len(durations_s):
+            daemon.stop()
+
+    daemon = Daemon(site, clock, on_cycle)
+    await daemon.run()
+    return reports
+
+
+def decide(monkeypatch, **fields):
+    cycle = Controller.cycle
+    monkeypatch.setattr(Controller, "cycle", lambda *args: cycle(*args)._replace(**fields))
+
+
+async def test_cycles_neither_drift_nor_burst_after_an_overrun(caplog):
+    async with FakeStation() as station:
+        reports = await run_cycles(station.site(), [0.3, 0.3, 3.5, 0.3, 1.2, 0.3, 0.3])
+    assert [report.now for report in reports] == [100, 101, 102, 106, 107, 109, 110]
+    assert caplog.text.count("longer than period_s") == 1
+
+
+async def test_exactly_the_commands_are_written_and_each_event_is_one_line(monkeypatch, caplog):
+    caplog.set_level(logging.INFO, "freehead")
+    decide(
+        monkeypatch,
+        commands={PumpId("bobrovytsia", "p2"): DriveCommand(True, 30.0, "passed")},
+        proposals={PumpId("bobrovytsia", "p1"): DriveCommand(True, 50.0, "held back")},
+        events=(Event("p2", "starts at 100 %"), Event("hill", "is short", warning=True)),
+    )
+    async with FakeStation() as station:
+        await run_cycles(station.site(), [0])
+    assert station.writes == [(12, 0, [0x047E, 12000]), (12, 0, [0x047F, 12000])]
+    assert caplog.record_tuples[1:-1] == [
+        ("freehead", logging.INFO, "p2: starts at 100 %"),
+        ("freehead", logging.WARNING, "hill: is short"),
+    ]
+
+
+@pytest.mark.parametrize(("mode", "writes"), [("advisory", False), ("auto", True)])
+async def test_only_auto_mode_writes(mode, writes):
+    async with FakeStation() as station:
+        reports = await run_cycles(station.site(lambda document: document["control"].update(mode=mode)), [0] * 20)
+    assert any(command.run for report in reports for command in report.outcome.proposals.values())
+    assert any(request[1] not in (3, 4) for request in station.requests) == writes
+
+
+async def test_stop_in_the_middle_of_a_start_writes_nothing_more(monkeypatch):
+    decide(monkeypatch, commands={PumpId("bobrovytsia", name): DriveCommand(True, 30.0, "") for name in ("p1", "p2")})
+    async with FakeStation() as station:
+        daemon = Daemon(station.site(), SteppedClock())
+        station.on_write = lambda *_: daemon.stop()
+        await daemon.run()
+    assert len(station.writes) == 1
+
+
+async def test_stop_does_not_wait_for_the_period_to_end():
+    async with FakeStation() as station, asyncio.timeout(30):
+        site = station.site(lambda document: document["control"].update(period_s=3600))
+        daemon = Daemon(site, SystemClock(), lambda _: asyncio.get_running_loop().call_later(0.01, daemon.stop))
+        await daemon.run()
+    assert sum(request[0] == 1 for request in station.requests) == 1
+
+
+def test_a_log_line_stays_one_line():
+    record = logging.makeLogRecord({"msg": "Süd\n\x1b[2J: starts", "levelname": "INFO", "created": 0.25})
+    assert LineFormatter(UTC).format(record) == r"1970-01-01T00:00:00.250+00:00 INFO    Süd\n\x1b[2J: starts"
