@@ -25,6 +25,7 @@ _OTHER_SPELLINGS = {
 }
 #: Words that a header in a legacy code page may contain.
 UNIT_WORDS = tuple(word for words in _OTHER_SPELLINGS.values() for word in words)
+_NUMBER = re.compile(r"[-+]?\d[\d.,]*")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -49,7 +50,8 @@ class Table:
 
     def numbers(self, index: int, mark: DecimalMark | None = None) -> list[float | None]:
         """None for a missing value."""
-        texts = [re.sub("[ '\u2019]", "", row.cell(index)).replace("\u2212", "-") for row in self.rows]
+        texts = [unicodedata.normalize("NFKC", row.cell(index)) for row in self.rows]
+        texts = [re.sub(r"[ '\u2019](?=\d{3})", "", text).replace("\u2212", "-") for text in texts]
         point, group = (",", ".") if (mark or self._decimal_mark(texts)) is DecimalMark.COMMA else (".", ",")
         form = re.compile(rf"[-+]?(\d{{1,3}}([{group}]\d{{3}})+|\d+|(?=[{point}]\d))([{point}]\d*)?([eE][-+]?\d+)?")
         values: list[float | None] = []
@@ -86,8 +88,11 @@ class Table:
 def find_table(sheet: Sheet) -> Table:
     """The rows that have a time, under the header just above them; titles and footers are left out."""
     first, time_columns, counts_hours = _first_data_row(sheet)
+    # A row with a spoilt time must not pass for the header: it is data, and is reported as such.
+    while first > 1 and _looks_like_data(sheet.rows[first - 1], sheet.rows[first]):
+        first -= 1
     header, units = sheet.rows[first - 1], Row(0, [])
-    if first > 1 and _is_unit_row(header, time_columns) and len(sheet.rows[first - 2].cells) > 1:
+    if first > 1 and _is_unit_row(header, sheet.rows[first - 2], time_columns):
         header, units = sheet.rows[first - 2], header
     rows = [row for row in sheet.rows[first:] if row.cells not in (header.cells, units.cells)]
     rows = [row for row in rows if not row.cells[0].startswith("# ")]
@@ -144,14 +149,24 @@ def _first_data_row(sheet: Sheet) -> tuple[int, tuple[int, ...], bool]:
             return position, tuple((dates or clocks or hours)[:1]), not stamped
     raise sheet.error(
         "found no header with timed rows under it. The file needs a header such as 'time,flow_l_s', "
-        "then rows such as '2024-07-16 13:00,188.9'."
+        "then rows such as '2024-07-16 13:00,188.9'. A spreadsheet's day numbers must be formatted as dates."
     )
 
 
-def _is_unit_row(row: Row, time_columns: tuple[int, ...]) -> bool:
+def _looks_like_data(row: Row, below: Row) -> bool:
+    numeric = [index for index, cell in enumerate(below.cells) if _NUMBER.fullmatch(cell) and not is_stamp(cell)]
+    return bool(numeric) and all(_NUMBER.fullmatch(row.cell(index)) for index in numeric)
+
+
+def _is_unit_row(row: Row, above: Row, time_columns: tuple[int, ...]) -> bool:
+    if len(above.cells) < 2:
+        return False
+    named_here, named_above = (_TIME_HEADER.search(each.cell(time_columns[0]).casefold()) for each in (row, above))
+    if bool(named_here) != bool(named_above) and not any(map(is_stamp, above.cells)):
+        return bool(named_above)
     cells = [cell for index, cell in enumerate(row.cells) if index not in time_columns and cell]
     bare = {"".join(words(unit)) for units in UNITS.values() for unit in (*units, *UNIT_WORDS)}
-    return any("".join(words(cell)) in bare for cell in cells) and words(row.cell(time_columns[0])) != ["time"]
+    return any("".join(words(cell)) in bare for cell in cells)
 
 
 def _is_footer(row: Row, time_column: int) -> bool:

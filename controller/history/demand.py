@@ -60,6 +60,8 @@ def read_demand(
     # Rows without a value still mark time, so a missing last value does not shorten the day.
     marks = sorted(set(instants))
     steps = [(after - before).total_seconds() for before, after in pairwise(marks)] or [SECONDS_PER_HOUR]
+    if start > marks[0]:
+        notes.append(f"The first flow is given at {start.astimezone(zone):%H:%M}, so the demand starts there.")
     if len(marks) == 1:
         notes.append("The file has one time only; its flow is taken to hold for an hour.")
     if max(steps) > _GAP_STEPS * median_low(steps):

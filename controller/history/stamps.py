@@ -48,7 +48,7 @@ def parse_instants(
     for line, text in cells:
         match = _match(text)
         if match is None or (match["a"] is not None) != dated:
-            raise sheet.error(f"{text!r} is not a time like the first row's. Write it as 2024-07-16 13:00.", line)
+            raise sheet.error(f"{text!r} is not a time. Write every row's as 2024-07-16 13:00.", line)
         matches.append(match)
     order = order or _date_order(sheet, cells, matches)
     readings = []

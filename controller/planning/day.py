@@ -8,8 +8,8 @@ from config.errors import InputError
 from config.site import Site
 from config.units import LITRES_PER_M3, SECONDS_PER_HOUR
 from controller.hydraulics.station import StationModel
-from controller.planning.staging import Duty, Staging
 from controller.planning.practice import Zone, practice_of
+from controller.planning.staging import Duty, Staging
 from controller.planning.strategy import Strategy
 
 __all__ = ["Operation", "Plan", "Step", "Strategy", "plan_day"]

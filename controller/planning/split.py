@@ -103,7 +103,8 @@ def _scan_one(members: list[Member], index: int, flow: float, root: float) -> It
 @lru_cache(maxsize=1024)
 def _table(model: PumpModel) -> _MarginalTable:
     # The pump's own loss equals the head at u = 1/√Sf; the table spans a thousandth to ten times that.
-    edges = [1e-3 * 1e4 ** (i / _TABLE_POINTS) / sqrt(model.curve.resistance) for i in range(_TABLE_POINTS + 1)]
+    first = 1e-3 / sqrt(model.curve.resistance)
+    edges: list[float] = [first * 1e4 ** (i / _TABLE_POINTS) for i in range(_TABLE_POINTS + 1)]
     powers = [model.power(u, model.curve.speed(u, 1.0)) for u in edges]
     slopes = [(powers[i + 1] - powers[i]) / (edges[i + 1] - edges[i]) for i in range(_TABLE_POINTS)]
     knee = slopes.index(min(slopes))

@@ -105,9 +105,16 @@ def _straying(pumps: Mapping[str, PumpModel], flow: float, head: float) -> Stagi
     def widened(share: float) -> list[Member]:
         return [_member(model, head, share) for model in pumps.values()]
 
-    widest = max(1.0, *(model.curve.runout_l_s / model.working_range_l_s[1] for model in pumps.values()))
-    # The small push makes the misfit fall through zero even where it would only come to rest there.
-    share = falling_root(lambda share: _misfit(widened(share), flow) - 1e-6 * share, 0.0, widest, 1e-9)
+    # Each search stops where the speed limits take over, since a flat stretch would stall the root finder.
+    share = lowest = highest = 0.0
+    for model in pumps.values():
+        low, high = model.working_range_l_s
+        least, most = model.curve.flow(head, model.min_speed), model.curve.flow(head, model.max_speed)
+        slow, fast = model.stray(least, model.min_speed), model.stray(most, model.max_speed)
+        unavoidable = fast if most < low * model.max_speed else slow if least > high * model.min_speed else 0.0
+        share, lowest, highest = max(share, unavoidable), max(lowest, slow), max(highest, fast)
+    share = falling_root(lambda share: sum(m.low for m in widened(share)) - flow, share, max(share, lowest), 1e-7)
+    share = falling_root(lambda share: flow - sum(m.high for m in widened(share)), share, max(share, highest), 1e-7)
     return _divided(pumps, [m._replace(high=max(m.low, m.high)) for m in widened(share)], flow, head)
 
 

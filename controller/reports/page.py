@@ -15,7 +15,7 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1c2733; background: #fff; m
 h1 { font-size: 1.7rem; margin: 0 0 .5rem }
 h2 { font-size: 1.15rem; margin: 2rem 0 .5rem }
 dl { display: flex; flex-wrap: wrap; gap: .75rem }
-dl div { flex: 1 1 10rem; padding: .6rem 1rem; background: #f1f5f8; border-radius: 6px }
+dl div { flex: 1 1 auto; padding: .6rem 1rem; background: #f1f5f8; border-radius: 6px }
 dt { color: #55616d; font-size: .85rem }
 dd { margin: 0; font-size: 1.4rem; font-weight: 600 }
 .warning { padding: .5rem 1rem; border-left: 4px solid #d55e00; background: #fdf0e6 }

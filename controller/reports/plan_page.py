@@ -1,6 +1,7 @@
 """A plan as a page, with the Q-H chart and the day."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 from plotly.graph_objects import Figure
 from plotly.subplots import make_subplots
@@ -86,11 +87,11 @@ def _day_chart(report: PlanReport) -> Figure:
     def add(row: int, name: str, source: Plan, value: Callable[[Operation], float | None], **line: str) -> None:
         values = [value(step.operation) for step in source.steps]
         figure.add_scatter(
-            x=times,
-            y=[*values, values[-1]],
+            x=[time for ends in pairwise(times) for time in ends],
+            y=[value for value in values for _ in range(2)],
             name=name,
             mode="lines",
-            line={"shape": "hv", **line},
+            line=line,
             legendgroup=name,
             showlegend=row in (2, 3),
             row=row,
