@@ -11,6 +11,7 @@ from controller.hydraulics.roots import falling_root
 from controller.planning.split import Member, cheapest_split
 
 _LEAST_HEAD_M = 0.01  # the affinity laws divide by the head
+_FLOW_TOLERANCE_L_S = 1e-6
 _STRAY_DIGITS = 4  # strays that agree this far are a tie, which power settles
 
 
@@ -113,9 +114,12 @@ def _straying(pumps: Mapping[str, PumpModel], flow: float, head: float) -> Stagi
         slow, fast = model.stray(least, model.min_speed), model.stray(most, model.max_speed)
         unavoidable = fast if most < low * model.max_speed else slow if least > high * model.min_speed else 0.0
         share, lowest, highest = max(share, unavoidable), max(lowest, slow), max(highest, fast)
-    share = falling_root(lambda share: sum(m.low for m in widened(share)) - flow, share, max(share, lowest), 1e-7)
-    share = falling_root(lambda share: flow - sum(m.high for m in widened(share)), share, max(share, highest), 1e-7)
-    return _divided(pumps, [m._replace(high=max(m.low, m.high)) for m in widened(share)], flow, head)
+    members = widened(share)
+    if sum(m.low for m in members) > flow and lowest > share:
+        share = falling_root(lambda by: sum(m.low for m in widened(by)) - flow, share, lowest, _FLOW_TOLERANCE_L_S)
+    elif sum(m.high for m in members) < flow and highest > share:
+        share = falling_root(lambda by: flow - sum(m.high for m in widened(by)), share, highest, _FLOW_TOLERANCE_L_S)
+    return _divided(pumps, [Member(model, low, max(low, high)) for model, low, high in widened(share)], flow, head)
 
 
 def _member(model: PumpModel, head: float, widening: float) -> Member:
@@ -147,7 +151,12 @@ def _misfit(members: Sequence[Member], flow: float) -> float:
 
 def _divided(pumps: Mapping[str, PumpModel], members: Sequence[Member], flow: float, head: float) -> Staging:
     total_low, total_high = sum(m.low for m in members), sum(m.high for m in members)
-    flows = cheapest_split(members, min(max(flow, total_low), total_high), head)
+    if flow <= total_low + _FLOW_TOLERANCE_L_S:  # no choice is left, as is usual in a straying set
+        flows = [member.low for member in members]
+    elif flow >= total_high - _FLOW_TOLERANCE_L_S:
+        flows = [member.high for member in members]
+    else:
+        flows = cheapest_split(members, flow, head)
     speeds = [
         min(max(model.curve.speed(q, head), model.min_speed), model.max_speed)
         for model, q in zip(pumps.values(), flows, strict=True)
