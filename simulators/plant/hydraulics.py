@@ -5,7 +5,16 @@ from collections.abc import Mapping
 from config.site import Site
 from controller.hydraulics.epanet import EpanetError, LinkValue, Network, NodeValue
 from simulators import scenario
-from simulators.plant.model import ACCURACY, CONSUMERS, VESSEL, header_name, model_text, pump_name, source_head_m
+from simulators.plant.model import (
+    ACCURACY,
+    CONSUMERS,
+    VESSEL,
+    flow_scale,
+    header_name,
+    model_text,
+    pump_name,
+    source_head_m,
+)
 from simulators.plant.pumps import PumpHouse
 
 _ATMOSPHERE_M = 10.33
@@ -23,6 +32,7 @@ class Hydraulics:
 
     def __init__(self, site: Site, truth: scenario.Network, houses: Mapping[str, PumpHouse]) -> None:
         self._network = network = Network.from_text(model_text(site, truth, houses))
+        self._scale = flow_scale(houses)
         self._consumers = network.node(CONSUMERS)
         self._stations = [
             (house, network.node(header_name(number)), source_head_m(site, truth, name))
@@ -73,7 +83,7 @@ class Hydraulics:
 
     def _apply(self, demand_l_s: float, step_s: float) -> None:
         network = self._network
-        network.set_node_value(self._consumers, NodeValue.BASE_DEMAND, max(demand_l_s, _DRIP_L_S))
+        network.set_node_value(self._consumers, NodeValue.BASE_DEMAND, max(demand_l_s * self._scale, _DRIP_L_S))
         for pump, link in self._links.items():
             if self._settings.get(link) != pump.hz:
                 self._settings[link] = pump.hz
@@ -82,7 +92,7 @@ class Hydraulics:
             # Backward Euler, stable at any step: the vessel is its last pressure behind a linear loss of step/capacity.
             litres_per_m = self._vessel.volume_l * _ATMOSPHERE_M / (self._consumer_pressure_m + _ATMOSPHERE_M) ** 2
             network.set_node_value(network.node(VESSEL), NodeValue.LEVEL, self._consumer_pressure_m)
-            network.set_curve_point(network.curve(VESSEL), 2, 1.0, step_s / litres_per_m)
+            network.set_curve_point(network.curve(VESSEL), 2, self._scale, step_s / litres_per_m)
 
     def _read_solution(self) -> None:
         network = self._network
@@ -90,12 +100,12 @@ class Hydraulics:
         for name, depth_m in self._depths_m.items():
             self.pressure_m[name] = max(0.0, pressure_m + depth_m)
         if self._leaks:
-            self.leakage_l_s = max(0.0, network.node_value(self._consumers, NodeValue.EMITTER_FLOW))
+            self.leakage_l_s = max(0.0, network.node_value(self._consumers, NodeValue.EMITTER_FLOW)) / self._scale
         for house, header, source_m in self._stations:
             for pump in house.pumps.values():
                 if pump.hz or pump.power_kw or pump.flow_l_s:
                     flow_l_s = network.link_value(self._links[pump], LinkValue.FLOW)
-                    pump.deliver(flow_l_s if flow_l_s > _LEAST_FLOW_L_S else 0.0)
+                    pump.deliver(flow_l_s / self._scale if flow_l_s > _LEAST_FLOW_L_S else 0.0)
             _total_up(house, network.node_value(header, NodeValue.HEAD) - source_m)
 
     def _drain(self) -> None:

@@ -6,7 +6,6 @@ the highest dictating point, where the consumers are. Elements are numbered, sin
 
 from collections import defaultdict
 from collections.abc import Mapping
-from math import sqrt
 
 from config.site import Site
 from simulators.plant.pumps import PumpHouse
@@ -15,6 +14,7 @@ from simulators.scenario import Network
 ACCURACY = 1e-5
 CONSUMERS = "consumers"
 VESSEL = "vessel"
+_LEAST_MODEL_RUNOUT_L_S = 1000.0
 _LEAST_SERVICE_HEAD_M = 0.11  # EPANET wants more than 0.1 m between no supply and full supply
 _LEAST_LOSS_M_PER_L_S = 1e-5  # a main with no loss at all leaves the equations ill-conditioned
 _MAIN_CURVE_SEGMENTS = 400  # no pipe formula takes any exponent; this many chords are true to a millimetre
@@ -33,8 +33,15 @@ def source_head_m(site: Site, network: Network, station: str) -> float:
     return site.highest_point.required_head_m - site.stations[station].required_head.static_m - network.static_offset_m
 
 
+def flow_scale(houses: Mapping[str, PumpHouse]) -> float:
+    """Model flow over true flow. EPANET's fixed tolerances suit waterworks, so a small booster is magnified."""
+    runout_l_s = sum(pump.runout_l_s for house in houses.values() for pump in house.pumps.values())
+    return max(1.0, _LEAST_MODEL_RUNOUT_L_S / runout_l_s)
+
+
 def model_text(site: Site, network: Network, houses: Mapping[str, PumpHouse]) -> str:
     service_m = max(site.highest_point.required_head_m, _LEAST_SERVICE_HEAD_M)
+    scale = flow_scale(houses)
     sections: defaultdict[str, list[str]] = defaultdict(list)
     sections["JUNCTIONS"] = [f"{CONSUMERS} 0 1"]
     sections["RESERVOIRS"] = []  # EPANET needs nodes before the links that join them
@@ -45,24 +52,23 @@ def model_text(site: Site, network: Network, houses: Mapping[str, PumpHouse]) ->
         most_l_s = 0.0
         for pump_number, pump in enumerate(house.pumps.values()):
             link = pump_name(number, pump_number)
-            runout_l_s = sqrt(pump.shutoff_head_m / pump.resistance)
-            most_l_s += runout_l_s * max(1.0, pump.kind.max_hz / pump.kind.rated_hz)
+            most_l_s += pump.runout_l_s * max(1.0, pump.kind.max_hz / pump.kind.rated_hz)
             # EPANET passes H = Hf − Sf·Q^n through three points, and lets no water back through a pump.
             sections["PUMPS"].append(f"{link} {source} {header} HEAD {link}")
-            for flow in (0.0, 0.4 * runout_l_s, 0.8 * runout_l_s):
-                sections["CURVES"].append(f"{link} {flow} {pump.shutoff_head_m - pump.resistance * flow**2}")
+            for flow in (0.0, 0.4 * pump.runout_l_s, 0.8 * pump.runout_l_s):
+                sections["CURVES"].append(f"{link} {flow * scale} {pump.shutoff_head_m - pump.resistance * flow**2}")
         curve = site.stations[name].required_head
         sections["VALVES"].append(f"{main} {header} {CONSUMERS} 500 GPV {main}")
         for point in range(_MAIN_CURVE_SEGMENTS + 1):
             flow = most_l_s * (point / _MAIN_CURVE_SEGMENTS) ** 2
             loss_m = network.resistance_factor * curve.resistance * flow**curve.exponent
-            sections["CURVES"].append(f"{main} {flow} {max(loss_m, _LEAST_LOSS_M_PER_L_S * flow)}")
+            sections["CURVES"].append(f"{main} {flow * scale} {max(loss_m, _LEAST_LOSS_M_PER_L_S * flow * scale)}")
     if network.vessel:
         sections["RESERVOIRS"].append(f"{VESSEL} 0")
         sections["VALVES"].append(f"{VESSEL} {CONSUMERS} {VESSEL} 500 GPV {VESSEL}")
         sections["CURVES"] += [f"{VESSEL} 0 0", f"{VESSEL} 1 1"]
     if network.leakage_l_s:
-        sections["EMITTERS"] = [f"{CONSUMERS} {network.leakage_l_s / service_m**network.leakage_exponent}"]
+        sections["EMITTERS"] = [f"{CONSUMERS} {scale * network.leakage_l_s / service_m**network.leakage_exponent}"]
     sections["OPTIONS"] = [
         "UNITS LPS",
         f"ACCURACY {ACCURACY}",

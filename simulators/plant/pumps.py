@@ -1,5 +1,7 @@
 """A pump with its motor, on a drive or direct on line."""
 
+from math import sqrt
+
 from config.site import PumpType
 
 
@@ -29,6 +31,10 @@ class PumpSet:
     @property
     def speed(self) -> float:
         return self.hz / self.kind.rated_hz
+
+    @property
+    def runout_l_s(self) -> float:
+        return sqrt(self.shutoff_head_m / self.resistance)
 
     @property
     def turning(self) -> bool:

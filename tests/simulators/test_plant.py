@@ -189,3 +189,18 @@ def test_demand_blends_or_steps():
     assert [blended.at(time) for time in (0, 3600, 3675, 3900, 1e6)] == approx([100, 100, 125, 200, 200])
     assert [stepped.at(time) for time in (3599, 3600)] == [100, 200]
     assert DemandProfile([0, 60, 120], [100, 200, 400]).at(180) == approx((3 * 100 + 200 + 400) / 5)
+
+
+def test_a_station_a_hundredth_the_size_has_the_same_heads():
+    site = bobrovytsia(
+        pump_types={"scp-200-390": {"resistance": 2.7}, "scp-150-350": {"resistance": 6.5}},
+        stations={"bobrovytsia": {"required_head": {"resistance": 1.1}}},
+    )
+    small = plant_at(1.5, {"p1": 40}, site, network={"leakage_l_s": 0.1, "vessel": {"volume_l": 20}})
+    large = plant_at(150, {"p1": 40}, network={"leakage_l_s": 10, "vessel": {"volume_l": 2000}})
+    for plant in (small, large):
+        plant.pumps[P1].command(True, 45)
+        plant.advance_to(1)
+    assert small.surplus_m == approx(large.surplus_m, abs=1e-3)
+    assert 100 * small.pumps[P1].flow_l_s == approx(large.pumps[P1].flow_l_s, abs=0.01)
+    assert 100 * small.hydraulics.leakage_l_s == approx(large.hydraulics.leakage_l_s, abs=0.01)
