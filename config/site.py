@@ -93,6 +93,9 @@ class Station(Section):
     baseline_zones: tuple[tuple[str, ...], ...] | None = Field(
         None, description="The pump sets of the station's practice without Freehead, from low flow to high"
     )
+    vessel_l_per_m: float = Field(
+        0.0, ge=0, description="Water that the pressure vessels take up for each metre of head, at working pressure"
+    )
     sleep: Sleep | None = Field(None, description="Lets the station stop at near-zero demand")
     pressure: Signal = Field(description="The discharge gauge's signal")
     flow: Signal = Field(description="The flow meter's signal")

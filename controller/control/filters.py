@@ -1,21 +1,23 @@
 """The loop's filters. Their time constants are counted in periods, so nothing needs tuning."""
 
 from dataclasses import dataclass
+from math import copysign
 
 from controller.control.copyable import Copyable
 
 #: The part of an error that is corrected in one period. Flow, gauge and trim share it, because each of them sees
 #: the flow meter's noise, and through equal filters that noise cancels in the speed.
-NOMINAL_GAIN = 0.2
+NOMINAL_GAIN = 0.25
+#: Smooths the terms that act on storage, so that they stay calm even if the vessel is valved off.
+STORAGE_GAIN = 0.08
 
 _NOISE_GAIN = 0.05
 _BEND_PER_SIGMA = 1.95  # mean size of white noise's second difference
-_BAND_SIGMAS = 2.5
+_BAND_SIGMAS = 2.0
 
-_SWING_M = 0.25
 _SWINGS_TO_ACT = 3
-_SHORTEST_SWING_PERIODS = 3
 _LEAST_GAIN = NOMINAL_GAIN / 256
+_SLUGGISH_TIME_CONSTANTS = 5  # an error that outlasts these shows the cut was too deep
 _RECOVERY_S = 86_400.0
 
 
@@ -25,6 +27,7 @@ class Follower(Copyable):
 
     noise: float
     value: float | None = None
+    trend: float = 0.0  # per period
     last_raw: float = 0.0
     last_change: float = 0.0
 
@@ -34,11 +37,14 @@ class Follower(Copyable):
             return raw
         change = raw - self.last_raw
         # Clipped, so that a real step hardly counts as noise.
-        sigma = min(abs(change - self.last_change) / _BEND_PER_SIGMA, 3 * self.noise + 1e-4 * abs(raw))
+        sigma = min(abs(change - self.last_change) / _BEND_PER_SIGMA, 2.5 * self.noise + 1e-4 * abs(raw))
         self.noise += _NOISE_GAIN * (sigma - self.noise)
-        self.last_raw, self.last_change = raw, change
         band = max(_BAND_SIGMAS * self.noise, least_band)
         self.value = min(max(self.value + gain * (raw - self.value), raw - band), raw + band)
+        # Only what two periods in a row agree on, beyond the noise, is a trend.
+        agreed = max(min(abs(change), abs(self.last_change)) - band, 0.0) if change * self.last_change > 0 else 0.0
+        self.trend = copysign(agreed, change)
+        self.last_raw, self.last_change = raw, change
         return self.value
 
 
@@ -47,6 +53,9 @@ class Gain(Copyable):
     """A loop's gain, cut when the loop swings, as it does with a late sensor or a pressure vessel."""
 
     value: float = NOMINAL_GAIN
+    most: float = NOMINAL_GAIN
+    swing_m: float = 0.25
+    shortest_swing: int = 3  # periods; noise makes shorter ones
     changed_at: float = 0.0
     smoothed: float = 0.0
     side: int = 0
@@ -54,28 +63,38 @@ class Gain(Copyable):
     periods_outside: int = 0
     swings: int = 0
 
+    @property
+    def slowdown(self) -> float:
+        """Zero at the nominal gain."""
+        return NOMINAL_GAIN / self.value - 1
+
     def watch(self, error_m: float, now: float) -> bool:
         """Whether this error has just led to a cut."""
-        self.smoothed += 0.5 * (error_m - self.smoothed)
-        side = (self.smoothed > _SWING_M) - (self.smoothed < -_SWING_M)
+        self.smoothed += 1.5 / self.shortest_swing * (error_m - self.smoothed)
+        side = (self.smoothed > self.swing_m) - (self.smoothed < -self.swing_m)
         self.periods += 1
         if side and side == self.side:
             self.periods_outside += 1
+            if self.periods_outside * self.value > _SLUGGISH_TIME_CONSTANTS and self.value < self.most:
+                self._recover(now)
         elif side:
             return self._changed_sides(side, now)
-        elif self.value < NOMINAL_GAIN and now - self.changed_at > _RECOVERY_S:
-            self.value, self.changed_at = min(2 * self.value, NOMINAL_GAIN), now
+        elif self.value < self.most and now - self.changed_at > _RECOVERY_S:
+            self._recover(now)
         return False
+
+    def _recover(self, now: float) -> None:
+        self.value, self.changed_at, self.periods_outside = min(2 * self.value, self.most), now, 0
 
     def _changed_sides(self, side: int, now: float) -> bool:
         # Separate disturbances have calm between them; a swing has none.
-        swung = self.periods_outside >= max(_SHORTEST_SWING_PERIODS, self.periods / 3)
+        swung = self.periods_outside >= max(self.shortest_swing, self.periods / 3)
         self.swings = self.swings + 1 if swung else 0
         half_cycle = self.periods
         self.side, self.periods, self.periods_outside = side, 0, 1
         if self.swings < _SWINGS_TO_ACT:
             return False
         # An integrator swings with a half cycle of twice its delay, and is calm at gain × delay = 0.4.
-        self.value = max(min(self.value / 2, 0.8 / half_cycle), _LEAST_GAIN)
+        self.value = max(min(self.value / 2, 0.8 / half_cycle), min(_LEAST_GAIN, self.most))
         self.changed_at, self.swings = now, 0
         return True

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from config.ids import PumpId
 from config.site import Site
-from controller.control.filters import Follower
+from controller.control.filters import NOMINAL_GAIN, Follower, Gain
 from controller.control.journal import Journal
 from controller.control.layout import StationLayout
 from controller.control.ledger import PumpRecord
@@ -28,6 +28,14 @@ class Decision(NamedTuple):
     view: View
 
 
+def _initial_station(layout: StationLayout) -> StationState:
+    lag_periods = layout.vessel_lag_s / layout.control.period_s
+    gain = min(NOMINAL_GAIN, 4 / lag_periods) if lag_periods else NOMINAL_GAIN
+    # A vessel hides a large swing of flow behind a small, slow one of head.
+    watch = Gain(gain, gain, swing_m=0.15, shortest_swing=6)
+    return StationState(Follower(_ASSUMED_FLOW_NOISE * layout.largest_flow_l_s), watch)
+
+
 class ControlLaw:
     def __init__(self, site: Site) -> None:
         self._site = site
@@ -37,7 +45,7 @@ class ControlLaw:
     def initial_state(self) -> State:
         return State(
             {key: PumpRecord() for key in self._site.pumps()},
-            {s.name: StationState(Follower(_ASSUMED_FLOW_NOISE * s.largest_flow_l_s)) for s in self._layouts},
+            {s.name: _initial_station(s) for s in self._layouts},
             {name: PointState() for name in self._site.points},
         )
 
@@ -92,11 +100,14 @@ class ControlLaw:
             if sensed.head_m is None or sensed.flow_l_s is None:
                 continue
             station = state.stations[layout.name]
+            own_lift = sensed.head_m - sensed.level_drop_m - layout.model.target_head(sensed.flow_l_s)
             weight = sensed.flow_l_s + 1e-3
-            lift += weight * (sensed.head_m - sensed.level_drop_m - layout.model.target_head(sensed.flow_l_s))
+            lift += weight * own_lift
             weights += weight
             error = inf if station.target_head_m is None else sensed.head_m - station.target_head_m
             settled = settled and not (station.held_back and abs(error) > UPSET_M)
-            if self._site.control.mode == "auto" and error != inf and station.gain.watch(error, now):
-                journal.say(layout.name, "speed control slowed, since the head swings", warning=True)
+            regulating = self._site.control.mode == "auto" and station.quiet_since is None
+            if regulating and station.gain.watch(own_lift - station.target_lift_m, now):
+                advice = "slowed, since the head swings: if there is a vessel, set vessel_l_per_m"
+                journal.say(layout.name, advice, warning=True)
         return Supply(lift / weights, settled) if weights else None

@@ -24,6 +24,12 @@ class StationLayout:
     largest_flow_l_s: float  # of one pump: the scale for "little" flow
     highest_head_m: float  # of one pump: the scale for limits on corrections
 
+    @property
+    def vessel_lag_s(self) -> float:
+        """Roughly how long the pressure takes to follow a change of speed."""
+        slope = (self.highest_head_m - self.model.system.static_m) / max(self.largest_flow_l_s, 1e-6)
+        return self.config.vessel_l_per_m * max(slope, 0.0)
+
     @classmethod
     def of(cls, site: Site, name: str) -> "StationLayout":
         station, model = site.stations[name], StationModel.of(site, name)

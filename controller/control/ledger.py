@@ -17,6 +17,7 @@ _MEMORY_PERIODS = 30  # after a longer silence, anything may have been done to t
 class PumpRecord(Copyable):
     run: bool | None = None  # the standing command; None while Freehead is not in charge
     hz: float = 0.0
+    offset_hz: float = 0.0  # how far the drive stands from its reference
     commandable: bool = False
     running: bool | None = None  # as last read back
     heard_at: float = -inf

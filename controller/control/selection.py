@@ -95,7 +95,8 @@ def _stage_up(
     )
     duty = f"{need.demand_l_s:.0f} L/s at {need.demand_head_m:.1f} m"
     if best is not None and gives_more:
-        _take(layout, station, best, f"{_names(station.wanted)} cannot give {duty}", journal)
+        reason = f"{_names(station.wanted)} cannot give {duty}" if station.wanted else "no pump is running"
+        _take(layout, station, best, reason, journal)
         return
     resting = {name: c.wait_s for name, c in choices.items() if not c.running and c.wait_s > 0}
     soonest = min(resting, key=resting.__getitem__, default=None)
@@ -217,4 +218,4 @@ def _flag_straying(layout: StationLayout, station: StationState, present: Stagin
 
 
 def _names(pumps: tuple[str, ...]) -> str:
-    return " + ".join(pumps) or "no pump"
+    return " + ".join(sorted(pumps)) or "no pump"

@@ -1,9 +1,11 @@
 """A station's flow and head: from its instruments, and from its pumps' curves where an instrument is missing."""
 
+from math import inf
 from typing import NamedTuple
 
-from controller.control.filters import NOMINAL_GAIN
+from controller.control.filters import STORAGE_GAIN
 from controller.control.layout import StationLayout
+from controller.control.ledger import PumpRecord
 from controller.control.state import State, StationState
 from controller.hydraulics.parallel import Spinning, header_head, total_flow
 from drivers.values import DriveState, Snapshot
@@ -11,6 +13,8 @@ from drivers.values import DriveState, Snapshot
 #: A drive this near its reference counts as following it.
 FOLLOWING_HZ = 1.0
 _MOST_CORRECTION = 0.35  # of the shut-off head
+_NEGLIGIBLE_LAG_PERIODS = 2
+_OFFSET_GAIN = 0.1
 _TRICKLE = 0.02  # of one pump's flow
 
 
@@ -46,13 +50,26 @@ def sense(layout: StationLayout, snapshot: Snapshot, state: State) -> Sensed:
         if flow is not None and spinning:
             head = header_head(spinning, max(flow - unseen, 0.0)) - correction
 
-    smooth = 0.0
-    if flow is not None:
-        gain = station.gain.value
-        # A loop that has had to slow down would swing again if it chased every small move of the flow.
-        least_band = layout.largest_flow_l_s * min(0.02 * (NOMINAL_GAIN / gain - 1), 0.5)
-        smooth = max(station.flow.follow(flow, gain, least_band), 0.0)
+    smooth = 0.0 if flow is None else _demand(layout, station, state, flow, head)
+    station.head_m = head
     return Sensed(flow, smooth, head, layout.nominal_level_m - level, others, measured)
+
+
+def _demand(layout: StationLayout, station: StationState, state: State, flow: float, head: float | None) -> float:
+    """The flow to be delivered in the coming period."""
+    follower, gain = station.flow, station.gain
+    if layout.vessel_lag_s > _NEGLIGIBLE_LAG_PERIODS * layout.control.period_s:
+        # What fills a vessel is no demand: chasing it would fill the vessel ever faster.
+        if head is not None and station.head_m is not None and state.elapsed_s > 0:
+            flow -= layout.config.vessel_l_per_m * (head - station.head_m) / state.elapsed_s
+        drawn = flow if station.drawn_l_s is None else station.drawn_l_s
+        station.drawn_l_s = drawn + STORAGE_GAIN * (flow - drawn)
+        return max(follower.follow(station.drawn_l_s, gain.value, inf), 0.0)
+    # A loop that has had to slow down would swing again if it chased every small move of the flow.
+    smooth = follower.follow(flow, gain.value, layout.largest_flow_l_s * min(0.03 * gain.slowdown, 0.5))
+    # While the pumps are catching up, the flow rises because of them, and foretells nothing.
+    foretells = not (gain.slowdown or station.held_back or state.trim.starting)
+    return max(smooth + follower.trend if foretells else smooth, 0.0)
 
 
 def _level(layout: StationLayout, snapshot: Snapshot, station: StationState) -> float:
@@ -72,9 +89,8 @@ def _spinning(layout: StationLayout, snapshot: Snapshot, state: State) -> tuple[
             any_unseen = any_unseen or record.running is not False or bool(record.run)
         elif status.state is DriveState.RUNNING:
             model, hz = layout.model.pumps[name], status.hz
-            # Going by the reference lets the correction also take up a drive's small standing error.
-            if record.run and (hz is None or abs(hz - record.hz) <= FOLLOWING_HZ):
-                hz = record.hz
+            if record.run:
+                hz = record.hz if hz is None else _as_reference(record, hz, state.stations[layout.name].held_back)
             if hz is None:
                 any_unseen = True
                 continue
@@ -82,6 +98,14 @@ def _spinning(layout: StationLayout, snapshot: Snapshot, state: State) -> tuple[
             if not record.run:
                 others.append(spinning[-1])
     return spinning, others, any_unseen
+
+
+def _as_reference(record: PumpRecord, actual_hz: float, ramping: bool) -> float:
+    """The speed less the drive's small standing error, which the correction must take up along with wear."""
+    error = actual_hz - record.hz
+    if not ramping and abs(error) <= FOLLOWING_HZ:
+        record.offset_hz += _OFFSET_GAIN * (error - record.offset_hz)
+    return max(actual_hz - record.offset_hz, 0.0)
 
 
 def _correct_model(

@@ -55,15 +55,11 @@ def set_speeds(
     _aim(runners, flow, shares, target_shares if ready else shares)
     missing = _place(flow, staying, leaving)
 
-    relieved = []
-    if (
-        leaving
-        and ready
-        and all(r.flow <= r.model.curve.flow(head, r.model.min_speed) + _NEGLIGIBLE_L_S for r in leaving)
-    ):
+    relieved = [] if staying or not all_started else [runner.name for runner in leaving]
+    if staying and leaving and ready and all(_at_least_flow(runner, head) for runner in leaving):
         # A pump that still delivers at its least speed is relieved by a brief excess of head, never by a dip.
         missing = _place(flow, staying, [])
-        if missing <= _NEGLIGIBLE_L_S or not staying:
+        if missing <= _NEGLIGIBLE_L_S:
             relieved = [runner.name for runner in leaving]
 
     total = sum(runner.flow for runner in runners)
@@ -74,6 +70,10 @@ def set_speeds(
         relieved,
         missing > _NEGLIGIBLE_L_S or (missing < -_NEGLIGIBLE_L_S and can_slow) or not any(r.high for r in runners),
     )
+
+
+def _at_least_flow(runner: Runner, head: float) -> bool:
+    return runner.flow <= runner.model.curve.flow(head, runner.model.min_speed) + _NEGLIGIBLE_L_S
 
 
 def _aim(runners: Sequence[Runner], flow: float, shares: Mapping[str, float], targets: Mapping[str, float]) -> None:

@@ -20,11 +20,15 @@ class Wakefulness(StrEnum):
 @dataclass
 class StationState(Copyable):
     flow: Follower
-    gain: Gain = field(default_factory=Gain)
+    gain: Gain
+    push_m: float = 0.0  # proportional action, used only where storage has slowed the loop
+    drawn_l_s: float | None = None  # the flow less what a vessel stores
+    head_m: float | None = None
     level_m: float | None = None
     correction_m: float | None = None  # how far the pumps fall short of their curves
     unseen_l_s: float | None = None  # flow put down to pumps whose speed is unknown
     target_head_m: float | None = None
+    target_lift_m: float = 0.0  # of that head above the station's curve
     held_back: bool = False  # ramps or capacity kept the pumps from the last duty
 
     wanted: tuple[str, ...] = ()
@@ -43,7 +47,7 @@ class StationState(Copyable):
 @dataclass
 class PointState(Copyable):
     pressure_m: float | None = None  # of the sample last counted
-    sampled_at: float = -inf
+    counted_at: float = -inf
     asks_m: float | None = None  # the trim that would have put that sample on target
     upset_ask_m: float | None = None  # set while the sensor may still be showing an upset
 

@@ -3,6 +3,7 @@
 from math import inf, sqrt
 
 from config.ids import PumpId
+from controller.control.filters import STORAGE_GAIN
 from controller.control.journal import Journal
 from controller.control.layout import StationLayout
 from controller.control.selection import Choice, Need, select
@@ -19,6 +20,8 @@ UPSET_M = 0.5
 _UNDER_MAX_PRESSURE_M = 0.5
 _MOST_HIDDEN_DEMAND = 1.5  # times the measured flow
 _HZ_WORTH_LOGGING = 2.0
+_MOST_STIFFNESS = 3.0
+_MOST_PUSH = 0.25  # of the shut-off head
 
 
 class StationCycle:
@@ -45,11 +48,12 @@ class StationCycle:
     def deliver(self, flow: float, trim_m: float, point_short: bool) -> dict[PumpId, DriveCommand]:
         layout, station = self._layout, self._station
         auto = layout.control.mode == "auto"
-        head = min(layout.model.target_head(flow) + self._sensed.level_drop_m + trim_m, self._max_head)
+        on_curve = layout.model.target_head(flow) + self._sensed.level_drop_m
+        head = min(on_curve + trim_m, self._max_head)
         choices = self._choices() if auto else self._advisory_choices()
         if auto and layout.config.sleep is not None:
             head = self._sleep(flow, head, choices, point_short)
-        station.target_head_m = head
+        station.target_head_m, station.target_lift_m = head, head - on_curve
         need = self._need(flow, head, auto)
         # A pump that has dropped out leaves the set; one found running joins it.
         wanted = tuple(name for name in station.wanted if name in choices and (choices[name].running or not auto))
@@ -60,6 +64,7 @@ class StationCycle:
         else:
             select(layout, station, need, choices, self._now, self._journal)
         self.reason = f"{flow:.1f} L/s needs {head:.2f} m" if station.wanted else station.staging_reason
+        self._update_push(head)
         commands = self._command(need) if auto else self._advise(need, choices)
         self._log_speeds(commands, auto)
         if station.wait_reason:
@@ -107,7 +112,7 @@ class StationCycle:
         if short:
             # Taps give less as the pressure falls, with its square root, so the meter understates the demand.
             left = max(1 - deficit / max(layout.required_free_head_m, 1.0), _MOST_HIDDEN_DEMAND**-2)
-            demand = flow / sqrt(left)
+            demand = max(flow, self._sensed.flow_l_s or 0.0) / sqrt(left)
             system = layout.model.system
             demand_head = min(head + system.head(demand) - system.head(flow), self._max_head)
         from_others = others_then = 0.0
@@ -124,12 +129,20 @@ class StationCycle:
             others_suffice=not short and from_others > 0 and from_others >= flow * (1 if station.wanted else 0.95),
         )
 
+    def _update_push(self, head: float) -> None:
+        """Where storage makes the loop follow the flow slowly, extra speed in proportion to the missing head."""
+        station, limit = self._station, _MOST_PUSH * self._layout.highest_head_m
+        stiffness = min(station.gain.slowdown, _MOST_STIFFNESS)
+        error = 0.0 if self._sensed.head_m is None else head - self._sensed.head_m
+        station.push_m += STORAGE_GAIN * (min(max(stiffness * error, -limit), limit) - station.push_m)
+
     def _command(self, need: Need) -> dict[str, DriveCommand]:
         layout, station, records = self._layout, self._station, self._records
         runners = [self._runner(name) for name, record in records.items() if record.run and record.commandable]
         all_started = all(records[name].run and records[name].running for name in station.wanted)
+        head = need.head_m + station.push_m
         result = set_speeds(
-            runners, need.flow_l_s, need.head_m, station.shares, station.target_shares, all_started=all_started
+            runners, need.flow_l_s, head, station.shares, station.target_shares, all_started=all_started
         )
         station.shares, station.held_back = result.shares, result.held_back
         at_max_pressure = self._sensed.head_m is not None and self._sensed.head_m > self._max_head and all_started

@@ -6,6 +6,7 @@ a head that was asked for and not delivered never enters the sum.
 """
 
 from bisect import bisect_left
+from math import inf
 from typing import NamedTuple
 
 from config.ids import SignalId
@@ -16,7 +17,8 @@ from drivers.values import Snapshot
 
 _DRY_M = 0.5  # a gauge reading less cannot show how far short the point is
 _DRY_PATIENCE_PERIODS = 30
-_MOST_RISE_PER_SAMPLE_M = 3.0
+_MOST_STEP_M = 1.0
+_RARE_PERIODS = 3.0
 _ARRIVED_M = 0.2
 _STILL_FALLING_M = 0.05
 _PAST_ENTRIES = 200
@@ -59,8 +61,9 @@ class Trimmer:
             worst_error = error if worst_error is None else min(worst_error, error)
             # A register shows the same value until the sensor reports again, so only a change is a new sample.
             if reading.value != memory.pressure_m or self._dry_for_good(trim, point, reading.value, now):
-                memory.pressure_m, memory.sampled_at = reading.value, now - reading.age_s - point.delay_s
-                self._count(trim, memory, point, error, _supply_at(trim, memory.sampled_at, supply, now), now)
+                memory.pressure_m = reading.value
+                then = _supply_at(trim, now - reading.age_s - point.delay_s, supply, now)
+                self._count(trim, memory, point, error, then, now)
             if memory.asks_m is not None:
                 asks.append(memory.asks_m)
         self._remember(trim, supply, now)
@@ -74,13 +77,21 @@ class Trimmer:
 
     def _count(self, trim: TrimState, memory: PointState, point: Point, error: float, then: Supply, now: float) -> None:
         pressure = error + point.required_head_m + point.target_surplus_m
-        if pressure < _DRY_M and not self._dry_for_good(trim, point, pressure, now):
-            return
         ask = then.lift_m - error
+        if pressure < _DRY_M and not self._dry_for_good(trim, point, pressure, now):
+            memory.upset_ask_m = inf
+            return
         # While pressure rises from nothing, a late sample can only ask for too much: one that asks for less is right.
         lowers_start = trim.starting and ask < trim.value_m
-        if _caught_up(memory, ask, then.settled) or lowers_start:
-            memory.asks_m = min(ask, trim.value_m + _MOST_RISE_PER_SAMPLE_M) if trim.known else ask
+        caught_up = _caught_up(memory, ask, then.settled)
+        if lowers_start or (caught_up and not trim.known):
+            memory.asks_m = ask
+        elif caught_up:
+            # No one sample may move the trim far, though a rare one counts for more.
+            rarity = min(max((now - memory.counted_at) / self._period_s, 1.0), _RARE_PERIODS)
+            reach = _MOST_STEP_M * max(rarity, 1 + trim.gain.slowdown)
+            memory.asks_m = min(max(ask, trim.value_m - reach), trim.value_m + reach)
+        memory.counted_at = now
 
     def _move(self, trim: TrimState, ask: float, now: float, journal: Journal) -> None:
         ask = min(max(ask, -self._limit_m), self._limit_m)
@@ -102,7 +113,7 @@ def _caught_up(memory: PointState, ask: float, settled: bool) -> bool:
         memory.upset_ask_m = ask
     elif memory.upset_ask_m is not None:
         fall = memory.upset_ask_m - ask
-        memory.upset_ask_m = ask + fall / 2 if fall > _STILL_FALLING_M else None
+        memory.upset_ask_m = ask + min(fall / 2, _MOST_STEP_M) if fall > _STILL_FALLING_M else None
     return memory.upset_ask_m is None
 
 

@@ -1,0 +1,25 @@
+"""The published day in closed loop, at the site's own period."""
+
+from itertools import pairwise
+
+import pytest
+
+from tests.support.stations import closed_loop, published_day, station
+
+
+def test_the_day_is_within_one_percent_of_the_optimum_with_pressure_held_and_limits_kept():
+    loop = closed_loop(station("bobrovytsia"), published_day())
+    loop.run(86_400)
+    result = loop.result()
+
+    assert result["energy_kwh"] <= 1594
+    assert result["volume_m3"] == pytest.approx(22_300, rel=0.002)
+    assert result["surplus_m"]["mean_abs"] <= 0.15
+    assert result["short_time_share"] <= 0.002
+    for pump in loop.plant.pumps.values():
+        switches = sorted(pump.start_times_s + pump.stop_times_s)
+        spans = [later - earlier for earlier, later in pairwise(switches)]
+        assert all(run >= 600 for run in spans[0::2])
+        assert all(rest >= 300 for rest in spans[1::2])
+        starts = pump.start_times_s
+        assert all(fifth - first >= 3600 for first, fifth in zip(starts, starts[4:], strict=False))

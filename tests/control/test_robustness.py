@@ -1,0 +1,95 @@
+"""A plant that differs from its site file, with no tuning."""
+
+import pytest
+
+from tests.support.stations import NOISE, STATIONS, closed_loop, running, station, trace
+
+REGULATED = ["bobrovytsia", "high-lift", "village"]
+
+
+def wrong_plant(name, period_s, resistance_factor, demand, **sensors):
+    return closed_loop(
+        station(name, control={"period_s": period_s}),
+        demand,
+        seed=int(demand),
+        pumps={"wear": 0.05},
+        network={"resistance_factor": resistance_factor},
+        sensors=NOISE | sensors,
+    )
+
+
+@pytest.mark.parametrize("resistance_factor", [0.75, 1.25])
+@pytest.mark.parametrize("period_s", [0.1, 1, 10])
+@pytest.mark.parametrize("name", REGULATED)
+def test_starts_without_overshoot_settles_and_recovers_from_steps(name, period_s, resistance_factor):
+    for demand in STATIONS[name][1][1::2]:
+        loop = wrong_plant(name, period_s, resistance_factor, demand)
+        assert max(trace(loop, max(150, 80 * period_s)).surplus) <= 0.3
+        assert trace(loop, 100 * period_s).worst <= 0.3
+        for stepped in (1.1 * demand, demand):
+            loop.plant.set_demand(stepped)
+            loop.run(30 * period_s)
+            assert trace(loop, 40 * period_s).worst <= 0.3
+
+
+@pytest.mark.parametrize("resistance_factor", [0.75, 1.25])
+@pytest.mark.parametrize("name", list(STATIONS))
+def test_no_demand_makes_it_hunt_between_pump_sets(name, resistance_factor):
+    lowest, *_, highest = STATIONS[name][1]
+    loop = wrong_plant(name, 10, resistance_factor, lowest)
+    for step in range(21):
+        loop.plant.set_demand(lowest + (highest - lowest) * step / 20, blend_s=300)
+        loop.run(1500)
+        starts = loop.result()["starts"]
+        loop.run(2400)
+        assert loop.result()["starts"] <= starts + 1, f"hunting at {loop.plant.demand_l_s:.0f} L/s"
+
+
+@pytest.mark.parametrize("period_s", [0.1, 1, 10])
+def test_one_drive_beside_fixed_pumps_holds_the_point(period_s):
+    loop = wrong_plant("one-drive", period_s, 1.25, 150)
+    loop.run(max(100, 60 * period_s))
+    loop.plant.set_demand(340, blend_s=100)
+    loop.run(100 + max(100, 60 * period_s))
+    assert len(running(loop)) == 2
+    assert trace(loop, 100 * period_s).worst <= 0.3
+
+
+@pytest.mark.parametrize(("period_s", "delay_s"), [(0.1, 2), (1, 5), (1, 30), (10, 120)])
+def test_a_sensor_later_than_the_site_file_says_still_settles(period_s, delay_s):
+    loop = wrong_plant("bobrovytsia", period_s, 1.25, 340, point_delay_s=delay_s)
+    loop.run(100 + 40 * delay_s)
+    assert trace(loop, 20 * delay_s).worst <= 0.3
+
+
+def test_a_declared_delay_costs_no_overshoot():
+    site = station("bobrovytsia", points={"hill": {"delay_s": 60}})
+    loop = closed_loop(site, 340, network={"resistance_factor": 1.25}, sensors=NOISE | {"point_delay_s": 60})
+    run = trace(loop, 900)
+    assert max(run.surplus) <= 0.3
+    assert min(run.surplus[-100:]) >= -0.3
+
+
+@pytest.mark.parametrize("volume_l", [2_000, 50_000])
+@pytest.mark.parametrize("period_s", [0.1, 1])
+def test_a_pressure_vessel_does_not_keep_it_swinging(period_s, volume_l):
+    site = station("bobrovytsia", control={"period_s": period_s})
+    loop = closed_loop(site, 250, network={"vessel": {"volume_l": volume_l}}, sensors=NOISE)
+    loop.run(1200)
+    assert trace(loop, 300).worst <= 0.3
+
+
+def test_a_drive_slower_than_the_ramp_limit_causes_no_overshoot():
+    loop = closed_loop(station("bobrovytsia"), 300, pumps={"ramp_hz_s": 0.4})
+    run = trace(loop, 600)
+    assert max(run.surplus) <= 0.5
+    assert abs(run.surplus[-1]) <= 0.1
+
+
+@pytest.mark.parametrize("offset_m", [-3, 3, 11])
+def test_a_wrong_static_head_is_trimmed_away(offset_m):
+    loop = closed_loop(station("bobrovytsia"), 200, network={"static_offset_m": offset_m})
+    run = trace(loop, 400)
+    assert max(run.surplus) <= 0.5
+    assert abs(run.surplus[-1]) <= 0.05
+    assert run.outcomes[-1].view.trim_m == pytest.approx(offset_m, abs=0.05)
