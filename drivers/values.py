@@ -48,6 +48,7 @@ class DriveCommand(NamedTuple):
     run: bool
     hz: float
     reason: str
+    protective: bool = False  # a stop that overrides the minimum run time
 
 
 class Snapshot(NamedTuple):

@@ -82,7 +82,11 @@ class Gate:
                 return DriveCommand(False, 0.0, "not started: the pressure is at its maximum")
             if wait := record.start_wait_s(self._control, now):
                 return DriveCommand(False, 0.0, f"not started: it rests for {wait:.0f} s more")
-        elif record.run and not proposal.run and (wait := record.stop_wait_s(self._control, now)):
+        elif (
+            record.run
+            and not (proposal.run or proposal.protective)
+            and (wait := record.stop_wait_s(self._control, now))
+        ):
             return DriveCommand(True, record.hz, f"not stopped: it must run for {wait:.0f} s more")
         return proposal
 

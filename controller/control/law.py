@@ -17,6 +17,7 @@ from controller.control.station import UPSET_M, StationCycle
 from controller.control.trim import Supply, Trimmer
 from drivers.values import DriveCommand, Snapshot
 
+_HURRY_M = 0.25
 _MOST_TRIM = 0.35  # of the pumps' shut-off head
 _ASSUMED_FLOW_NOISE = 0.003  # of one pump's flow, until it has been measured
 
@@ -63,11 +64,12 @@ class ControlLaw:
             for station in state.stations.values():
                 station.held_back = True
 
-        senses = [sense(layout, snapshot, state) for layout in self._layouts]
         surpluses = self._trimmer.surpluses(snapshot)
-        self._trimmer.update(snapshot, state, self._supply(senses, state, now, journal), now, journal)
         errors = [s - self._site.points[name].target_surplus_m for name, s in surpluses.items() if s is not None]
-        point_short = min(errors, default=0.0) < -UPSET_M
+        worst_error = min(errors, default=0.0)
+        point_short = worst_error < -UPSET_M
+        senses = [sense(layout, snapshot, state, hurry=worst_error < -_HURRY_M) for layout in self._layouts]
+        self._trimmer.update(snapshot, state, self._supply(senses, state, now, journal), now, journal)
 
         proposals: dict[PumpId, DriveCommand] = {}
         views = {}

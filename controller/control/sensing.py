@@ -14,6 +14,8 @@ from drivers.values import DriveState, Snapshot
 FOLLOWING_HZ = 1.0
 _MOST_CORRECTION = 0.35  # of the shut-off head
 _NEGLIGIBLE_LAG_PERIODS = 2
+_HURRIED_GAIN = 0.7
+_ATMOSPHERE_M = 10.3
 _OFFSET_GAIN = 0.1
 _TRICKLE = 0.02  # of one pump's flow
 
@@ -29,8 +31,10 @@ class Sensed(NamedTuple):
     measured: bool  # by at least one of the station's own instruments
 
 
-def sense(layout: StationLayout, snapshot: Snapshot, state: State) -> Sensed:
+def sense(layout: StationLayout, snapshot: Snapshot, state: State, *, hurry: bool) -> Sensed:
+    """`hurry` is for when a point is short: taps then give more as the pressure rises, which makes the loop slower."""
     station = state.stations[layout.name]
+    gain = _HURRIED_GAIN if hurry and not station.gain.slowdown else station.gain.value
     level = _level(layout, snapshot, station)
     pressure, flow = snapshot.signals[layout.pressure].value, snapshot.signals[layout.flow].value
     head = None if pressure is None else pressure + layout.config.elevation_m - level
@@ -42,7 +46,7 @@ def sense(layout: StationLayout, snapshot: Snapshot, state: State) -> Sensed:
 
     if flow is not None and head is not None:
         flow = max(flow, 0.0)
-        _correct_model(layout, station, spinning, any_unseen, flow, head)
+        _correct_model(layout, station, spinning, any_unseen, flow, head, gain)
     elif head is not None:
         flow = max(total_flow(spinning, head + correction) + unseen, 0.0)
     else:
@@ -50,25 +54,32 @@ def sense(layout: StationLayout, snapshot: Snapshot, state: State) -> Sensed:
         if flow is not None and spinning:
             head = header_head(spinning, max(flow - unseen, 0.0)) - correction
 
-    smooth = 0.0 if flow is None else _demand(layout, station, state, flow, head)
+    smooth = 0.0 if flow is None else _demand(layout, station, state, flow, head, gain)
     station.head_m = head
     return Sensed(flow, smooth, head, layout.nominal_level_m - level, others, measured)
 
 
-def _demand(layout: StationLayout, station: StationState, state: State, flow: float, head: float | None) -> float:
+def _demand(
+    layout: StationLayout, station: StationState, state: State, flow: float, head: float | None, gain: float
+) -> float:
     """The flow to be delivered in the coming period."""
-    follower, gain = station.flow, station.gain
+    follower, slowdown = station.flow, station.gain.slowdown
     if layout.vessel_lag_s > _NEGLIGIBLE_LAG_PERIODS * layout.control.period_s:
         # What fills a vessel is no demand: chasing it would fill the vessel ever faster.
         if head is not None and station.head_m is not None and state.elapsed_s > 0:
-            flow -= layout.config.vessel_l_per_m * (head - station.head_m) / state.elapsed_s
+            # By Boyle's law an emptier vessel takes up more for each metre.
+            working = layout.required_free_head_m + _ATMOSPHERE_M
+            present = min(
+                max(working + head - layout.model.target_head(flow) - state.trim.value_m, _ATMOSPHERE_M), working
+            )
+            flow -= layout.config.vessel_l_per_m * (working / present) ** 2 * (head - station.head_m) / state.elapsed_s
         drawn = flow if station.drawn_l_s is None else station.drawn_l_s
         station.drawn_l_s = drawn + STORAGE_GAIN * (flow - drawn)
-        return max(follower.follow(station.drawn_l_s, gain.value, inf), 0.0)
+        return max(follower.follow(station.drawn_l_s, gain, inf), 0.0)
     # A loop that has had to slow down would swing again if it chased every small move of the flow.
-    smooth = follower.follow(flow, gain.value, layout.largest_flow_l_s * min(0.03 * gain.slowdown, 0.5))
+    smooth = follower.follow(flow, gain, layout.largest_flow_l_s * min(0.03 * slowdown, 0.5))
     # While the pumps are catching up, the flow rises because of them, and foretells nothing.
-    foretells = not (gain.slowdown or station.held_back or state.trim.starting)
+    foretells = not (slowdown or station.held_back or state.trim.starting)
     return max(smooth + follower.trend if foretells else smooth, 0.0)
 
 
@@ -109,10 +120,15 @@ def _as_reference(record: PumpRecord, actual_hz: float, ramping: bool) -> float:
 
 
 def _correct_model(
-    layout: StationLayout, station: StationState, spinning: list[Spinning], any_unseen: bool, flow: float, head: float
+    layout: StationLayout,
+    station: StationState,
+    spinning: list[Spinning],
+    any_unseen: bool,
+    flow: float,
+    head: float,
+    gain: float,
 ) -> None:
     """Puts the gap between curves and gauges down to unseen pumps if there may be any, and else to wear."""
-    gain = station.gain.value
     if any_unseen:
         unseen = flow - total_flow(spinning, head + (station.correction_m or 0.0))
         previous = unseen if station.unseen_l_s is None else station.unseen_l_s

@@ -33,6 +33,7 @@ class StationState(Copyable):
 
     wanted: tuple[str, ...] = ()
     staging_reason: str = ""
+    relieving: bool = False  # the set was changed to keep under the maximum pressure
     wait_reason: str = ""
     reviewed_at: float = -inf
     better_since: float | None = None
@@ -41,6 +42,8 @@ class StationState(Copyable):
 
     wakefulness: Wakefulness = Wakefulness.AWAKE
     quiet_since: float | None = None
+    asleep_at: float = -inf
+    sleepless_until: float = -inf
     logged_hz: Mapping[str, float] = field(default_factory=dict)
 
 

@@ -21,6 +21,7 @@ _UNDER_MAX_PRESSURE_M = 0.5
 _MOST_HIDDEN_DEMAND = 1.5  # times the measured flow
 _HZ_WORTH_LOGGING = 2.0
 _MOST_STIFFNESS = 3.0
+_STARTING_STIFFNESS = 0.5
 _MOST_PUSH = 0.25  # of the shut-off head
 
 
@@ -35,6 +36,7 @@ class StationCycle:
         self._records = {name: state.pumps[key] for name, key in layout.pump_ids.items()}
         self._ramp_hz = layout.control.ramp_hz_s * min(state.elapsed_s, layout.control.period_s)
         self._max_head = layout.model.max_head_m + sensed.level_drop_m - _UNDER_MAX_PRESSURE_M
+        self._starting = state.trim.starting
         self.reason = ""
 
     def hold(self, reason: str) -> dict[PumpId, DriveCommand]:
@@ -109,10 +111,11 @@ class StationCycle:
         deficit = 0.0 if self._sensed.head_m is None else head - self._sensed.head_m
         short = auto and deficit > UPSET_M and station.wakefulness is Wakefulness.AWAKE
         demand, demand_head = flow, head
-        if short:
+        # A pump that is still coming up will cure the shortage that it was started for.
+        if short and all(station.shares.get(name) for name in station.wanted):
             # Taps give less as the pressure falls, with its square root, so the meter understates the demand.
             left = max(1 - deficit / max(layout.required_free_head_m, 1.0), _MOST_HIDDEN_DEMAND**-2)
-            demand = max(flow, self._sensed.flow_l_s or 0.0) / sqrt(left)
+            demand = max(flow, station.drawn_l_s or self._sensed.flow_l_s or 0.0) / sqrt(left)
             system = layout.model.system
             demand_head = min(head + system.head(demand) - system.head(flow), self._max_head)
         from_others = others_then = 0.0
@@ -132,7 +135,7 @@ class StationCycle:
     def _update_push(self, head: float) -> None:
         """Where storage makes the loop follow the flow slowly, extra speed in proportion to the missing head."""
         station, limit = self._station, _MOST_PUSH * self._layout.highest_head_m
-        stiffness = min(station.gain.slowdown, _MOST_STIFFNESS)
+        stiffness = min(station.gain.slowdown, _STARTING_STIFFNESS if self._starting else _MOST_STIFFNESS)
         error = 0.0 if self._sensed.head_m is None else head - self._sensed.head_m
         station.push_m += STORAGE_GAIN * (min(max(stiffness * error, -limit), limit) - station.push_m)
 
@@ -145,7 +148,9 @@ class StationCycle:
             runners, need.flow_l_s, head, station.shares, station.target_shares, all_started=all_started
         )
         station.shares, station.held_back = result.shares, result.held_back
-        at_max_pressure = self._sensed.head_m is not None and self._sensed.head_m > self._max_head and all_started
+        at_max_pressure = (
+            self._sensed.head_m is not None and self._sensed.head_m >= self._max_head + _UNDER_MAX_PRESSURE_M
+        )
         commands = {}
         for name, record in records.items():
             if not record.commandable:
@@ -155,7 +160,7 @@ class StationCycle:
                 start = DriveCommand(True, model.min_speed * model.rated_hz, station.staging_reason)
                 commands[name] = start if wanted else DriveCommand(False, 0.0, "not needed")
             elif not wanted and (name in result.relieved or at_max_pressure):
-                commands[name] = DriveCommand(False, 0.0, station.staging_reason)
+                commands[name] = DriveCommand(False, 0.0, station.staging_reason, protective=station.relieving)
             else:
                 reason = self.reason if wanted else "handing over its load"
                 commands[name] = DriveCommand(True, result.speeds[name] * model.rated_hz, reason)

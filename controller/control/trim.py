@@ -18,7 +18,10 @@ from drivers.values import Snapshot
 _DRY_M = 0.5  # a gauge reading less cannot show how far short the point is
 _DRY_PATIENCE_PERIODS = 30
 _MOST_STEP_M = 1.0
-_RARE_PERIODS = 3.0
+_MOST_RARE_STEP_M = 3.0
+_RARE_PERIODS = 10
+_RAREST_REPORT_S = 960.0
+_USUAL_LATENESS_S = 90.0
 _ARRIVED_M = 0.2
 _STILL_FALLING_M = 0.05
 _PAST_ENTRIES = 200
@@ -60,7 +63,8 @@ class Trimmer:
             error = reading.value - point.required_head_m - point.target_surplus_m
             worst_error = error if worst_error is None else min(worst_error, error)
             # A register shows the same value until the sensor reports again, so only a change is a new sample.
-            if reading.value != memory.pressure_m or self._dry_for_good(trim, point, reading.value, now):
+            still_dry = reading.value < _DRY_M and now - memory.counted_at > _RAREST_REPORT_S
+            if reading.value != memory.pressure_m or still_dry:
                 memory.pressure_m = reading.value
                 then = _supply_at(trim, now - reading.age_s - point.delay_s, supply, now)
                 self._count(trim, memory, point, error, then, now)
@@ -72,26 +76,23 @@ class Trimmer:
         if worst_error is not None and worst_error > -_ARRIVED_M:
             trim.starting = False
 
-    def _dry_for_good(self, trim: TrimState, point: Point, pressure: float, now: float) -> bool:
-        return pressure < _DRY_M and now - trim.settled_since > point.delay_s + _DRY_PATIENCE_PERIODS * self._period_s
-
     def _count(self, trim: TrimState, memory: PointState, point: Point, error: float, then: Supply, now: float) -> None:
-        pressure = error + point.required_head_m + point.target_surplus_m
+        interval, memory.counted_at = now - memory.counted_at, now
+        calm_s = now - trim.settled_since - point.delay_s
         ask = then.lift_m - error
-        if pressure < _DRY_M and not self._dry_for_good(trim, point, pressure, now):
+        dry = error + point.required_head_m + point.target_surplus_m < _DRY_M
+        if dry and calm_s < _DRY_PATIENCE_PERIODS * self._period_s:
             memory.upset_ask_m = inf
             return
+        rare = interval >= _RARE_PERIODS * self._period_s
+        # A rare sample has no neighbours to show whether it is from before the end of an upset.
+        usable = calm_s >= min(interval, _USUAL_LATENESS_S) if rare else _caught_up(memory, ask, then.settled)
         # While pressure rises from nothing, a late sample can only ask for too much: one that asks for less is right.
-        lowers_start = trim.starting and ask < trim.value_m
-        caught_up = _caught_up(memory, ask, then.settled)
-        if lowers_start or (caught_up and not trim.known):
+        if (trim.starting and ask < trim.value_m) or (usable and not trim.known):
             memory.asks_m = ask
-        elif caught_up:
-            # No one sample may move the trim far, though a rare one counts for more.
-            rarity = min(max((now - memory.counted_at) / self._period_s, 1.0), _RARE_PERIODS)
-            reach = _MOST_STEP_M * max(rarity, 1 + trim.gain.slowdown)
+        elif usable:
+            reach = max(_MOST_RARE_STEP_M if rare else 0.0, _MOST_STEP_M * (1 + trim.gain.slowdown))
             memory.asks_m = min(max(ask, trim.value_m - reach), trim.value_m + reach)
-        memory.counted_at = now
 
     def _move(self, trim: TrimState, ask: float, now: float, journal: Journal) -> None:
         ask = min(max(ask, -self._limit_m), self._limit_m)

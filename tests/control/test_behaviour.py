@@ -155,7 +155,7 @@ def sleepy(**keys):
 
 def test_it_sleeps_at_near_zero_demand_and_wakes_before_the_point_is_short():
     loop = sleepy(sleep={"below_l_s": 1})
-    loop.run(200)
+    loop.run(500)  # to fill the vessel
     night = trace(loop, 3 * 3600)
     assert sum("stop: asleep" in line for line in night.lines) >= 5
     assert not any("slowed" in line for line in night.lines)
@@ -178,3 +178,36 @@ def test_it_stays_awake_if_no_pump_could_start_again():
     loop = sleepy(sleep={"below_l_s": 1}, pumps={"p2": None, "p3": None})
     assert any("staying awake" in line for line in trace(loop, 1800).lines)
     assert not loop.plant.pumps[P1].stop_times_s
+
+
+def test_a_vessel_that_does_not_hold_ends_sleep_for_the_day():
+    site = station("village", stations={"bobrovytsia": {"sleep": {"below_l_s": 1}}})
+    lines = trace(closed_loop(site, 0.2), 3600).lines
+    assert sum("stop: asleep" in line for line in lines) == 1
+    assert any("no sleep for a day" in line for line in lines)
+
+
+@pytest.mark.parametrize("demand", [0.2, 2, 12])
+def test_an_empty_vessel_is_filled_without_overshoot(demand):
+    site = station("village", stations={"bobrovytsia": {"vessel_l_per_m": 52}})
+    run = trace(closed_loop(site, demand, network={"vessel": {"volume_l": 3000}}), 1200)
+    assert max(run.surplus) <= 0.3
+    assert abs(run.surplus[-1]) <= 0.3
+
+
+@pytest.mark.parametrize(("limit_m", "blend_s"), [(50, 1800), (46, 1800), (46, 60)])
+def test_fixed_pumps_are_shed_before_they_pass_the_maximum_pressure(limit_m, blend_s):
+    loop = closed_loop(station("one-drive", stations={"bobrovytsia": {"max_pressure_m": limit_m}}), 380)
+    loop.run(300)
+    loop.plant.set_demand(60, blend_s=blend_s)
+    seconds_over = 0
+    for _ in range(2400):
+        loop.tick()
+        seconds_over += loop.plant.stations["bobrovytsia"].pressure_m > limit_m
+    assert seconds_over <= 3
+    assert running(loop) == ["p1"]
+    assert loop.plant.surplus_m["hill"] == pytest.approx(0, abs=0.1)
+
+
+def test_a_set_that_cannot_slow_down_is_flagged():
+    assert any("too much" in line for line in trace(closed_loop(station("one-drive"), 250), 900).lines)

@@ -89,7 +89,34 @@ def test_a_drive_slower_than_the_ramp_limit_causes_no_overshoot():
 @pytest.mark.parametrize("offset_m", [-3, 3, 11])
 def test_a_wrong_static_head_is_trimmed_away(offset_m):
     loop = closed_loop(station("bobrovytsia"), 200, network={"static_offset_m": offset_m})
-    run = trace(loop, 400)
+    run = trace(loop, 1200 if offset_m > 10 else 400)  # a gauge that stays at 0 m may only be slow to report
     assert max(run.surplus) <= 0.5
     assert abs(run.surplus[-1]) <= 0.05
     assert run.outcomes[-1].view.trim_m == pytest.approx(offset_m, abs=0.05)
+
+
+@pytest.mark.parametrize("interval_s", [120, 300, 900])
+def test_a_rarely_reporting_point_causes_no_overshoot_from_a_dead_network(interval_s):
+    run = trace(closed_loop(station("bobrovytsia"), 200, sensors={"point_interval_s": interval_s}), 2000)
+    assert max(run.surplus) <= 0.3
+
+
+@pytest.mark.parametrize("demand", [370, 375, 380, 385])
+@pytest.mark.parametrize(("period_s", "within_s"), [(2, 60), (1, 40)])
+def test_recovers_from_a_step_that_needs_another_pump(demand, period_s, within_s):
+    """At 1 s the ramp limit does not permit 30 periods: the new pump takes 28 s to open its check valve."""
+    loop = wrong_plant("bobrovytsia", period_s, 1.25, demand)
+    loop.run(1500)
+    starts = loop.result()["starts"]
+    loop.plant.set_demand(1.1 * demand)
+    loop.run(within_s)
+    assert trace(loop, 100).worst <= 0.3
+    assert loop.result()["starts"] <= starts + 1
+
+
+def test_near_capacity_no_pump_is_left_dead_headed():
+    loop = wrong_plant("bobrovytsia", 1, 1.25, 400)
+    loop.run(800)
+    loop.plant.set_demand(440)
+    loop.run(1500)
+    assert all(pump.flow_l_s > 0 for pump in loop.plant.pumps.values() if pump.running)
