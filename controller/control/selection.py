@@ -18,7 +18,7 @@ _HEAD_WORTH_A_START_M = 0.1
 # An ample set has this much head in hand, and keeps under the maximum pressure if the flow falls to this share.
 _RESERVE_M = 1.0
 _FALLEN_FLOW = 0.75
-_STILL_RISING = 1.05  # a duty that has just outgrown the pumps is probably still rising
+_STILL_RISING = (1.05, 1.025, 1.0)  # a duty that has just outgrown the pumps is probably still rising
 _REVIEWS_PER_DELAY = 12
 _LONGEST_REVIEW_S = 10.0
 
@@ -125,8 +125,8 @@ def _stage_up(
     journal: Journal,
 ) -> None:
     flow, head = need.demand_l_s, need.demand_head_m
-    best = _best(layout, choices, _STILL_RISING * flow, _STILL_RISING * head, need.max_head_m, ample=True)
-    best = best or _best(layout, choices, flow, head, need.max_head_m)
+    ample = (_best(layout, choices, more * flow, more * head, need.max_head_m, ample=True) for more in _STILL_RISING)
+    best = next(filter(None, ample), None) or _best(layout, choices, flow, head, need.max_head_m)
     duty = f"{need.demand_l_s:.0f} L/s at {need.demand_head_m:.1f} m"
     if best is not None and not station.wanted:
         _take(layout, station, best, "no pump is running", journal)
