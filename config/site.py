@@ -6,7 +6,7 @@ from pydantic import Field
 from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict
 
 from config.ids import PumpId, SignalId
-from config.wiring import Drive, Link, Section, Signal
+from config.wiring import Drive, Link, PlcPump, Section, Signal, Terminal
 
 
 class Control(Section):
@@ -20,6 +20,9 @@ class Control(Section):
     rotate_after_h: float = Field(
         24.0, gt=0, description="Lead in hours run at which a pump hands over to an idle one of its type"
     )
+    fallback_margin_m: float = Field(1.0, ge=0, description="Head added while no dictating point can be read")
+    reset_delay_s: float = Field(30.0, ge=0, description="Wait before a tripped drive is reset")
+    max_resets: int = Field(3, ge=0, description="Trips of one pump in 24 hours after which the next locks it out")
 
 
 class PowerCurve(Section):
@@ -53,6 +56,7 @@ class Point(Section):
     target_surplus_m: float = Field(0.0, description="The ΔH to hold")
     pressure: Signal = Field(description="The point's pressure signal")
     delay_s: float = Field(0.0, ge=0, description="How old a value already is when the link first shows it")
+    report_s: float = Field(0.0, ge=0, description="How often the sensor reports, if not continuously")
 
     @property
     def required_level_m(self) -> float:
@@ -76,13 +80,41 @@ class Sleep(Section):
     boost_m: float = Field(3.0, gt=0, description="Head stored before stopping; the station wakes when it is spent")
 
 
+class Protection(Section):
+    min_level_m: float | None = Field(None, description="Elevation of the reservoir's surface at which the pumps stop")
+    min_suction_m: float | None = Field(None, description="Suction pressure at which the pumps stop")
+    slow_band_m: float = Field(0.5, gt=0, description="Height above those limits within which the pumps are slowed")
+    dry_run_s: float = Field(10.0, gt=0, description="How long the pumps may run dry")
+    dead_head_s: float = Field(120.0, gt=0, description="How long the pumps may run against a shut valve")
+    end_of_curve_s: float | None = Field(
+        None, gt=0, description="How long a pump may run at the end of its curve; by default it only raises an alarm"
+    )
+
+
+class Fill(Section):
+    """Fill an empty main slowly."""
+
+    empty_below_m: float = Field(2.0, description="Discharge pressure under which an idle station's main is empty")
+    ramp_hz_s: float = Field(0.05, gt=0, description="Fastest rise of speed while filling")
+    max_flow_l_s: float | None = Field(None, gt=0, description="Flow above which the speed does not rise")
+    timeout_s: float = Field(3600.0, gt=0, description="After this long, normal control takes over with an alarm")
+
+
+class Exercise(Section):
+    """Run idle pumps now and then, so that they do not seize."""
+
+    after_idle_h: float = Field(168.0, gt=0, description="Idle time after which a pump is taken into the running set")
+    run_s: float = Field(120.0, gt=0, description="How long it stays there; min_run_s if that is longer")
+
+
 class Pump(Section):
     type: str = Field(description="Name of a pump type")
     drive: Drive | None = Field(None, description="Its variable-speed drive; without one it runs at rated speed")
+    plc: PlcPump | None = Field(None, description="In place of a drive: plain signals to and from a PLC")
 
     @property
     def variable_speed(self) -> bool:
-        return self.drive is not None
+        return self.drive is not None or (self.plc is not None and self.plc.setpoint is not None)
 
 
 class Station(Section):
@@ -97,9 +129,15 @@ class Station(Section):
         0.0, ge=0, description="Water that the pressure vessels take up for each metre of head, at working pressure"
     )
     sleep: Sleep | None = Field(None, description="Lets the station stop at near-zero demand")
+    protection: Protection = Field(Protection(), description="Limits of the protective slow-downs and stops")
+    fill: Fill | None = Field(None, description="Fills an empty main slowly")
+    exercise: Exercise | None = Field(None, description="Runs idle pumps now and then")
     pressure: Signal = Field(description="The discharge gauge's signal")
     flow: Signal = Field(description="The flow meter's signal")
     power: Signal | None = Field(None, description="The power meter's signal")
+    suction: Signal | None = Field(None, description="The suction gauge's signal")
+    permit: Terminal | None = Field(None, description="Input: while it is off or unknown, nothing is commanded")
+    heartbeat: Terminal | None = Field(None, description="Output: changes for as long as Freehead is in control")
     pumps: dict[str, Pump] = Field(min_length=1, description="The station's pumps, by name")
 
 
@@ -142,9 +180,15 @@ class Site(BaseSettings):
             found[SignalId("stations", name, "flow")] = station.flow
             if station.power is not None:
                 found[SignalId("stations", name, "power")] = station.power
+            if station.suction is not None:
+                found[SignalId("stations", name, "suction")] = station.suction
             if isinstance(station.reservoir_level_m, Signal):
                 found[SignalId("stations", name, "level")] = station.reservoir_level_m
         return found
+
+    def permits(self) -> dict[SignalId, Terminal]:
+        """A snapshot has these beside the signals, as 1 or 0."""
+        return {SignalId("stations", name, "permit"): s.permit for name, s in self.stations.items() if s.permit}
 
     @property
     def highest_point(self) -> Point:

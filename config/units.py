@@ -32,6 +32,7 @@ UNITS: dict[Quantity, dict[str, float]] = {
     "power": {"kW": 1.0, "W": 0.001, "MW": 1000.0, "hp": 0.745699872},
     "level": _LENGTH,
 }
+UNITS["suction"] = UNITS["pressure"]
 
 
 def unit_factor(quantity: Quantity, unit: str) -> float | None:

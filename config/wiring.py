@@ -20,19 +20,43 @@ class Link(Section):
     timeout_s: float = Field(0.5, gt=0, description="How long to wait for a reply")
 
 
-class Signal(Section):
-    """A measured value: `(raw × scale + offset)`, in `unit`."""
+class Terminal(Section):
+    """Where a value is read or written: Modbus registers, or an OPC UA node. It is worth `raw × scale + offset`."""
 
     link: str = Field(description="Name of a link")
+    node: str | None = Field(None, description="OPC UA node id, as in ns=2;s=Pump1.Run")
     device: int | None = Field(None, ge=0, le=255, description="Modbus unit identifier")
-    profile: str | None = Field(None, description="A meter profile, in place of the register keys")
     table: RegisterTable | None = Field(None, description="Modbus table")
     address: int | None = Field(None, ge=0, le=65535, description="Zero-based address, as on the wire")
     type: RegisterType | None = Field(None, description="How the registers encode the value")
     order: WordOrder = Field("ABCD", description="Byte order on the wire; A is the most significant")
+    bit: int | None = Field(None, ge=0, le=63, description="For an on/off input: the one bit to read")
+    invert: bool = Field(False, description="For an on/off value: zero means on")
     scale: float = Field(1.0, description="Multiplies the raw value")
-    offset: float = Field(0.0, description="Added after scaling, in the signal's unit")
+    offset: float = Field(0.0, description="Added after scaling")
+
+
+class Signal(Terminal):
+    """A measurement."""
+
+    profile: str | None = Field(None, description="A meter profile, in place of the register keys")
     unit: str | None = Field(None, description="Unit of the scaled value, such as bar or m3/h")
+    valid: tuple[float, float] | None = Field(
+        None,
+        description="Least and greatest plausible value, in the signal's unit; worked out from the pumps by default",
+    )
+
+
+class PlcPump(Section):
+    """A pump behind a PLC. Frequencies are in Hz once scaled. Without `setpoint` it is a contactor."""
+
+    run: Terminal = Field(description="Output: the run command, a level")
+    setpoint: Terminal | None = Field(None, description="Output: the frequency setpoint")
+    reset: Terminal | None = Field(None, description="Output: pulsed to reset a fault")
+    running: Terminal = Field(description="Input: the pump runs")
+    speed: Terminal | None = Field(None, description="Input: the actual frequency")
+    fault: Terminal | None = Field(None, description="Input: the pump has tripped")
+    remote: Terminal | None = Field(None, description="Input: the pump accepts commands; always, by default")
 
 
 class Drive(Section):

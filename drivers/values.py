@@ -49,10 +49,11 @@ class DriveCommand(NamedTuple):
     hz: float
     reason: str
     protective: bool = False  # a stop that overrides the minimum run time
+    reset: bool = False  # in this one cycle, and never with `run`: reset the drive's fault
 
 
 class Snapshot(NamedTuple):
-    """Everything read in one cycle: an entry for every signal and pump of the site."""
+    """Everything read in one cycle: an entry for every signal, permit and pump of the site."""
 
     signals: Mapping[SignalId, Reading]
     drives: Mapping[PumpId, DriveStatus]

@@ -25,6 +25,13 @@ class PumpRecord(Copyable):
     stopped_at: float = -inf
     starts: tuple[float, ...] = ()  # within the last hour
     run_s: float = 0.0
+    start_count: int = 0
+    trips: tuple[float, ...] = ()  # within the last day
+    lock_out: str = ""  # why the pump is locked out, if it is
+    ran_when_saved: bool = False
+
+    def unlock(self) -> None:
+        self.lock_out, self.trips = "", ()
 
     def start_wait_s(self, control: Control, now: float) -> float:
         """How long the rest time and the starts per hour still forbid a start."""

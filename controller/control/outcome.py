@@ -1,6 +1,7 @@
 """What one cycle tells the rest of the program."""
 
 from collections.abc import Mapping
+from enum import StrEnum
 from typing import NamedTuple
 
 
@@ -10,6 +11,22 @@ class Event(NamedTuple):
     subject: str
     text: str
     warning: bool = False
+
+
+class Priority(StrEnum):
+    HIGH = "high"  # the supply is failing or at risk: act now
+    MEDIUM = "medium"  # running on a fallback or without a standby: act this shift
+    LOW = "low"
+
+
+class Alarm(NamedTuple):
+    """`code` and `subject` identify it for as long as it stands."""
+
+    code: str
+    subject: str
+    priority: Priority
+    cause: str
+    since: float  # on the cycle's clock
 
 
 class StationView(NamedTuple):
@@ -25,3 +42,4 @@ class View(NamedTuple):
     surplus_m: Mapping[str, float | None]
     trim_m: float
     stations: Mapping[str, StationView]
+    alarms: tuple[Alarm, ...] = ()

@@ -1,0 +1,72 @@
+"""The part of the state that outlives the process, as plain data. Times are stored as ages, since clocks restart."""
+
+from math import inf
+from typing import Annotated
+
+from pydantic import Field
+
+from config.wiring import Section
+from controller.control.state import State
+
+Age = Annotated[float, Field(ge=0)]
+
+
+class SavedPump(Section):
+    run_s: Age
+    start_count: int = Field(ge=0)
+    running: bool
+    started_ago_s: Age | None
+    stopped_ago_s: Age | None
+    starts_ago_s: list[Age]
+    trips_ago_s: list[Age]
+    lock_out: str
+
+
+class Saved(Section):
+    trim_m: float | None
+    pumps: dict[str, dict[str, SavedPump]]  # by station, then by name
+
+
+def save(state: State, now: float) -> Saved:
+    def ago(time: float) -> float | None:
+        return None if time == -inf else max(now - time, 0.0)
+
+    pumps: dict[str, dict[str, SavedPump]] = {name: {} for name in state.stations}
+    for key, record in state.pumps.items():
+        pumps[key.station][key.pump] = SavedPump(
+            run_s=record.run_s,
+            start_count=record.start_count,
+            running=bool(record.running or record.run),
+            started_ago_s=ago(record.started_at),
+            stopped_ago_s=ago(record.stopped_at),
+            starts_ago_s=[max(now - at, 0.0) for at in record.starts],
+            trips_ago_s=[max(now - at, 0.0) for at in record.trips],
+            lock_out=record.lock_out,
+        )
+    return Saved(trim_m=state.trim.value_m if state.trim.known else None, pumps=pumps)
+
+
+def restore(initial: State, saved: Saved, saved_at: float) -> State:
+    """`saved_at` is the moment of saving on the new process's clock. Pumps that the site has lost are skipped."""
+    state = initial.copy()
+    if saved.trim_m is not None:
+        state.trim.value_m, state.trim.known = saved.trim_m, True
+    for key, record in state.pumps.items():
+        if (pump := saved.pumps.get(key.station, {}).get(key.pump)) is None:
+            continue
+        record.run_s, record.start_count, record.lock_out = pump.run_s, pump.start_count, pump.lock_out
+        record.ran_when_saved = pump.running
+        record.started_at = -inf if pump.started_ago_s is None else saved_at - pump.started_ago_s
+        record.stopped_at = -inf if pump.stopped_ago_s is None else saved_at - pump.stopped_ago_s
+        record.starts = tuple(saved_at - age for age in pump.starts_ago_s)
+        record.trips = tuple(saved_at - age for age in pump.trips_ago_s)
+    return state
+
+
+def unlock(state: State, station: str, pump: str) -> State:
+    """An operator's reset of a locked-out pump."""
+    state = state.copy()
+    for key, record in state.pumps.items():
+        if key == (station, pump):
+            record.unlock()
+    return state
