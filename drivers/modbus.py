@@ -12,8 +12,11 @@ from pymodbus.pdu import ModbusPDU
 
 from config.errors import InputError
 from config.wiring import Link
+from drivers.errors import LinkDownError, NoReplyError, RequestError
 from drivers.log import Trouble
 from drivers.registers import Span
+
+__all__ = ["BACK_OFF_S", "LinkDownError", "ModbusLink", "NoReplyError", "RequestError"]
 
 # pymodbus reports every failed request; we report each outage once.
 logging.getLogger("pymodbus").addHandler(logging.NullHandler())
@@ -32,18 +35,6 @@ _REFUSALS = {
     10: "the gateway has no path to it",
     11: "the gateway gets no reply from it",
 }
-
-
-class RequestError(Exception):
-    """A request failed. The message gives the cause in plain words."""
-
-
-class NoReplyError(RequestError):
-    """The device let the timeout pass. A write may still take effect."""
-
-
-class LinkDownError(RequestError):
-    """There is no connection, so nothing was sent."""
 
 
 class ModbusLink:
@@ -74,8 +65,18 @@ class ModbusLink:
             raise RequestError(f"device {span.device} sent {len(values)} values where {span.length} were asked for")
         return values
 
-    async def write(self, device: int, address: int, words: Sequence[int]) -> None:
-        await self._request(device, lambda client: client.write_registers(address, list(words), device_id=device))
+    async def write(self, device: int, address: int, words: Sequence[int], *, function: int = 16) -> None:
+        if function == 16:
+            await self._request(device, lambda client: client.write_registers(address, list(words), device_id=device))
+            return
+        for offset, word in enumerate(words):
+            await self._write_register(device, address + offset, word)
+
+    async def write_coil(self, device: int, address: int, value: bool) -> None:
+        await self._request(device, lambda client: client.write_coil(address, value, device_id=device))
+
+    async def _write_register(self, device: int, address: int, word: int) -> None:
+        await self._request(device, lambda client: client.write_register(address, word, device_id=device))
 
     def drop(self, cause: str) -> None:
         """Give up a connection that seems dead. The next request opens a new one."""
