@@ -5,10 +5,36 @@ from pathlib import Path
 from config.references import reference_mistakes
 from config.site import Site
 from config.toml_file import Draft
+from config.wiring import CERTIFICATE_KEYS
 
 
-def draft_site(path: Path) -> Draft[Site]:
-    draft = Draft(path, Site)
+class SiteDraft(Draft[Site]):
+    """The paths in a site file are relative to its folder; those of the accepted site are absolute."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, Site)
+
+    @property
+    def profile_dir(self) -> Path | None:
+        if (written := self.get("profile_dir")) is not None:
+            return self.beside(written)
+        default = self.beside("profiles")
+        return default if default.is_dir() else None
+
+    def accept(self) -> Site:
+        site = super().accept()
+        links = {
+            name: link.model_copy(
+                update={key: self.beside(path) for key in CERTIFICATE_KEYS if (path := getattr(link, key))}
+            )
+            for name, link in site.links.items()
+        }
+        folder = self.profile_dir
+        return site.model_copy(update={"links": links} | ({"profile_dir": folder} if folder else {}))
+
+
+def draft_site(path: Path) -> SiteDraft:
+    draft = SiteDraft(path)
     draft.add(reference_mistakes(draft))
     return draft
 

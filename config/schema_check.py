@@ -22,6 +22,7 @@ _KINDS = {
     "int": "a whole number, without quotes",
     "bool": "true or false",
     "string": 'text in "quotes"',
+    "path": 'a path in "quotes"',
     "model": "a table, as in { key = value }",
     "dict": "a table, as in { key = value }",
     "list": "a list, as in [first, second]",

@@ -1,5 +1,6 @@
 """The site file's schema."""
 
+from pathlib import Path
 from typing import Literal
 
 from pydantic import Field
@@ -147,6 +148,7 @@ class Site(BaseSettings):
     format: Literal[1] = Field(description="Version of the site file's format: 1")
     name: str = Field(min_length=1, description="The site's name in reports")
     timezone: str = Field("UTC", description="IANA time zone, such as Europe/Kyiv")
+    profile_dir: Path | None = Field(None, description="Folder of the site's own device profiles")
     control: Control = Field(Control(), description="Settings of the control loop")
     links: dict[str, Link] = Field(min_length=1, description="Field links, by name")
     pump_types: dict[str, PumpType] = Field(min_length=1, description="Catalogue data, by name")

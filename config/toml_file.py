@@ -1,6 +1,6 @@
 """Loads any TOML file into a pydantic model, reporting every mistake at once."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, Generic, TypeVar, cast, get_args
 
@@ -14,6 +14,7 @@ from config.toml_syntax import parse
 
 Model = TypeVar("Model", bound=BaseModel)
 Part = TypeVar("Part", bound=BaseModel)
+Table = dict[str, Any]
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -30,7 +31,8 @@ def load_model(path: Path, model: type[Model]) -> Model:
 class Draft(Generic[Model]):
     """A file that may have mistakes. Further checks read its sound parts, and add what they find."""
 
-    def __init__(self, path: Path, model: type[Model]) -> None:
+    def __init__(self, path: Path, model: type[Model], complete: Callable[[Table], Table] | None = None) -> None:
+        """`complete` supplies what the file inherits, before it is judged."""
         self.path = path
         self.mistakes: list[Mistake] = []
         self.warnings: list[Mistake] = []
@@ -40,6 +42,8 @@ class Draft(Generic[Model]):
             # The other keys belong to a schema that this release does not know, so they are not judged.
             self._parsed.data, self._parsed.lost = {}, {()}
             self.add([newer])
+        elif complete:
+            self._parsed.data = complete(self._parsed.data)
         self._schema = SchemaCheck(model, self._parsed.data)
         self._unsound = self._schema.unsound | self._parsed.lost
         self.add(self._parsed.mistakes)
@@ -60,6 +64,10 @@ class Draft(Generic[Model]):
         if self.mistakes:
             raise InputError(listing(self.path, self.mistakes))
         return cast(Model, self._schema.result)
+
+    def beside(self, written: str | Path) -> Path:
+        """A path that the file gives, made absolute against the file's folder."""
+        return self.path.absolute().parent / written
 
     def get(self, *key: str | int) -> Any:
         """The value as written; None if it is absent, or if it or anything in it failed the schema."""

@@ -1,5 +1,6 @@
 """The site file's field wiring: links, signals and drives."""
 
+from pathlib import Path
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -7,6 +8,8 @@ from pydantic import BaseModel, ConfigDict, Field
 RegisterTable = Literal["input", "holding", "coil", "discrete"]
 RegisterType = Literal["bool", "int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64"]
 WordOrder = Literal["ABCD", "CDAB", "BADC", "DCBA"]
+
+CERTIFICATE_KEYS = ("server_certificate", "client_certificate", "client_key")
 
 
 class Section(BaseModel):
@@ -18,6 +21,15 @@ class Section(BaseModel):
 class Link(Section):
     url: str = Field(description="Where the link leads, as in modbus+tcp://127.0.0.1:502")
     timeout_s: float = Field(0.5, gt=0, description="How long to wait for a reply")
+    gap_s: float = Field(0.0, ge=0, description="Modbus: silence between a reply and the next request")
+    write_function: Literal["auto", "single", "multiple"] = Field(
+        "auto", description="Modbus: whether PLC outputs are written by functions 5 and 6, or 15 and 16"
+    )
+    subscribe: bool = Field(False, description="OPC UA: subscribe to the nodes, in place of reading them every cycle")
+    username: str | None = Field(None, min_length=1, description="OPC UA: the user; the password is in the environment")
+    server_certificate: Path | None = Field(None, description="OPC UA: the one server certificate to trust")
+    client_certificate: Path | None = Field(None, description="OPC UA: Freehead's own certificate")
+    client_key: Path | None = Field(None, description="OPC UA: the private key of client_certificate")
 
 
 class Terminal(Section):

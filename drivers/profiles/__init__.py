@@ -1,41 +1,56 @@
 """Device profiles: what a model of drive or meter keeps in which register, as TOML data."""
 
-import tomllib
-from functools import cache
-from importlib.resources import files
-from typing import Any, Literal
-
 from config.errors import InputError
-from drivers.profiles.schema import DriveProfile, MeterProfile
+from config.mistakes import choose_from, quoted
+from config.site import Site
+from drivers.profiles.files import Kind, draft_profile, own_files, shipped_names, shipped_table
+from drivers.profiles.schema import DriveProfile, MeterProfile, Profile
 
-_Kind = Literal["drive", "meter"]
+
+class Catalogue:
+    """The shipped profiles and the site's own, which win where a name is in both."""
+
+    def __init__(self, site: Site | None = None) -> None:
+        self._own = own_files(site.profile_dir if site else None)
+        self._loaded: dict[tuple[Kind, str], Profile] = {}
+
+    def drive(self, name: str) -> DriveProfile:
+        profile = self._load("drive", name)
+        assert isinstance(profile, DriveProfile)
+        return profile
+
+    def meter(self, name: str) -> MeterProfile:
+        profile = self._load("meter", name)
+        assert isinstance(profile, MeterProfile)
+        return profile
+
+    def _load(self, kind: Kind, name: str) -> Profile:
+        if (kind, name) not in self._loaded:
+            self._loaded[kind, name] = self._read(kind, name)
+        return self._loaded[kind, name]
+
+    def _read(self, kind: Kind, name: str) -> Profile:
+        if name in self._own:
+            return draft_profile(kind, self._own[name]).accept()
+        if name not in shipped_names(kind):
+            cure = choose_from(name, [*shipped_names(kind), *self._own])
+            raise InputError(f"There is no {kind} profile {quoted(name)}. {cure}")
+        return (DriveProfile if kind == "drive" else MeterProfile).model_validate(shipped_table(kind, name))
 
 
 def drive_profile_names() -> tuple[str, ...]:
-    return _names("drive")
+    return shipped_names("drive")
 
 
 def meter_profile_names() -> tuple[str, ...]:
-    return _names("meter")
+    return shipped_names("meter")
 
 
-@cache
 def drive_profile(name: str) -> DriveProfile:
-    return DriveProfile.model_validate(_read("drive", name))
+    """A shipped profile."""
+    return Catalogue().drive(name)
 
 
-@cache
 def meter_profile(name: str) -> MeterProfile:
-    return MeterProfile.model_validate(_read("meter", name))
-
-
-def _names(kind: _Kind) -> tuple[str, ...]:
-    entries = (files(__name__) / f"{kind}s").iterdir()
-    return tuple(sorted(entry.name.removesuffix(".toml") for entry in entries if entry.name.endswith(".toml")))
-
-
-def _read(kind: _Kind, name: str) -> dict[str, Any]:
-    known = _names(kind)
-    if name not in known:
-        raise InputError(f"There is no {kind} profile {name!r}. Use one of: {', '.join(known)}.")
-    return tomllib.loads((files(__name__) / f"{kind}s" / f"{name}.toml").read_text(encoding="utf-8"))
+    """A shipped profile."""
+    return Catalogue().meter(name)

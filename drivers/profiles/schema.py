@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from config.ids import Quantity
-from config.wiring import RegisterTable, RegisterType, Section, WordOrder
+from config.wiring import RegisterType, Section, WordOrder
 
 Word = Annotated[int, Field(ge=0, le=0xFFFF)]
 Bit = Annotated[int, Field(ge=0, le=15)]
@@ -28,6 +28,16 @@ class DriveRegisters(Section):
     reference: Word
     status: Word
     actual: Word
+
+
+class FaultCode(Section):
+    """Holding registers that name the fault, read once for each trip."""
+
+    address: Word
+    type: Literal["uint16", "uint32"] = "uint16"
+    order: WordOrder = "ABCD"
+    label: str = "fault code"
+    hexadecimal: bool = False
 
 
 class SpeedScale(Section):
@@ -53,6 +63,9 @@ class StatusBits(Section):
     running: Bits
     faulted: Bits
     remote: Bits
+    warning: Bits | None = None
+    locked: Bits | None = Field(None, description="A trip that no reset clears")
+    running_needs_speed: bool = Field(False, description="The running bit also shows a mere start signal")
 
 
 class ArmingStep(Section):
@@ -66,11 +79,22 @@ class ControlWords(Section):
     arm: tuple[ArmingStep, ...] = ()
     run: Word
     stop: Word
+    reset: tuple[Word, ...] = Field((), description="Sent in turn to a faulted drive")
 
 
-class DriveProfile(Section):
-    format: Literal[1]
-    description: str
+class Profile(Section):
+    format: Literal[1] = Field(description="Version of the profile's format: 1")
+    description: str = Field(description="The device's make and model")
+    extends: str | None = Field(None, description="A shipped profile that supplies the keys not given here")
+    max_gap: int = Field(0, ge=0, le=123, description="Unwanted registers that one read may bridge")
+    max_read: int = Field(125, ge=4, le=125, description="Most registers in one read")
+
+
+class DriveProfile(Profile):
+    write_function: Literal[6, 16] = 16
+    refresh_s: float = Field(1.0, gt=0, description="Longest time between writes of the control word")
+    never_write: tuple[Word, ...] = Field((), description="Registers that save or erase the drive's parameters")
+    fault_code: FaultCode | None = None
     registers: DriveRegisters
     speed: SpeedScale
     status: StatusBits
@@ -78,15 +102,14 @@ class DriveProfile(Section):
 
 
 class MeterRegister(Section):
-    table: RegisterTable
+    table: Literal["input", "holding"]
     address: Word
     type: RegisterType
     order: WordOrder = "ABCD"
     scale: float = 1.0
+    offset: float = 0.0
     unit: str
 
 
-class MeterProfile(Section):
-    format: Literal[1]
-    description: str
+class MeterProfile(Profile):
     quantities: dict[Quantity, MeterRegister] = Field(min_length=1)

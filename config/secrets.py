@@ -1,0 +1,19 @@
+"""Secrets, which come from the environment and never from the site file."""
+
+import re
+
+from pydantic import Field, SecretStr, create_model
+from pydantic_settings import BaseSettings
+
+
+def password_variable(link_name: str) -> str:
+    """The link's name in capitals, with _ for all but letters and digits."""
+    name = re.sub(r"\W", "_", link_name).upper()
+    return f"FREEHEAD_LINK_{name}_PASSWORD"
+
+
+def link_password(link_name: str) -> SecretStr | None:
+    field = Field(None, validation_alias=password_variable(link_name))
+    settings = create_model("LinkSecrets", __base__=BaseSettings, password=(SecretStr | None, field))
+    password: SecretStr | None = dict(settings())["password"]
+    return password or None
