@@ -1,46 +1,63 @@
 """The controller and the plant, joined without sockets."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
+from config.ids import PumpId
 from config.site import Site
 from controller.control.loop import Controller, Outcome
-from drivers.values import DriveState, DriveStatus, Reading, Snapshot
+from drivers.values import DriveCommand, Snapshot
+from simulators.direct_field import DirectField
 from simulators.plant.demand import DemandProfile
 from simulators.plant.plant import Plant
-from simulators.plant.pumps import PumpSet
 from simulators.scenario import Scenario
+
+
+class Sent(NamedTuple):
+    time_s: float
+    pump: PumpId
+    command: DriveCommand
+    arrived: bool  # it reached the drive or PLC, which may still have ignored it
 
 
 class ClosedLoop:
     """Runs the daemon's own `step` and gate, one control period at a time."""
 
-    def __init__(self, site: Site, scenario: Scenario, demand: DemandProfile | float) -> None:
+    def __init__(self, site: Site, scenario: Scenario, demand: DemandProfile | float, *, record: bool = True) -> None:
+        """Without `record`, `sent` stays empty and a long run takes no memory."""
         profile = demand if isinstance(demand, DemandProfile) else DemandProfile.constant(demand)
         self.plant = Plant(site, scenario, profile)
         self.controller = Controller(site)
         self.state = self.controller.initial_state()
+        self._field = DirectField(self.plant)
         self._period_s = site.control.period_s
         self._ticks = 0
+        self._record = record
+        self._cycles: list[tuple[float, Mapping[PumpId, DriveCommand], tuple[PumpId, ...]]] = []
 
     @property
     def now(self) -> float:
         return self.plant.now
 
+    @property
+    def sent(self) -> list[Sent]:
+        """Every command that has left the gate."""
+        return [
+            Sent(time_s, pump, command, pump not in lost)
+            for time_s, commands, lost in self._cycles
+            for pump, command in commands.items()
+        ]
+
     def snapshot(self) -> Snapshot:
-        """As over Modbus, a reading does not tell how long ago a remote sensor took it."""
-        return Snapshot(
-            {signal: Reading(value) for signal, value in self.plant.instruments.values.items()},
-            {name: _status(pump) for name, pump in self.plant.pumps.items()},
-        )
+        return self._field.snapshot()
 
     def tick(self) -> Outcome:
         plant = self.plant
         outcome = self.controller.cycle(self.snapshot(), self.state, plant.now)
         self.state = outcome.state
-        for name, command in outcome.commands.items():
-            pump = plant.pumps[name]
-            if not pump.local:
-                pump.command(command.run, command.hz)
+        lost = self._field.deliver(outcome.commands)
+        if self._record:
+            self._cycles.append((plant.now, outcome.commands, lost))
         self._ticks += 1
         plant.advance_to(self._ticks * self._period_s)
         return outcome
@@ -51,14 +68,3 @@ class ClosedLoop:
 
     def result(self) -> dict[str, Any]:
         return self.plant.result()
-
-
-_AT_REST = DriveStatus(DriveState.STOPPED, 0.0, remote=True)
-
-
-def _status(pump: PumpSet) -> DriveStatus:
-    if pump.tripped:
-        return DriveStatus(DriveState.FAULTED, pump.hz, not pump.local, "the drive has tripped")
-    if pump.turning:
-        return DriveStatus(DriveState.RUNNING, pump.hz, not pump.local)
-    return _AT_REST._replace(remote=False) if pump.local else _AT_REST

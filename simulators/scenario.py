@@ -8,6 +8,7 @@ from config.errors import InputError
 from config.ids import PumpId
 from config.site import Site
 from config.wiring import Section
+from simulators.faults import Fault
 
 Wear = Annotated[float, Field(ge=0, le=0.9)]
 Hertz = Annotated[float, Field(gt=0)]
@@ -20,6 +21,8 @@ class Pumps(Section):
     wear_by_pump: dict[str, Wear] = Field({}, description="The same for single pumps, as in { p1 = 0.1 }")
     running_hz: dict[str, Hertz] = Field({}, description="Pumps that run at the start, as in { p1 = 38.5 }")
     ramp_hz_s: float = Field(5.0, gt=0, description="The drives' own acceleration and deceleration")
+    bus_loss: Literal["hold", "factory", "trip"] = Field("hold", description="How the drives react to a silent bus")
+    bus_timeout_s: float | None = Field(None, gt=0, description="How long a silence that takes")
 
 
 class Vessel(Section):
@@ -34,6 +37,7 @@ class Network(Section):
     leakage_l_s: float = Field(0.0, ge=0, le=1e6, description="Leakage at the required head")
     leakage_exponent: float = Field(1.0, ge=0.5, le=1.5, description="Leakage grows with pressure to this power")
     vessel: Vessel | None = Field(None, description="A pressure vessel, as in { volume_l = 2000 }")
+    empty_main_l: float = Field(0.0, ge=0, description="Water to be pumped before an empty main reaches the consumers")
 
 
 class Sensors(Section):
@@ -68,6 +72,8 @@ class Scenario(Section):
     network: Network = Field(Network(), description="The true network")
     sensors: Sensors = Field(Sensors(), description="The sensors' noise and delay")
     demand: Demand = Field(Demand(), description="What consumers draw; half the site's capacity by default")
+    models: dict[str, str] = Field({}, description="The device behind a profile of your own, by the profile's name")
+    faults: tuple[Fault, ...] = Field((), description="What goes wrong, and when")
 
 
 def by_pump(site: Site, values: dict[str, float], key: str) -> dict[PumpId, float]:

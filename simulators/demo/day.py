@@ -70,7 +70,7 @@ class Day:
 
 
 def run_fast(day: Day, console: Console) -> Plant:
-    loop = ClosedLoop(day.site, Scenario(), day.profile)
+    loop = ClosedLoop(day.site, Scenario(), day.profile, record=False)
     period_s = day.site.control.period_s
     progress = Progress(console=console, transient=True, disable=not console.is_terminal)
     with _interruption() as interrupted, progress:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from config.site import Site
 from controller.hydraulics.epanet import EpanetError, LinkValue, Network, NodeValue
+from controller.hydraulics.roots import falling_root
 from simulators import scenario
 from simulators.plant.model import (
     ACCURACY,
@@ -31,11 +32,22 @@ class Hydraulics:
     """Writes each solution into the pump houses, and keeps the dictating points' pressures."""
 
     def __init__(self, site: Site, truth: scenario.Network, houses: Mapping[str, PumpHouse]) -> None:
+        self._site = site
+        self._houses = houses
+        self._empty_l = self._main_l = truth.empty_main_l
+        self._consumer_pressure_m = 0.0
+        self.pressure_m = dict.fromkeys(site.points, 0.0)
+        self.rebuild(truth)
+
+    def rebuild(self, truth: scenario.Network) -> None:
+        """Follow a change of the network, or of a reservoir or valve. Stored water stays."""
+        site, houses = self._site, self._houses
         self._network = network = Network.from_text(model_text(site, truth, houses))
+        self._truth = truth
         self._scale = flow_scale(houses)
         self._consumers = network.node(CONSUMERS)
         self._stations = [
-            (house, network.node(header_name(number)), source_head_m(site, truth, name))
+            (house, network.node(header_name(number)), source_head_m(site, truth, name, house))
             for number, (name, house) in enumerate(houses.items())
         ]
         self._links = {
@@ -43,23 +55,27 @@ class Hydraulics:
             for number, house in enumerate(houses.values())
             for pump_number, pump in enumerate(house.pumps.values())
         }
+        self._cut_off = {pump for house in houses.values() if not house.feeds_main for pump in house.pumps.values()}
         self._depths_m = {name: site.highest_point.elevation_m - at.elevation_m for name, at in site.points.items()}
         self._leaks = truth.leakage_l_s > 0
         self._vessel = truth.vessel
         self._solved_for: tuple[float, list[float]] | None = None
         self._settings: dict[int, float] = {}
-        self._consumer_pressure_m = 0.0
-        self.pressure_m = dict.fromkeys(site.points, 0.0)
         self.leakage_l_s = 0.0
 
     def solve(self, demand_l_s: float, step_s: float = _STEADY_S) -> None:
-        """Find the state at the end of a step. Only a vessel makes the step's length matter."""
+        """Find the state at the end of a step. Only a vessel or an empty main makes the step's length matter."""
+        if self._empty_l > 0:
+            self._fill(0.0 if step_s == _STEADY_S else step_s)
+            return
         inputs = (demand_l_s, [pump.hz for pump in self._links])
         if inputs == self._solved_for and not self._vessel:
             return
         self._solved_for = inputs
         stored = self._vessel is not None and self._consumer_pressure_m > _EMPTY_M
-        if stored or any(house.shutoff_head_m > max(0.0, -source_m) for house, _, source_m in self._stations):
+        if stored or any(
+            house.shutoff_head_m > max(0.0, -source_m) and house.feeds_main for house, _, source_m in self._stations
+        ):
             self._converge(demand_l_s, step_s)
             self._read_solution()
         else:
@@ -87,7 +103,8 @@ class Hydraulics:
         for pump, link in self._links.items():
             if self._settings.get(link) != pump.hz:
                 self._settings[link] = pump.hz
-                network.set_link_value(link, LinkValue.SETTING, pump.speed if pump.speed >= _LEAST_SPEED else 0.0)
+                lifts = pump.speed >= _LEAST_SPEED and pump not in self._cut_off
+                network.set_link_value(link, LinkValue.SETTING, pump.speed if lifts else 0.0)
         if self._vessel:
             # Backward Euler, stable at any step: the vessel is its last pressure behind a linear loss of step/capacity.
             litres_per_m = self._vessel.volume_l * _ATMOSPHERE_M / (self._consumer_pressure_m + _ATMOSPHERE_M) ** 2
@@ -102,8 +119,13 @@ class Hydraulics:
         if self._leaks:
             self.leakage_l_s = max(0.0, network.node_value(self._consumers, NodeValue.EMITTER_FLOW)) / self._scale
         for house, header, source_m in self._stations:
+            if house.valve_shut:
+                _stand_still(house)
+                continue
             for pump in house.pumps.values():
-                if pump.hz or pump.power_kw or pump.flow_l_s:
+                if house.dry:
+                    pump.run_dry()
+                elif pump.hz or pump.power_kw or pump.flow_l_s:
                     flow_l_s = network.link_value(self._links[pump], LinkValue.FLOW)
                     pump.deliver(flow_l_s / self._scale if flow_l_s > _LEAST_FLOW_L_S else 0.0)
             _total_up(house, network.node_value(header, NodeValue.HEAD) - source_m)
@@ -113,11 +135,46 @@ class Hydraulics:
         self._consumer_pressure_m = self.leakage_l_s = 0.0
         self.pressure_m = dict.fromkeys(self.pressure_m, 0.0)
         for house, _, _ in self._stations:
-            for pump in house.pumps.values():
-                pump.deliver(0.0)
-            _total_up(house, house.shutoff_head_m)
-            if not house.head_m:
-                house.pressure_m = 0.0
+            _stand_still(house)
+
+    def _fill(self, step_s: float) -> None:
+        """The consumers get nothing yet, and the pumps meet the lift and friction of the part that is full."""
+        full_share = 1 - self._empty_l / self._main_l
+        for name, (house, _, source_m) in zip(self._houses, self._stations, strict=True):
+            if house.feeds_main and house.shutoff_head_m:
+                self._pump_into_main(name, house, max(0.0, -source_m), full_share)
+                self._empty_l -= house.flow_l_s * step_s
+            else:
+                _stand_still(house)
+
+    def _pump_into_main(self, name: str, house: PumpHouse, lift_m: float, full_share: float) -> None:
+        curve = self._site.stations[name].required_head
+
+        def head_lacking_m(head_m: float) -> float:
+            flow_l_s = sum(pump.flow_against(head_m) for pump in house.pumps.values())
+            friction_m: float = self._truth.resistance_factor * curve.resistance * flow_l_s**curve.exponent
+            return full_share * (lift_m + friction_m) - head_m
+
+        head_m = house.shutoff_head_m
+        if head_lacking_m(0.0) <= 0:
+            head_m = 0.0
+        elif head_lacking_m(head_m) < 0:
+            head_m = falling_root(head_lacking_m, 0.0, head_m, 1e-6)
+        for pump in house.pumps.values():
+            pump.deliver(pump.flow_against(head_m))
+        _total_up(house, head_m)
+
+
+def _stand_still(house: PumpHouse) -> None:
+    """No water leaves the station."""
+    for pump in house.pumps.values():
+        if house.dry:
+            pump.run_dry()
+        else:
+            pump.deliver(0.0)
+    _total_up(house, house.shutoff_head_m)
+    if not house.head_m:
+        house.pressure_m = 0.0
 
 
 def _total_up(house: PumpHouse, head_m: float) -> None:

@@ -28,9 +28,10 @@ def pump_name(station: int, pump: int) -> str:
     return f"pump{station}_{pump}"
 
 
-def source_head_m(site: Site, network: Network, station: str) -> float:
+def source_head_m(site: Site, network: Network, station: str, house: PumpHouse) -> float:
     """Where a station's reservoir must lie for its true static head to give ΔH = 0."""
-    return site.highest_point.required_head_m - site.stations[station].required_head.static_m - network.static_offset_m
+    static_m = site.stations[station].required_head.static_m + network.static_offset_m
+    return site.highest_point.required_head_m - static_m + house.level_m - house.nominal_level_m
 
 
 def flow_scale(houses: Mapping[str, PumpHouse]) -> float:
@@ -48,7 +49,7 @@ def model_text(site: Site, network: Network, houses: Mapping[str, PumpHouse]) ->
     for number, (name, house) in enumerate(houses.items()):
         header, source, main = header_name(number), f"source{number}", f"main{number}"
         sections["JUNCTIONS"].append(f"{header} 0 0")
-        sections["RESERVOIRS"].append(f"{source} {source_head_m(site, network, name)}")
+        sections["RESERVOIRS"].append(f"{source} {source_head_m(site, network, name, house)}")
         most_l_s = 0.0
         for pump_number, pump in enumerate(house.pumps.values()):
             link = pump_name(number, pump_number)

@@ -1,18 +1,23 @@
 """The whole plant, stepped in simulated time."""
 
+from collections.abc import Callable
 from math import inf
 from typing import Any
 
 from config.ids import PumpId
 from config.site import Site
 from config.units import LITRES_PER_M3, SECONDS_PER_HOUR
+from simulators.faults import NETWORK, Fault, Place
 from simulators.plant.demand import DemandProfile
 from simulators.plant.hydraulics import Hydraulics
 from simulators.plant.pumps import PumpHouse, PumpSet
+from simulators.plant.schedule import FaultSchedule
 from simulators.plant.sensors import Instruments
-from simulators.scenario import Scenario, by_pump
+from simulators.scenario import Network, Scenario, by_pump
 
 SHORT_BELOW_TARGET_M = 0.5
+_ORIFICE_EXPONENT = 0.5
+_INSTANT_S = 1e-3
 _MOST_SUBSTEPS = 4  # a long step is divided, so that totals see what happens inside it
 
 
@@ -21,7 +26,10 @@ class Plant:
 
     def __init__(self, site: Site, scenario: Scenario, demand: DemandProfile) -> None:
         self.site = site
+        self.scenario = scenario
         self.demand = demand
+        self.faults = FaultSchedule(site)
+        self.scans: list[Callable[[float], None]] = []  # the devices' own logic, run after every change
         self.now = 0.0
         self.electrical = all(site.pump_types[pump.type].motor_efficiency for pump in site.pumps().values())
         self.pumps = _pump_sets(site, scenario, self.electrical)
@@ -39,6 +47,18 @@ class Plant:
         self.demand_l_s = demand.at(0.0)
         self.hydraulics.solve(self.demand_l_s)
         self.instruments.sample(0.0, self.hydraulics.pressure_m)
+        self._built_for = self._hydraulic_facts()
+        for number, fault in enumerate(scenario.faults):
+            self.inject(fault, f"faults[{number}]")
+
+    def inject(self, fault: Fault, key: str = "fault") -> None:
+        """A fault whose time has passed begins now, and lasts its `for_s` from now."""
+        self.faults.add(fault, self.now, key)
+        if self.now >= self.faults.next_change_s:
+            self._follow_faults()
+            self._scan()
+            self.hydraulics.solve(self.demand_l_s, _INSTANT_S)
+            self.instruments.sample(self.now, self.hydraulics.pressure_m)
 
     @property
     def surplus_m(self) -> dict[str, float]:
@@ -78,9 +98,56 @@ class Plant:
         step_s, self.now = time_s - self.now, time_s
         for pump in self.pumps.values():
             pump.advance(time_s)
+        if time_s >= self.faults.next_change_s:
+            self._follow_faults()
+        if self.scans:
+            self._scan()
         self.demand_l_s = self.demand.at(time_s)
         self.hydraulics.solve(self.demand_l_s, step_s)
         self.totals.add(self, step_s)
+
+    def _scan(self) -> None:
+        for scan in self.scans:
+            scan(self.now)
+
+    def _follow_faults(self) -> None:
+        faults = self.faults
+        begun = faults.advance(self.now)
+        for name, pump in self.pumps.items():
+            active = faults.on(name)
+            pump.trip_persists = "trip" in active
+            pump.local = "local" in active
+            pump.starts = "no-start" not in active
+            pump.limit_hz = faults.value(name, "speed-limit", inf)
+            pump.powered = "power-loss" not in active and "blackout" not in faults.on_station(name.station)
+            if not pump.powered:
+                pump.coast()
+        for target, fault in begun:
+            if isinstance(target, PumpId) and fault.kind == "trip":
+                self.pumps[target].trip()
+            elif isinstance(target, PumpId) and fault.kind == "local" and fault.value is not None:
+                self.pumps[target].command(fault.value > 0, fault.value)
+        for station, house in self.stations.items():
+            place = Place("stations", station)
+            house.level_m = house.nominal_level_m - faults.value(place, "level", 0.0)
+            house.suction_m = faults.value(place, "suction", house.level_m - house.gauge_elevation_m)
+            house.dry, house.valve_shut = "dry" in faults.on(place), "valve-shut" in faults.on(place)
+        self.instruments.follow(faults)
+        if (facts := self._hydraulic_facts()) != self._built_for:
+            self._built_for = facts
+            self.hydraulics.rebuild(facts[0])
+
+    def _hydraulic_facts(self) -> tuple[Network, list[tuple[float, bool, bool]]]:
+        sound = self.scenario.network
+        network = sound.model_copy(
+            update={
+                "resistance_factor": sound.resistance_factor * self.faults.value(NETWORK, "main-out", 1.0),
+                "leakage_l_s": sound.leakage_l_s + self.faults.value(NETWORK, "burst", 0.0),
+                # EPANET has one exponent for all leaks.
+                "leakage_exponent": sound.leakage_exponent if sound.leakage_l_s else _ORIFICE_EXPONENT,
+            }
+        )
+        return network, [(house.level_m, house.dry, house.valve_shut) for house in self.stations.values()]
 
 
 class Totals:

@@ -1,8 +1,10 @@
 """A pump with its motor, on a drive or direct on line."""
 
-from math import sqrt
+from math import inf, sqrt
 
 from config.site import PumpType
+
+_DRY_POWER_SHARE = 1 / 3  # of the power at half the runout flow
 
 
 class PumpSet:
@@ -19,7 +21,11 @@ class PumpSet:
             self.efficiency = (kind.motor_efficiency or 1.0) * ((kind.drive_efficiency or 1.0) if ramp_hz_s else 1.0)
         self.running = False
         self.tripped = False
+        self.trip_persists = False  # its cause is still there, so a reset fails
         self.local = False
+        self.powered = True
+        self.starts = True
+        self.limit_hz = inf
         self.target_hz = 0.0
         self.hz = 0.0
         self.flow_l_s = 0.0
@@ -47,7 +53,7 @@ class PumpSet:
         self.hz = self.target_hz
 
     def command(self, run: bool, hz: float = 0.0) -> None:
-        run = run and not self.tripped
+        run = run and self.powered and not self.tripped and (self.starts or self.running)
         if run != self.running:
             self.running = run
             (self.start_times_s if run else self.stop_times_s).append(self._now)
@@ -67,19 +73,35 @@ class PumpSet:
         self.tripped = True
         self.coast()
 
+    def reset(self) -> None:
+        self.tripped = self.tripped and self.trip_persists
+
     def advance(self, now: float) -> None:
-        gap = self.target_hz - self.hz
+        goal_hz = self.target_hz if self.target_hz < self.limit_hz else self.limit_hz
+        gap = goal_hz - self.hz
         if gap:
             reach = self.ramp_hz_s * (now - self._now) if self.ramp_hz_s else abs(gap)
-            self.hz = self.target_hz if abs(gap) <= reach else self.hz + (reach if gap > 0 else -reach)
+            self.hz = goal_hz if abs(gap) <= reach else self.hz + (reach if gap > 0 else -reach)
         self._now = now
 
     def deliver(self, flow_l_s: float) -> None:
-        """Take the flow that the network allows. Shaft kW = A·K³ + B·K^(3−α)·Q^α."""
+        """Take the flow that the network allows."""
         self.flow_l_s = flow_l_s
-        speed, curve = self.speed, self.kind.power
-        shaft_kw = curve.a * speed**3 + curve.b * speed ** (3 - curve.alpha) * flow_l_s**curve.alpha if speed else 0.0
-        self.power_kw = shaft_kw / self.efficiency
+        self.power_kw = self.shaft_kw(self.speed, flow_l_s) / self.efficiency if self.hz else 0.0
+
+    def shaft_kw(self, speed: float, flow_l_s: float) -> float:
+        """A·K³ + B·K^(3−α)·Q^α."""
+        curve = self.kind.power
+        power_kw: float = curve.a * speed**3 + curve.b * speed ** (3 - curve.alpha) * flow_l_s**curve.alpha
+        return power_kw
+
+    def run_dry(self) -> None:
+        self.deliver(self.speed * self.runout_l_s / 2)
+        self.flow_l_s = 0.0
+        self.power_kw *= _DRY_POWER_SHARE
+
+    def flow_against(self, head_m: float) -> float:
+        return sqrt(max(0.0, self.shutoff_head_m * self.speed**2 - head_m) / self.resistance)
 
 
 class PumpHouse:
@@ -87,7 +109,10 @@ class PumpHouse:
 
     def __init__(self, pumps: dict[str, PumpSet], level_m: float, gauge_elevation_m: float) -> None:
         self.pumps = pumps
-        self.level_m = level_m
+        self.nominal_level_m = self.level_m = level_m
+        self.suction_m = level_m - gauge_elevation_m
+        self.dry = False
+        self.valve_shut = False
         self.gauge_elevation_m = gauge_elevation_m
         self.flow_l_s = 0.0
         self.head_m = 0.0
@@ -98,4 +123,8 @@ class PumpHouse:
     @property
     def shutoff_head_m(self) -> float:
         """The most that its pumps can lift at their present speeds."""
-        return max(pump.shutoff_head_m * pump.speed**2 for pump in self.pumps.values())
+        return 0.0 if self.dry else max(pump.shutoff_head_m * pump.speed**2 for pump in self.pumps.values())
+
+    @property
+    def feeds_main(self) -> bool:
+        return not (self.dry or self.valve_shut)

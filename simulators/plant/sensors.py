@@ -6,23 +6,32 @@ from random import Random
 
 from config.ids import SignalId
 from config.site import Site
+from config.units import METRES_PER_BAR, unit_factor
 from simulators.plant.pumps import PumpHouse
+from simulators.plant.schedule import FaultSchedule
 from simulators.scenario import Sensors
 
 _TIME_TOLERANCE_S = 1e-6
+_BROKEN_LOOP_SHARE = -0.25  # 0 mA on a 4-20 mA loop
+_LEVEL_SPAN_M = 10.0
+_PRESSURE_SPAN_M = 10 * METRES_PER_BAR
 
 
 class Instruments:
     """`values` has every signal of the site, in the program's units."""
 
     def __init__(self, site: Site, truth: Sensors, seed: int, houses: Mapping[str, PumpHouse]) -> None:
+        self._site = site
         self._truth = truth
+        self._stations = houses
+        self._held: dict[SignalId, float] = {}
         self._gauss = Random(seed).gauss
         self._houses = [(signal, houses[signal.owner]) for signal in site.signals() if signal.section == "stations"]
         self._points = [signal for signal in site.signals() if signal.section == "points"]
         self._next_report_s = 0.0
         self._in_transit: deque[tuple[float, dict[SignalId, float]]] = deque()
-        self.values: dict[SignalId, float] = {}
+        self._sound: dict[SignalId, float] = {}
+        self.values = self._sound
 
     def sample(self, now: float, point_pressure_m: Mapping[str, float]) -> None:
         self._report_points(now + _TIME_TOLERANCE_S, point_pressure_m)
@@ -37,19 +46,50 @@ class Instruments:
                     value = noisy(house.power_kw, house.power_kw * truth.power_noise_share)
                 case "level":
                     value = self._gauss(house.level_m, truth.level_noise_m)
-            self.values[signal] = value
+                case _:
+                    value = self._gauss(house.suction_m, truth.pressure_noise_m)
+            self._sound[signal] = value
+        if self._held:
+            self.values = self._sound | self._held
+
+    def follow(self, faults: FaultSchedule) -> None:
+        """Hold the signals that a fault has parted from the truth."""
+        self._held = {}
+        for signal, shown in self.values.items():
+            active = faults.on(signal)
+            if "broken-loop" in active:
+                low, high = self._span(signal)
+                self._held[signal] = low + _BROKEN_LOOP_SHARE * (high - low)
+            elif "stuck" in active or "frozen" in active:
+                self._held[signal] = faults.value(signal, "stuck", shown)
+        self.values = self._sound | self._held if self._held else self._sound
+
+    def _span(self, source: SignalId) -> tuple[float, float]:
+        """The transmitter's range: the signal's `valid`, or a usual one."""
+        signal = self._site.signals()[source]
+        if signal.valid and (factor := unit_factor(source.quantity, signal.unit or "")):
+            return signal.valid[0] * factor, signal.valid[1] * factor
+        if source.quantity in ("pressure", "suction"):
+            return 0.0, _PRESSURE_SPAN_M
+        house = self._stations[source.owner]
+        if source.quantity == "level":
+            return house.nominal_level_m - _LEVEL_SPAN_M, house.nominal_level_m
+        pumps = house.pumps.values()
+        if source.quantity == "flow":
+            return 0.0, sum(pump.runout_l_s for pump in pumps)
+        return 0.0, sum(pump.shaft_kw(1.0, pump.runout_l_s) for pump in pumps)
 
     def _report_points(self, now: float, pressure_m: Mapping[str, float]) -> None:
         truth = self._truth
         if now >= self._next_report_s:
             report = {point: self._noisy(pressure_m[point.owner], truth.point_noise_m) for point in self._points}
             # The first report is there at once: the plant stood as it is before the simulation began.
-            arrives_s = now + truth.point_delay_s - _TIME_TOLERANCE_S if self.values else now
+            arrives_s = now + truth.point_delay_s - _TIME_TOLERANCE_S if self._sound else now
             self._in_transit.append((arrives_s, report))
             if truth.point_interval_s:
                 self._next_report_s = (now // truth.point_interval_s + 1) * truth.point_interval_s
         while self._in_transit and self._in_transit[0][0] <= now:
-            self.values.update(self._in_transit.popleft()[1])
+            self._sound.update(self._in_transit.popleft()[1])
 
     def _noisy(self, value: float, deviation: float) -> float:
         return max(0.0, self._gauss(value, deviation)) if deviation else value

@@ -1,0 +1,112 @@
+"""What the drivers would read from the plant and deliver to it, without sockets."""
+
+from collections import deque
+from collections.abc import Mapping
+
+from config.ids import PumpId, SignalId
+from config.site import Pump
+from drivers.values import DriveCommand, DriveState, DriveStatus, Quality, Reading, Snapshot
+from simulators.faults import LATE_WRITE_S, Kind, Place
+from simulators.plant.plant import Plant
+from simulators.plant.pumps import PumpSet
+
+_AT_REST = DriveStatus(DriveState.STOPPED, 0.0, remote=True)
+_NO_ANSWER = "no answer"
+_REFUSED: dict[Kind, str] = {
+    "nan": "the value is not a number",
+    "no-data": "the device has no data",
+    "broken-loop": "the value is below the plausible range",
+    "swapped-words": "the value is not plausible",
+    "off-by-one": "the value is not plausible",
+}
+
+
+class DirectField:
+    def __init__(self, plant: Plant) -> None:
+        self._plant = plant
+        self._faults = plant.faults
+        self._wiring = plant.site.pumps()
+        self._permits = plant.site.permits()
+        self._terminals = {**plant.site.signals(), **self._permits}
+        self._late: deque[tuple[float, PumpId, DriveCommand]] = deque()
+
+    def snapshot(self) -> Snapshot:
+        """As over Modbus, a reading does not tell how long ago a remote sensor took it."""
+        plant = self._plant
+        signals = {signal: Reading(value) for signal, value in plant.instruments.values.items()}
+        for permit in self._permits:
+            signals[permit] = Reading(float(self._permitted(permit.owner)))
+        drives = {name: _status(pump, self._wiring[name]) for name, pump in plant.pumps.items()}
+        if self._faults.active:
+            signals |= {signal: failed for signal in signals if (failed := self._failure(signal))}
+            for name, pump in self._wiring.items():
+                if self._silent(name) or not self._answers(_link(pump)):
+                    drives[name] = DriveStatus(DriveState.UNKNOWN, cause=_NO_ANSWER)
+        return Snapshot(signals, drives)
+
+    def deliver(self, commands: Mapping[PumpId, DriveCommand]) -> tuple[PumpId, ...]:
+        """Returns the pumps whose commands were lost on the way."""
+        now, faults = self._plant.now, self._faults
+        while self._late and self._late[0][0] <= now:
+            self._obey(*self._late.popleft()[1:])
+        if not faults.active:
+            for name, command in commands.items():
+                self._obey(name, command)
+            return ()
+        lost = []
+        for name, command in commands.items():
+            link = _link(self._wiring[name])
+            if self._silent(name) or not self._carries(link):
+                lost.append(name)
+            elif "late-write" in faults.on_link(link):
+                self._late.append((now + faults.value(Place("links", link), "late-write", LATE_WRITE_S), name, command))
+            elif self._wiring[name].plc is None or self._permitted(name.station):
+                self._obey(name, command)
+        return tuple(lost)
+
+    def _obey(self, name: PumpId, command: DriveCommand) -> None:
+        pump = self._plant.pumps[name]
+        if pump.local:
+            return
+        if command.reset and ((plc := self._wiring[name].plc) is None or plc.reset is not None):
+            pump.reset()
+        pump.command(command.run, command.hz)
+
+    def _permitted(self, station: str) -> bool:
+        return "no-permit" not in self._faults.on_station(station)
+
+    def _silent(self, name: PumpId) -> bool:
+        if self._wiring[name].plc is None:
+            return self._faults.silences(name)
+        return self._faults.silences_plc(name)
+
+    def _carries(self, link: str) -> bool:
+        faults = self._faults.on_link(link)
+        return "link-down" not in faults and "hang" not in faults
+
+    def _answers(self, link: str) -> bool:
+        late = self._faults.on_link(link).get("late-reply")
+        return self._carries(link) and not (late and (late.value or 0.0) >= self._plant.site.links[link].timeout_s)
+
+    def _failure(self, signal: SignalId) -> Reading | None:
+        faults = self._faults.on(signal)
+        if stale := faults.get("stale"):
+            return Reading.failed("the value is too old", Quality.STALE, self._plant.now - stale.at_s)
+        if self._faults.silences(signal) or not self._answers(self._terminals[signal].link):
+            return Reading.failed(_NO_ANSWER)
+        return next((Reading.failed(_REFUSED[kind]) for kind in faults if kind in _REFUSED), None)
+
+
+def _link(pump: Pump) -> str:
+    return pump.drive.link if pump.drive else pump.plc.run.link if pump.plc else ""
+
+
+def _status(pump: PumpSet, wiring: Pump) -> DriveStatus:
+    """A PLC shows only what it has terminals for."""
+    plc = wiring.plc
+    remote = not pump.local or (plc is not None and plc.remote is None)
+    if (pump.tripped or not pump.powered) and (plc is None or plc.fault is not None):
+        return DriveStatus(DriveState.FAULTED, pump.hz, remote, "the drive has tripped")
+    if pump.turning:
+        return DriveStatus(DriveState.RUNNING, pump.hz, remote)
+    return _AT_REST if remote else _AT_REST._replace(remote=False)
