@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from config.link_check import link_warnings
 from config.references import reference_mistakes
 from config.site import Site
 from config.toml_file import Draft
@@ -36,6 +37,7 @@ class SiteDraft(Draft[Site]):
 def draft_site(path: Path) -> SiteDraft:
     draft = SiteDraft(path)
     draft.add(reference_mistakes(draft))
+    draft.warn(link_warnings(draft))
     return draft
 
 

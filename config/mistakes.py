@@ -16,8 +16,10 @@ class Mistake(NamedTuple):
     problem: str
     cure: str
     line: int | None = None
+    file: Path | None = None  # where it is not the file being checked, but one that it refers to
 
     def describe(self, path: Path) -> str:
+        path = self.file or path
         place = f"{path}:{self.line}" if self.line else str(path)
         subject = f"{dotted(self.key)}: " if self.key else ""
         return f"{place}: {subject}{self.problem}\n    {self.cure}"

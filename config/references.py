@@ -1,40 +1,41 @@
 """Checks between the site file's keys: names, link addresses, signals and drives."""
 
 from collections.abc import Iterator
-from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo, available_timezones
 
 from config.ids import Quantity
+from config.link_check import endpoint_of, link_mistakes
 from config.mistakes import Key, Mistake, choose_from, dotted, nearest, quoted
 from config.site import Site
+from config.terminal_check import drive_mistakes, shared_outputs, signal_mistakes, terminal_mistakes
 from config.toml_file import Draft
-from config.units import UNITS, unit_factor
+from config.wiring import PlcPump
 
-_MODBUS_PORT = 502
-_REGISTER_KEYS = ("table", "address", "type")
 _STATION_SIGNALS: dict[str, Quantity] = {
     "pressure": "pressure",
     "flow": "flow",
     "power": "power",
+    "suction": "suction",
     "reservoir_level_m": "level",
 }
 
 
 def reference_mistakes(draft: Draft[Site]) -> Iterator[Mistake]:
     yield from _time_zone(draft)
-    for link in draft.names("links"):
-        url = draft.get("links", link, "url")
-        if url is not None and _endpoint(url) is None:
-            cure = "Write modbus+tcp://HOST:PORT, as in modbus+tcp://127.0.0.1:502; no other kind is supported."
-            yield Mistake(("links", link, "url"), f"{quoted(url)} is not a usable address", cure)
+    yield from link_mistakes(draft)
     for key, quantity in signal_keys(draft):
         yield from _dangling(draft, (*key, "link"), "link", ("links",))
-        yield from _signal(draft, key, quantity)
+        yield from signal_mistakes(draft, key, quantity)
+    terminals = _terminal_keys(draft)
+    for key in terminals:
+        yield from _dangling(draft, (*key, "link"), "link", ("links",))
+        yield from terminal_mistakes(draft, key)
+    yield from shared_outputs(draft, terminals)
     for key in pump_keys(draft):
-        yield from _dangling(draft, (*key, "type"), "pump type", ("pump_types",))
-        yield from _dangling(draft, (*key, "drive", "link"), "link", ("links",))
+        yield from _pump(draft, key)
     for station in draft.names("stations"):
         yield from _baseline_zones(draft, station)
+        yield from _prerequisites(draft, station)
     yield from _shared_addresses(draft)
 
 
@@ -53,6 +54,14 @@ def signal_keys(draft: Draft[Site]) -> list[tuple[Key, Quantity]]:
     return [(key, quantity) for key, quantity in places if draft.names(*key)]
 
 
+def _terminal_keys(draft: Draft[Site]) -> list[Key]:
+    keys: list[Key] = [
+        ("stations", station, name) for station in draft.names("stations") for name in ("permit", "heartbeat")
+    ]
+    keys += [(*pump, "plc", name) for pump in pump_keys(draft) for name in PlcPump.model_fields]
+    return [key for key in keys if draft.names(*key)]
+
+
 def _time_zone(draft: Draft[Site]) -> Iterator[Mistake]:
     name = draft.get("timezone")
     if name is None:
@@ -67,19 +76,6 @@ def _time_zone(draft: Draft[Site]) -> Iterator[Mistake]:
         yield Mistake(("timezone",), f"{quoted(name)} is not a time zone", cure)
 
 
-def _endpoint(url: str) -> tuple[str, int] | None:
-    """Host and port, spelled so that two URLs of one server compare equal. None for an unusable URL."""
-    try:
-        parts = urlsplit(url)
-        host, port = parts.hostname, parts.port
-    except ValueError:
-        return None
-    extras = parts.path.strip("/") or parts.query or parts.fragment or "@" in parts.netloc or " " in url
-    if parts.scheme != "modbus+tcp" or not host or port == 0 or extras:
-        return None
-    return "127.0.0.1" if host == "localhost" else host, port or _MODBUS_PORT
-
-
 def _dangling(draft: Draft[Site], key: Key, noun: str, table: Key) -> Iterator[Mistake]:
     name, known = draft.get(*key), draft.names(*table)
     # An absent or empty table has been reported already.
@@ -88,34 +84,28 @@ def _dangling(draft: Draft[Site], key: Key, noun: str, table: Key) -> Iterator[M
         yield Mistake(key, f"there is no {noun} named {quoted(name)}", cure)
 
 
-def _signal(draft: Draft[Site], key: Key, quantity: Quantity) -> Iterator[Mistake]:
-    if not draft.has(*key, "device"):
-        yield Mistake((*key, "device"), "is missing", "Add the device's Modbus unit identifier.")
-    unit = draft.get(*key, "unit")
-    if unit is not None and unit_factor(quantity, unit) is None:
-        yield Mistake((*key, "unit"), f"{quoted(unit)} is not a unit of {quantity}", choose_from(unit, UNITS[quantity]))
-    if draft.get(*key, "scale") == 0:
-        yield Mistake((*key, "scale"), "0 would give the same value for ever", "Give the worth of one raw count.")
-    yield from _registers(draft, key)
-    if draft.has(*key, "profile"):
-        return
-    for name in _REGISTER_KEYS:
-        if not draft.has(*key, name):
-            yield Mistake((*key, name), "is missing", "Give table, address and type, or a profile in their place.")
-    if not draft.has(*key, "unit"):
-        yield Mistake((*key, "unit"), "is missing", f"Add one of: {', '.join(UNITS[quantity])}.")
+def _pump(draft: Draft[Site], key: Key) -> Iterator[Mistake]:
+    yield from _dangling(draft, (*key, "type"), "pump type", ("pump_types",))
+    yield from _dangling(draft, (*key, "drive", "link"), "link", ("links",))
+    yield from drive_mistakes(draft, (*key, "drive"))
+    if draft.names(*key, "drive") and draft.names(*key, "plc"):
+        yield Mistake((*key, "plc"), "is given beside drive", "Keep the one through which the pump is commanded.")
 
 
-def _registers(draft: Draft[Site], key: Key) -> Iterator[Mistake]:
-    table, address, kind = (draft.get(*key, name) for name in _REGISTER_KEYS)
-    if table in ("coil", "discrete"):
-        yield Mistake((*key, "table"), f"one bit of the {table} table is no measurement", "Use input or holding.")
-    elif kind == "bool":
-        yield Mistake((*key, "type"), "a bool is no measurement", "Use a numeric type, such as uint16 or float32.")
-    elif kind is not None and address is not None:
-        last = 65536 - int(kind[-2:]) // 16
-        if address > last:
-            yield Mistake((*key, "address"), f"a {kind} here runs past the table's end", f"Give at most {last}.")
+def _prerequisites(draft: Draft[Site], station: str) -> Iterator[Mistake]:
+    key = ("stations", station)
+    if draft.get(*key, "protection", "min_level_m") is not None and isinstance(
+        draft.get(*key, "reservoir_level_m"), int | float
+    ):
+        cure = "Give reservoir_level_m as a signal, or remove this limit."
+        yield Mistake((*key, "protection", "min_level_m"), "could never act, since the level is not measured", cure)
+    if draft.get(*key, "protection", "min_suction_m") is not None and not draft.has(*key, "suction"):
+        cure = "Give the station a suction signal, or remove this limit."
+        yield Mistake((*key, "protection", "min_suction_m"), "could never act, since suction is not measured", cure)
+    no_vessel = draft.get(*key, "vessel_l_per_m") == 0 or not draft.has(*key, "vessel_l_per_m")
+    if draft.names(*key, "sleep") and no_vessel:
+        problem = "needs storage: without it the pressure falls the moment the last pump stops"
+        yield Mistake((*key, "sleep"), problem, "Give the station's vessel_l_per_m, or remove sleep.")
 
 
 def _baseline_zones(draft: Draft[Site], station: str) -> Iterator[Mistake]:
@@ -136,7 +126,7 @@ def _shared_addresses(draft: Draft[Site]) -> Iterator[Mistake]:
         link, device = draft.get(*pump, "drive", "link"), draft.get(*pump, "drive", "device")
         if link is None or device is None:
             continue
-        server = _endpoint(draft.get("links", link, "url") or "") or link
+        server = endpoint_of(draft, link) or link
         first = taken.setdefault((server, device), pump)
         if first != pump:
             same_link = draft.get(*first, "drive", "link") == link

@@ -102,8 +102,8 @@ class Draft(Generic[Model]):
         return value
 
     def _in_file_order(self, mistakes: list[Mistake]) -> list[Mistake]:
-        placed = [mistake._replace(line=mistake.line or self._line_of(mistake.key)) for mistake in mistakes]
-        return sorted(placed, key=lambda mistake: mistake.line or 0)
+        placed = [m if m.file else m._replace(line=m.line or self._line_of(m.key)) for m in mistakes]
+        return sorted(placed, key=lambda mistake: (str(mistake.file or ""), mistake.line or 0))
 
     def _line_of(self, key: Key) -> int | None:
         while key and key not in self._parsed.lines:

@@ -1,20 +1,20 @@
 """Every check of a site file: its schema and references, its device profiles and its hydraulics."""
 
-from collections.abc import Iterator
 from pathlib import Path
 
-from config.loading import draft_site
-from config.mistakes import Mistake, choose_from, quoted
+from config.errors import InputError
+from config.loading import SiteDraft, draft_site
+from config.mistakes import Key, Mistake, choose_from, quoted
 from config.references import pump_keys, signal_keys
 from config.site import Site
 from config.toml_file import Draft
 from controller.planning.feasibility import hydraulic_mistakes, hydraulic_warnings
-from drivers.profiles import drive_profile_names, meter_profile, meter_profile_names
+from drivers.profiles.files import Kind, draft_profile, own_files, shipped_names, shipped_table
 
 
 def check_site(path: Path) -> Draft[Site]:
     draft = draft_site(path)
-    draft.add(_profile_mistakes(draft))
+    _check_profiles(draft)
     draft.add(hydraulic_mistakes(draft))
     draft.warn(hydraulic_warnings(draft))
     return draft
@@ -25,15 +25,44 @@ def load_checked_site(path: Path) -> Site:
     return check_site(path).accept()
 
 
-def _profile_mistakes(draft: Draft[Site]) -> Iterator[Mistake]:
-    places = [((*key, "drive", "profile"), "drive", drive_profile_names()) for key in pump_keys(draft)]
-    places += [((*key, "profile"), "meter", meter_profile_names()) for key, _ in signal_keys(draft)]
-    for key, kind, known in places:
-        name = draft.get(*key)
-        if name is not None and name not in known:
-            yield Mistake(key, f"there is no {kind} profile named {quoted(name)}", choose_from(name, known))
+def _check_profiles(draft: SiteDraft) -> None:
+    folder = draft.profile_dir
+    if folder and not folder.is_dir():
+        cure = "Give its path, absolute or from the site file's folder."
+        draft.add([Mistake(("profile_dir",), f"there is no folder {quoted(folder)}", cure)])
+        return
+    own = own_files(folder)
+    uses: dict[tuple[Kind, str], list[tuple[Key, str]]] = {}
+    for key in pump_keys(draft):
+        if (name := draft.get(*key, "drive", "profile")) is not None:
+            uses.setdefault(("drive", name), []).append(((*key, "drive", "profile"), ""))
     for key, quantity in signal_keys(draft):
-        name = draft.get(*key, "profile")
-        if name in meter_profile_names() and quantity not in meter_profile(name).quantities:
-            problem = f"{quoted(name)} does not measure {quantity}"
-            yield Mistake((*key, "profile"), problem, "Give table, address, type and unit in its place.")
+        if (name := draft.get(*key, "profile")) is not None:
+            uses.setdefault(("meter", name), []).append(((*key, "profile"), quantity))
+    for (kind, name), places in uses.items():
+        if name in own:
+            measured = _check_own_profile(draft, kind, own[name])
+        elif name in shipped_names(kind):
+            measured = list(shipped_table(kind, name).get("quantities", []))
+        else:
+            cure = f"{choose_from(name, [*shipped_names(kind), *own])} Or add a file to the folder of profiles."
+            draft.add(Mistake(key, f"there is no {kind} profile named {quoted(name)}", cure) for key, _ in places)
+            continue
+        cure = "Give table, address, type and unit in its place."
+        draft.add(
+            Mistake(key, f"{quoted(name)} does not measure {wanted}", cure)
+            for key, wanted in places
+            if measured and wanted not in measured
+        )
+
+
+def _check_own_profile(site: SiteDraft, kind: Kind, path: Path) -> list[str]:
+    """Adds the profile's mistakes to the site's, and returns the quantities that it measures."""
+    try:
+        profile = draft_profile(kind, path)
+    except InputError as error:
+        site.add([Mistake((), str(error).removeprefix(f"{path}: "), "Save the profile as a text file.", file=path)])
+        return []
+    site.add(mistake._replace(file=path) for mistake in profile.mistakes)
+    site.warn(warning._replace(file=path) for warning in profile.warnings)
+    return profile.names("quantities")

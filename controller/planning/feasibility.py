@@ -30,9 +30,9 @@ def hydraulic_warnings(draft: Draft[Site]) -> Iterator[Mistake]:
     for station in draft.names("stations"):
         yield from _static_head(draft, station)
     for key in pump_keys(draft):
-        if not draft.has(*key, "drive"):
+        if not draft.has(*key, "drive") and not draft.has(*key, "plc"):
             problem = "has no drive: `plan` treats it as fixed-speed, and `run` cannot start or stop it"
-            yield Mistake(key, problem, "Add its drive if it has one.")
+            yield Mistake(key, problem, "Add its drive, or its plc signals.")
 
 
 def _head_curve(draft: Draft[Site], key: Key) -> HeadCurve | None:
@@ -108,7 +108,8 @@ def _weak_pumps(draft: Draft[Site], station: str) -> Iterator[Mistake]:
             continue
         kind = ("pump_types", name)
         curve, rated_hz = _head_curve(draft, kind), draft.get(*kind, "rated_hz")
-        top_hz = draft.get(*kind, "max_hz") if draft.has(*key, "drive") else rated_hz
+        variable_speed = draft.has(*key, "drive") or draft.has(*key, "plc", "setpoint")
+        top_hz = draft.get(*kind, "max_hz") if variable_speed else rated_hz
         if curve and rated_hz and top_hz and (most := curve.head(0.0, top_hz / rated_hz)) <= needed:
             problem = (
                 f"cannot reach the required head: it gives at most {most:.1f} m at {top_hz:g} Hz, "

@@ -23,13 +23,18 @@ SECTIONS = {
     "Pump": "`pumps.NAME`",
     "Drive": "`drive`",
     "Signal": "Signals",
+    "Terminal": "Terminals",
+    "PlcPump": "`plc`",
+    "Protection": "`protection`",
+    "Fill": "`fill`",
+    "Exercise": "`exercise`",
 }
 
 
 def default_of(field):
     if field.is_required():
         return "required"
-    if isinstance(field.default, str):
+    if isinstance(field.default, str | bool):
         return f"`{json.dumps(field.default)}`"
     return f"`{field.default:g}`" if isinstance(field.default, int | float) else "optional"
 
@@ -39,7 +44,8 @@ def test_every_key_is_listed_with_its_default(name):
     model = getattr(site, name, None) or getattr(wiring, name)
     section = PAGE.split(f"# {SECTIONS[name]}\n")[1].split("\n#")[0]
     listed = dict(re.findall(r"^\| `(\w+)` \| (.+?) \|", section, re.MULTILINE))
-    assert listed == {key: default_of(field) for key, field in model.model_fields.items()}
+    inherited = wiring.Terminal.model_fields if name == "Signal" else {}
+    assert listed == {key: default_of(field) for key, field in model.model_fields.items() if key not in inherited}
 
 
 @pytest.mark.parametrize("quantity", UNITS)

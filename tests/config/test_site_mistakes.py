@@ -66,7 +66,7 @@ def test_the_example_is_the_published_station():
         ("control.period_s", float("nan"), "finite"),
         ("control.max_starts_per_hour", 2.5, "whole number"),
         ("links", {}, "at least 1"),
-        ("links.plant.url", "opc.tcp://127.0.0.1:4840", "modbus+tcp://"),
+        ("links.plant.url", "http://127.0.0.1:4840", "modbus+tcp://"),
         ("links.plant.url", "modbus+tcp://127.0.0.1:99999", "modbus+tcp://"),
         ("links.plant.url", "127.0.0.1:502", "modbus+tcp://"),
         ("points.hill.pressure", 5, "a table"),
