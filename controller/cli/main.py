@@ -8,6 +8,7 @@ from controller.cli.check import check
 from controller.cli.common import new_app, run_app
 from controller.cli.init import init
 from controller.cli.plan import plan
+from controller.cli.reset import reset
 from controller.cli.run import run
 
 app = new_app("Supervisory controller for drinking-water pump stations.")
@@ -15,6 +16,7 @@ app.command()(init)
 app.command()(check)
 app.command()(plan)
 app.command()(run)
+app.command()(reset)
 
 
 def _show_version(wanted: bool) -> None:

@@ -5,23 +5,32 @@ from typing import Annotated
 
 import typer
 
+StateDirOption = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR",
+        help="Where hours run, starts, lock-outs and the trim are kept. "
+        "By default $STATE_DIRECTORY, or else NAME.state beside the site file NAME.toml.",
+    ),
+]
+
 
 def run(
     site: Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")],
-    state_dir: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Accepted, but has no effect: nothing is kept on disk yet.")
-    ] = None,
+    state_dir: StateDirOption = None,
     http: Annotated[
         str | None, typer.Option(metavar="HOST:PORT|off", help="Accepted, but has no effect: nothing is served yet.")
     ] = None,
 ) -> None:
     """Control the site's pumps until SIGTERM or Ctrl-C, which leave them running."""
     from controller.service.process import run_until_signalled
+    from controller.service.state_dir import choose_state_dir
     from controller.site_check import load_checked_site
 
     if http is not None and http != "off":
         _check_address(http)
-    run_until_signalled(load_checked_site(site))
+    if not run_until_signalled(load_checked_site(site), choose_state_dir(site, state_dir)):
+        raise typer.Exit(1)
 
 
 def _check_address(address: str) -> None:

@@ -1,52 +1,75 @@
 """The daemon's cycle: read, decide, write, report, wait."""
 
 import asyncio
-import math
 from collections.abc import Callable
+from contextlib import AsyncExitStack
+from pathlib import Path
 from typing import NamedTuple
 
 from config.site import Site
 from controller.control.loop import Controller, Outcome
+from controller.control.outcome import Alarm
+from controller.service.alarms import AlarmBoard
+from controller.service.cadence import Cadence
 from controller.service.clock import Clock
+from controller.service.keeper import StateKeeper
+from controller.service.state_dir import holding
 from drivers.field import Field
 from drivers.log import log_line
 from drivers.values import Snapshot
-
-_OVERRUN_WARNING_EVERY_S = 60.0
 
 
 class CycleReport(NamedTuple):
     now: float  # on the clock's monotonic scale
     snapshot: Snapshot
     outcome: Outcome
+    alarms: tuple[Alarm, ...]  # the control law's and the service's, the most urgent first
+    missed_cycles: int  # since the start
 
 
 class Daemon:
-    """Controls one site until it is stopped. It runs once."""
+    """Controls one site until it is stopped. It runs once. Without `state_dir` it keeps nothing."""
 
-    def __init__(self, site: Site, clock: Clock, on_cycle: Callable[[CycleReport], None] | None = None) -> None:
+    def __init__(
+        self,
+        site: Site,
+        clock: Clock,
+        on_cycle: Callable[[CycleReport], None] | None = None,
+        *,
+        state_dir: Path | None = None,
+    ) -> None:
         self._site = site
         self._clock = clock
         self._on_cycle = on_cycle
+        self._state_dir = state_dir
         self._field = Field(site)
         self._controller = Controller(site)
         self._state = self._controller.initial_state()
+        self._alarms = AlarmBoard(site.name)
+        self._keeper: StateKeeper | None = None
         self._cycling: asyncio.Task[None] | None = None
         self._stopping = False
-        self._next_overrun_warning = -math.inf
 
     async def run(self) -> None:
-        control = self._site.control
-        effect = "" if control.mode == "auto" else "; nothing is written"
-        log_line(self._site.name, f"started in {control.mode} mode, a cycle every {control.period_s:g} s{effect}")
-        self._cycling = asyncio.create_task(self._keep_cycling())
-        try:
-            await self._cycling
-        except asyncio.CancelledError:
-            if not self._stopping:
-                raise
-        finally:
-            self._field.close()
+        """Raises InputError if the state directory cannot be had, and whatever a cycle raises."""
+        async with AsyncExitStack() as parts:
+            if self._state_dir is not None:
+                parts.enter_context(holding(self._state_dir))
+            control = self._site.control
+            effect = "" if control.mode == "auto" else "; nothing is written"
+            log_line(self._site.name, f"started in {control.mode} mode, a cycle every {control.period_s:g} s{effect}")
+            parts.push_async_callback(self._field.wait_closed)
+            if self._state_dir is not None:
+                self._keeper = keeper = StateKeeper(self._state_dir, self._site, self._clock, self._alarms)
+                parts.push_async_callback(lambda: keeper.close(self._state))
+                self._state = keeper.restored(self._state)
+            parts.callback(self._field.close)
+            self._cycling = asyncio.create_task(self._keep_cycling())
+            try:
+                await self._cycling
+            except asyncio.CancelledError:
+                if not self._stopping:
+                    raise
         log_line(self._site.name, "stopped; the pumps are left as they are")
 
     def stop(self) -> None:
@@ -57,34 +80,37 @@ class Daemon:
             self._cycling.cancel()
 
     async def _keep_cycling(self) -> None:
-        # Cycles begin on a fixed grid, so that their own length adds no drift. An overrun skips grid points.
-        period_s = self._site.control.period_s
-        origin = self._clock.monotonic()
-        tick = 0
+        cadence = Cadence(self._site.control.period_s, self._clock, self._alarms)
         while not self._stopping:
-            await self._cycle()
+            await self._cycle(cadence.missed_cycles)
             if self._stopping:
                 return
-            now = self._clock.monotonic()
-            next_tick = max(tick + 1, math.ceil((now - origin) / period_s))
-            if next_tick > tick + 1:
-                self._warn_of_overrun(now, took_s=now - origin - tick * period_s)
-            tick = next_tick
-            await self._clock.sleep_until(origin + tick * period_s)
+            cadence.end_cycle()
+            await self._wait(cadence)
 
-    async def _cycle(self) -> None:
+    async def _cycle(self, missed_cycles: int) -> None:
         snapshot = await self._field.read()
         now = self._clock.monotonic()
+        if self._keeper is not None:
+            self._state = self._keeper.after_resets(self._state)
         outcome = self._controller.cycle(snapshot, self._state, now)
         self._state = outcome.state
         for event in outcome.events:
             log_line(event.subject, event.text, warning=event.warning)
+        if self._keeper is not None:
+            self._keeper.keep(self._state, now)
         await self._field.write(outcome.commands)
+        if self._site.control.mode == "auto":
+            await self._field.beat()
         if self._on_cycle is not None:
-            self._on_cycle(CycleReport(now, snapshot, outcome))
+            alarms = self._alarms.merged_with(outcome.view.alarms)
+            self._on_cycle(CycleReport(now, snapshot, outcome, alarms, missed_cycles))
 
-    def _warn_of_overrun(self, now: float, took_s: float) -> None:
-        if now >= self._next_overrun_warning:
-            self._next_overrun_warning = now + _OVERRUN_WARNING_EVERY_S
-            text = f"a cycle took {took_s:.2f} s, longer than period_s; missed cycles are skipped"
-            log_line(self._site.name, text, warning=True)
+    async def _wait(self, cadence: Cadence) -> None:
+        # Refreshing belongs to the cycle's own task: when cycles stall it stops too, and the drives notice.
+        if self._site.control.mode == "auto" and (refresh_s := self._field.refresh_s) is not None:
+            for moment in cadence.moments_between(refresh_s):
+                await self._clock.sleep_until(moment)
+                if self._clock.monotonic() < cadence.due_at:
+                    await self._field.refresh()
+        await self._clock.sleep_until(cadence.due_at)

@@ -2,19 +2,33 @@
 
 import asyncio
 import signal
+import traceback
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
+from config.errors import InputError
 from config.site import Site
 from controller.service.clock import SystemClock
 from controller.service.daemon import Daemon
 from controller.service.logs import logging_to_stderr
+from drivers.log import LOGGER
 
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 
 
-def run_until_signalled(site: Site) -> None:
+def run_until_signalled(site: Site, state_dir: Path) -> bool:
+    """False if it ended on an unexpected error, which is logged."""
     with logging_to_stderr(ZoneInfo(site.timezone)):
-        asyncio.run(_run(Daemon(site, SystemClock())))
+        try:
+            asyncio.run(_run(Daemon(site, SystemClock(), state_dir=state_dir)))
+        except InputError:
+            raise
+        except (Exception, asyncio.CancelledError) as error:
+            for line in traceback.format_exc().splitlines():
+                LOGGER.error("%s: %s", site.name, line)
+            LOGGER.error("%s: ended by an unexpected error, %r; the pumps are left as they are", site.name, error)
+            return False
+    return True
 
 
 async def _run(daemon: Daemon) -> None:

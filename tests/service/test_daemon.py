@@ -1,17 +1,21 @@
 import asyncio
 import logging
+from contextlib import closing
 from datetime import UTC, datetime
+from unittest.mock import AsyncMock
 
 import pytest
 
 from config.ids import PumpId
 from controller.control.loop import Controller
-from controller.control.outcome import Event
+from controller.control.outcome import Alarm, Event, Priority, View
 from controller.service.clock import SystemClock
 from controller.service.daemon import Daemon
 from controller.service.logs import LineFormatter
+from drivers.field import Field
 from drivers.values import DriveCommand
 from tests.support.fake_modbus import FakeStation
+from tests.support.sites import bobrovytsia
 
 
 class SteppedClock:
@@ -100,3 +104,33 @@ async def test_stop_does_not_wait_for_the_period_to_end():
 def test_a_log_line_stays_one_line():
     record = logging.makeLogRecord({"msg": "Süd\n\x1b[2J: starts", "levelname": "INFO", "created": 0.25})
     assert LineFormatter(UTC).format(record) == r"1970-01-01T00:00:00.250+00:00 INFO    Süd\n\x1b[2J: starts"
+
+
+async def test_an_overrun_is_an_alarm_for_a_minute_beside_those_of_the_control_law(monkeypatch):
+    burst = Alarm("burst", "hill", Priority.HIGH, "the flow has leapt", 100.0)
+    decide(monkeypatch, view=View({}, 0.0, {}, (burst,)))
+    async with FakeStation() as station:
+        reports = await run_cycles(station.site(), [2.5] + [0] * 65)
+    assert [report.now for report in reports if len(report.alarms) == 2] == list(range(103, 164))
+    assert [alarm.code for alarm in reports[1].alarms] == ["burst", "cycle-overrun"]
+    assert reports[-1].alarms == (burst,)
+    assert reports[-1].missed_cycles == 2
+
+
+@pytest.mark.parametrize(("mode", "expected"), [("auto", [102.5, 105, 107.5]), ("advisory", [])])
+async def test_drives_are_refreshed_evenly_between_long_cycles(monkeypatch, mode, expected):
+    clock, refreshed, beats = SteppedClock(), [], []
+    daemon = Daemon(
+        bobrovytsia(control={"mode": mode, "period_s": 10.0}), clock, lambda report: report.now > 100 and daemon.stop()
+    )
+    async with FakeStation() as station:
+        with closing(Field(station.site())) as field:
+            snapshot = await field.read()
+    field = AsyncMock(refresh_s=3.0, close=lambda: None)
+    field.read.return_value = snapshot
+    field.refresh.side_effect = lambda: refreshed.append(clock.now)
+    field.beat.side_effect = lambda: beats.append(clock.now)
+    monkeypatch.setattr(daemon, "_field", field)
+    await daemon.run()
+    assert refreshed == expected
+    assert beats == ([100, 110] if mode == "auto" else [])

@@ -173,3 +173,14 @@ def test_bad_input_exits_with_2(arguments, named):
     assert result.returncode == 2
     assert named in result.stderr
     assert "Traceback" not in result.stderr
+
+
+async def test_an_unexpected_error_is_logged_and_ends_the_process(tmp_path):
+    site_file = write_site(tmp_path / "site.toml", quick_site(free_port()))
+    program = "from controller.control.loop import Controller; Controller.cycle = lambda *_: 1 / 0\n"
+    program += "from controller.cli.main import main; main()"
+    async with started("-c", program, "run", site_file, "--state-dir", tmp_path) as daemon, asyncio.timeout(PATIENCE_S):
+        lines = (await daemon.communicate())[1].decode().splitlines()
+    assert daemon.returncode == 1
+    assert re.search(r"ERROR .* unexpected error, ZeroDivisionError", lines[-1])
+    assert any("in _cycle" in line for line in lines)
