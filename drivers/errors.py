@@ -11,3 +11,15 @@ class NoReplyError(RequestError):
 
 class LinkDownError(RequestError):
     """There is no connection to the device."""
+
+
+class RefusedError(RequestError):
+    """The device answered with a Modbus exception."""
+
+    def __init__(self, message: str, code: int) -> None:
+        super().__init__(message)
+        self.code = code
+
+
+class StaleError(RequestError):
+    """The last answer is too old to act on."""

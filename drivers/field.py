@@ -1,73 +1,204 @@
 """All of a site's devices as one object: read a snapshot, write commands."""
 
 import asyncio
-from collections.abc import Mapping
+import time
+from collections.abc import Awaitable, Callable, Iterable, Mapping
+from functools import partial
 
-from config.ids import PumpId
+from config.ids import PumpId, SignalId
 from config.site import Site
+from config.wiring import Drive
 from drivers.drive import ModbusDrive
+from drivers.errors import RequestError
+from drivers.feeds import WRITE_WINDOW, Feed
 from drivers.log import Trouble
-from drivers.modbus import ModbusLink, RequestError
-from drivers.polling import Poller
-from drivers.profiles import drive_profile
-from drivers.registers import Span
-from drivers.signals import locate_signal
+from drivers.plc import Heartbeat, SignalPump
+from drivers.profiles import Catalogue
+from drivers.registers import ReadLimits
+from drivers.signals import Meaning, with_profile
+from drivers.terminals import Input, Terminals
 from drivers.values import DriveCommand, DriveState, DriveStatus, Snapshot
 
 _NO_DRIVE = DriveStatus(DriveState.UNKNOWN, cause="the pump has no drive to ask")
 
+_Job = Callable[[], Awaitable[None]]
+
+
+class _Outbox:
+    """The writes to one pump or heartbeat. While one is under way, only the newest waits behind it."""
+
+    def __init__(self, feeds: Iterable[Feed], trouble: Trouble, failure: str) -> None:
+        self.feeds = list(feeds)
+        self.task: asyncio.Task[None] | None = None
+        self.waiting: _Job | None = None
+        self._trouble = trouble
+        self._failure = failure
+
+    @property
+    def busy(self) -> bool:
+        return self.task is not None and not self.task.done()
+
+    def put(self, job: _Job) -> "_Outbox":
+        self.waiting = job
+        if not self.busy:
+            self.task = self.feeds[0].spawn(self._send())
+        return self
+
+    async def _send(self) -> None:
+        while job := self.waiting:
+            self.waiting = None
+            try:
+                await job()
+            except RequestError as error:
+                self._trouble.begin(f"{self._failure}: {error}")
+            else:
+                self._trouble.end()
+
+
+class _BusDrive:
+    """A drive, guarded against the late answers of a slow link."""
+
+    def __init__(self, wiring: Drive, rated_hz: float, catalogue: Catalogue, terminals: Terminals) -> None:
+        profile, link = catalogue.drive(wiring.profile), terminals.links[wiring.link]
+        self.drive = ModbusDrive(link, wiring.device, profile, wiring.full_reference_hz or rated_hz)
+        self.links = {wiring.link}
+        self._feed = terminals.modbus[wiring.link]
+        self._feed.poller.add(link, self.drive.spans, ReadLimits(profile.max_gap, profile.max_read))
+        self._state = DriveState.UNKNOWN
+        self._observed_as_of = self._started_at = 0.0
+
+    def observe(self) -> DriveStatus:
+        answers = {span: self._feed.answer(span) for span in self.drive.spans}
+        status = self.drive.observe({span: answer for span, (answer, _) in answers.items()})
+        self._state = status.state
+        self._observed_as_of = time.monotonic() - max(age_s for _, age_s in answers.values())
+        return status
+
+    async def command(self, command: DriveCommand) -> None:
+        if not command.run or self._state is DriveState.RUNNING:
+            await self.drive.command(command)
+        elif self._feed.late and self._observed_as_of < self._started_at:
+            # The status is from before the start. Arming the drive again would stop it.
+            await self.drive.refresh()
+        else:
+            try:
+                await self.drive.command(command)
+            finally:
+                self._started_at = time.monotonic()
+
 
 class Field:
-    """Links connect when first used, and again after any failure. A device's failure never raises."""
+    """Links connect when first used, and again after any failure. A device's failure never raises.
+
+    Every call returns by a deadline. What a slow link has not finished by then goes on in the background.
+    """
 
     def __init__(self, site: Site) -> None:
-        pumps = site.pumps()
-        self._pump_ids = tuple(pumps)
-        self._links = {name: ModbusLink(name, link) for name, link in site.links.items()}
-        self._signals = {key: locate_signal(key, signal) for key, signal in site.signals().items()}
-        self._drives = {
-            pump_id: ModbusDrive(
-                self._links[pump.drive.link],
-                pump.drive.device,
-                drive_profile(pump.drive.profile),
-                pump.drive.full_reference_hz or site.pump_types[pump.type].rated_hz,
-            )
-            for pump_id, pump in pumps.items()
-            if pump.drive is not None
+        catalogue, terminals = Catalogue(site), Terminals(site)
+        self._period_s = site.control.period_s
+        self._inputs = _inputs(site, catalogue, terminals)
+        self._permits = {key.owner: key for key in site.permits()}
+        self._pump_ids = tuple(site.pumps())
+        self._pumps: dict[PumpId, _BusDrive | SignalPump] = {}
+        for pump_id, pump in site.pumps().items():
+            rated_hz = site.pump_types[pump.type].rated_hz
+            if pump.drive is not None:
+                self._pumps[pump_id] = _BusDrive(pump.drive, rated_hz, catalogue, terminals)
+            elif pump.plc is not None:
+                self._pumps[pump_id] = SignalPump(pump_id, pump.plc, rated_hz, terminals)
+        heartbeats = [
+            (name, terminal.link, Heartbeat(f"{name}.heartbeat", terminal, terminals))
+            for name, station in site.stations.items()
+            if (terminal := station.heartbeat)
+        ]
+        feeds = terminals.finish()
+        self._feeds = list(dict.fromkeys(feeds.values()))
+        self._heartbeats = {
+            heartbeat: _Outbox([feeds[link]], Trouble(name, "takes the heartbeat again"), "misses the heartbeat")
+            for name, link, heartbeat in heartbeats
         }
-        self._write_troubles = {pump_id: Trouble(pump_id, "takes commands again") for pump_id in self._drives}
-        spans: dict[str, list[Span]] = {name: [] for name in self._links}
-        for signal in self._signals.values():
-            spans[signal.link].append(signal.span)
-        for drive in self._drives.values():
-            spans[drive.link.name] += [drive.status_span, drive.actual_span]
-        self._pollers = {name: Poller(link, spans[name]) for name, link in self._links.items()}
+        self._outboxes = {
+            pump_id: _Outbox(
+                map(feeds.__getitem__, pump.links), Trouble(pump_id, "takes commands again"), "cannot be commanded"
+            )
+            for pump_id, pump in self._pumps.items()
+        }
+        self._impatient = {
+            pump_id: pump.drive
+            for pump_id, pump in self._pumps.items()
+            if isinstance(pump, _BusDrive) and pump.drive.refresh_s < self._period_s
+        }
+        #: The longest time allowed between calls of `write` or `refresh`; None if once a period is enough.
+        self.refresh_s = min((drive.refresh_s for drive in self._impatient.values()), default=None)
+        self._forbidden = set(self._permits)
+        self._commanded: set[PumpId] = set()
+        self._closed = False
 
     async def read(self) -> Snapshot:
-        polled = await asyncio.gather(*(poller.poll() for poller in self._pollers.values()))
-        answers = dict(zip(self._pollers, polled, strict=True))
-        signals = {key: signal.reading(answers[signal.link][signal.span]) for key, signal in self._signals.items()}
+        await asyncio.gather(*(feed.update() for feed in self._feeds))
+        signals = {key: read() for key, read in self._inputs.items()}
+        self._forbidden = {station for station, key in self._permits.items() if not signals[key].value}
         drives = dict.fromkeys(self._pump_ids, _NO_DRIVE)
-        for pump_id, drive in self._drives.items():
-            on_link = answers[drive.link.name]
-            drives[pump_id] = drive.observe(on_link[drive.status_span], on_link[drive.actual_span])
+        drives.update({pump_id: pump.observe() for pump_id, pump in self._pumps.items()})
         return Snapshot(signals, drives)
 
     async def write(self, commands: Mapping[PumpId, DriveCommand]) -> None:
-        """Send each command to its drive, provided the last `read` got that drive's status."""
-        await asyncio.gather(
-            *(self._command(pump_id, command) for pump_id, command in commands.items() if pump_id in self._drives)
-        )
+        """Send each command, provided the last `read` got the pump's status and its station's permit."""
+        self._commanded = set()
+        sending = []
+        for pump_id, pump in self._pumps.items():
+            outbox = self._outboxes[pump_id]
+            outbox.waiting = None
+            if self._closed or pump_id.station in self._forbidden:
+                continue
+            if pump_id in commands:
+                self._commanded.add(pump_id)
+                sending.append(outbox.put(partial(pump.command, commands[pump_id])))
+            elif isinstance(pump, SignalPump) and pump.pulsing:
+                sending.append(outbox.put(pump.end_pulse))
+        await _sent(sending)
+
+    async def beat(self) -> None:
+        """Advance every station's heartbeat, permit or not."""
+        if not self._closed:
+            await _sent([outbox.put(heartbeat.beat) for heartbeat, outbox in self._heartbeats.items()])
+
+    async def refresh(self) -> None:
+        """Between cycles, repeat the last `write` to the drives that cannot wait a whole period."""
+        sending = [
+            self._outboxes[pump_id].put(drive.refresh)
+            for pump_id, drive in self._impatient.items()
+            if pump_id in self._commanded
+            and pump_id.station not in self._forbidden
+            and not self._outboxes[pump_id].busy
+        ]
+        await _sent(sending, min(WRITE_WINDOW * self._period_s, (self.refresh_s or 0.0) / 2))
 
     def close(self) -> None:
         """Hang up for good, without a word to the drives."""
-        for link in self._links.values():
-            link.close()
+        self._closed, self._commanded = True, set()
+        for feed in self._feeds:
+            feed.close()
 
-    async def _command(self, pump_id: PumpId, command: DriveCommand) -> None:
-        try:
-            await self._drives[pump_id].command(command)
-        except RequestError as error:
-            self._write_troubles[pump_id].begin(f"cannot be commanded: {error}")
-        else:
-            self._write_troubles[pump_id].end()
+    async def wait_closed(self) -> None:
+        await asyncio.gather(*(feed.wait_closed() for feed in self._feeds))
+
+
+def _inputs(site: Site, catalogue: Catalogue, terminals: Terminals) -> dict[SignalId, Input]:
+    inputs = {}
+    for key, given in site.signals().items():
+        signal, limits = with_profile(key, given, catalogue)
+        inputs[key] = terminals.input(key, signal, Meaning.of_signal(key, signal), limits)
+    for key, permit in site.permits().items():
+        inputs[key] = terminals.input(key, permit, Meaning.of_switch(permit))
+    return inputs
+
+
+async def _sent(outboxes: Iterable[_Outbox], longest_s: float = float("inf")) -> None:
+    """Wait for the outboxes, but not for those on a link that is late already."""
+    deadlines = {box.task: min(feed.write_deadline for feed in box.feeds) for box in outboxes if box.task}
+    if awaited := [task for task, deadline in deadlines.items() if deadline]:
+        done, _ = await asyncio.wait(awaited, timeout=min(max(deadlines.values()) - time.monotonic(), longest_s))
+        for task in done:
+            if not task.cancelled():
+                task.result()

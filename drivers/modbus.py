@@ -1,31 +1,30 @@
-"""A Modbus connection: one request at a time, each sent once, with timeouts in real time."""
+"""Modbus reads and writes on a link, and what is remembered of each device's silences."""
 
-import asyncio
-import logging
+import struct
 import time
-from collections.abc import Awaitable, Callable, Sequence
-from urllib.parse import urlsplit
-
-from pymodbus.client import AsyncModbusTcpClient
-from pymodbus.exceptions import ModbusException
-from pymodbus.pdu import ModbusPDU
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import count
 
 from config.errors import InputError
+from config.links import parse_link
 from config.wiring import Link
-from drivers.errors import LinkDownError, NoReplyError, RequestError
-from drivers.log import Trouble
-from drivers.registers import Span
+from drivers.bus import Bus, bus_key
+from drivers.errors import LinkDownError, NoReplyError, RefusedError, RequestError
+from drivers.registers import BIT_TABLES, Span
+from drivers.wire import EXCEPTION_FLAG, Request
 
-__all__ = ["BACK_OFF_S", "LinkDownError", "ModbusLink", "NoReplyError", "RequestError"]
+__all__ = ["LinkDownError", "ModbusLink", "NoReplyError", "RequestError"]
 
-# pymodbus reports every failed request; we report each outage once.
-logging.getLogger("pymodbus").addHandler(logging.NullHandler())
-logging.getLogger("pymodbus").propagate = False
-
-#: How long a silent device or host is left alone, so that its timeouts take little of the cycle's time.
+#: How long a silent device is left alone, so that its timeouts take little of the cycle's time.
 BACK_OFF_S = 2.0
 
-_DEFAULT_PORT = 502
+_LATEST_REPLY_S = 10.0
+_READ_FUNCTIONS = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
+_WRITE_COIL, _WRITE_REGISTER, _WRITE_COILS, _WRITE_REGISTERS = 5, 6, 15, 16
+_OTHER_WRITE_FUNCTION = {5: 15, 15: 5, 6: 16, 16: 6}
+_ILLEGAL_FUNCTION, _GATEWAY_TIMEOUT = 1, 11
 _REFUSALS = {
     1: "illegal function",
     2: "illegal address",
@@ -37,108 +36,145 @@ _REFUSALS = {
 }
 
 
+@dataclass
+class Unit:
+    """One device on a bus."""
+
+    silence: NoReplyError | None = None
+    ask_after: float = 0.0  # set from the second silence in a row: one lost reply earns no back-off
+    refused_functions: set[int] = field(default_factory=set)
+    # RTU only:
+    reply_shapes: set[bytes] = field(default_factory=set)
+    unanswered: Span | None = None
+    unanswered_until: float = 0.0
+    marker_astray: bool = False
+
+
 class ModbusLink:
-    def __init__(self, name: str, link: Link) -> None:
+    """Shares the queue of the link among `others` that names the same bus, if there is one."""
+
+    def __init__(self, name: str, link: Link, others: Sequence["ModbusLink"] = ()) -> None:
+        try:
+            endpoint = parse_link(link.url)
+        except ValueError as error:
+            raise InputError(f"links.{name}.url: {error}") from error
         self.name = name
-        self._link = link
-        self._host, self._port = _tcp_endpoint(name, link.url)
-        self._client: AsyncModbusTcpClient | None = None
-        self._turn = asyncio.Lock()
-        self._outage = Trouble(f"link {name}", "is back")
-        self._connect_after = 0.0
-        self._closed = False
+        self.timeout_s = link.timeout_s
+        self._write_function = link.write_function
+        twin = next((other for other in others if bus_key(other.bus.endpoint) == bus_key(endpoint)), None)
+        self.bus: Bus = twin.bus if twin else Bus(name, link.url, endpoint)
+        self.units: defaultdict[int, Unit] = twin.units if twin else defaultdict(Unit)
+        if any(getattr(endpoint, key) != getattr(self.bus.endpoint, key) for key in ("kind", "baud", "parity")):
+            raise InputError(f"links.{name}.url: link {self.bus.name} names the same bus. Give both the same settings.")
+        self.bus.gap_s = max(self.bus.gap_s, link.gap_s)
 
     async def read(self, span: Span) -> Sequence[int]:
-        def send(client: AsyncModbusTcpClient) -> Awaitable[ModbusPDU]:
-            read_table = {
-                "coil": client.read_coils,
-                "discrete": client.read_discrete_inputs,
-                "holding": client.read_holding_registers,
-                "input": client.read_input_registers,
-            }[span.table]
-            return read_table(span.address, count=span.length, device_id=span.device)
-
-        reply = await self._request(span.device, send)
-        # Bits come padded to whole bytes.
-        values = [int(bit) for bit in reply.bits[: span.length]] or reply.registers
-        if len(values) != span.length:
-            raise RequestError(f"device {span.device} sent {len(values)} values where {span.length} were asked for")
-        return values
+        async with self.bus.turn(write=False):
+            reply = await (self._read_rtu(span) if self.bus.rtu else self._exchange(_read_request(span)))
+        if span.table in BIT_TABLES:
+            return [reply[2 + i // 8] >> i % 8 & 1 for i in range(span.length)]
+        return list(struct.unpack_from(f">{span.length}H", reply, 2))
 
     async def write(self, device: int, address: int, words: Sequence[int], *, function: int = 16) -> None:
-        if function == 16:
-            await self._request(device, lambda client: client.write_registers(address, list(words), device_id=device))
-            return
-        for offset, word in enumerate(words):
-            await self._write_register(device, address + offset, word)
+        """Write holding registers with function 6 or 16, unless the link or the device insists on the other."""
+        await self._write(device, address, words, function)
 
     async def write_coil(self, device: int, address: int, value: bool) -> None:
-        await self._request(device, lambda client: client.write_coil(address, value, device_id=device))
-
-    async def _write_register(self, device: int, address: int, word: int) -> None:
-        await self._request(device, lambda client: client.write_register(address, word, device_id=device))
-
-    def drop(self, cause: str) -> None:
-        """Give up a connection that seems dead. The next request opens a new one."""
-        self._outage.begin(f"is down: {cause}")
-        self._disconnect()
+        await self._write(device, address, [value], _WRITE_COIL)
 
     def close(self) -> None:
-        """From now on nothing is sent, not even a request that is waiting for its turn."""
-        self._closed = True
-        self._disconnect()
+        self.bus.close()
 
-    def _disconnect(self) -> None:
-        if self._client is not None:
-            self._client.close()
-            self._client = None
+    async def _write(self, device: int, address: int, words: Sequence[int], function: int) -> None:
+        refused = self.units[device].refused_functions
+        single, multiple = sorted((function, _OTHER_WRITE_FUNCTION[function]))
+        choices = {
+            "single": [single],
+            "multiple": [multiple],
+            "auto": sorted((function, _OTHER_WRITE_FUNCTION[function]), key=refused.__contains__),
+        }[self._write_function]
+        async with self.bus.turn(write=True):
+            for choice in choices:
+                try:
+                    for request in _write_requests(device, choice, address, words):
+                        await self._exchange(request)
+                except RefusedError as error:
+                    if error.code != _ILLEGAL_FUNCTION or choice == choices[-1]:
+                        raise
+                    refused.add(choice)
+                else:
+                    return
 
-    async def _request(self, device: int, send: Callable[[AsyncModbusTcpClient], Awaitable[ModbusPDU]]) -> ModbusPDU:
-        async with self._turn:
-            client = await self._connected_client()
-            try:
-                reply = await send(client)
-            except (ModbusException, OSError) as error:
-                raise NoReplyError(f"no reply from device {device} within {self._link.timeout_s:g} s") from error
-        self._outage.end()
-        if reply.isError():
-            meaning = _REFUSALS.get(reply.exception_code, "unknown cause")
-            raise RequestError(f"device {device} gives Modbus exception {reply.exception_code} ({meaning})")
+    async def _read_rtu(self, span: Span) -> bytes:
+        """An RTU reply does not say which read it answers, so none is asked while an earlier one may still come."""
+        unit, request = self.units[span.device], _read_request(span)
+        unit.reply_shapes.add(request.reply_start)
+        if unit.unanswered is not None and time.monotonic() < unit.unanswered_until:
+            await self._pass_marker(unit, unit.unanswered)
+        unit.unanswered = span
+        unit.unanswered_until = time.monotonic() + self.timeout_s + _LATEST_REPLY_S
+        try:
+            reply = await self._exchange(request)
+        except RefusedError:
+            if not unit.marker_astray:  # else the refusal may be the marker's
+                unit.unanswered = None
+            raise
+        unit.unanswered, unit.marker_astray = None, False
         return reply
 
-    async def _connected_client(self) -> AsyncModbusTcpClient:
-        if self._client is None or not self._client.connected:
-            await self._connect()
-        if self._closed or self._client is None:
-            self._disconnect()
-            raise LinkDownError(f"link {self.name} is down")
-        return self._client
+    async def _pass_marker(self, unit: Unit, unanswered: Span) -> None:
+        """Ask for a length that no real read has. A device answers in order: after this reply, no older one comes."""
+        step = 8 if unanswered.table in BIT_TABLES else 1
+        markers = (_read_request(unanswered._replace(length=length)) for length in count(1, step))
+        try:
+            await self._exchange(next(marker for marker in markers if marker.reply_start not in unit.reply_shapes))
+        except RequestError as error:
+            unit.marker_astray = True
+            if not isinstance(error, RefusedError):
+                raise
 
-    async def _connect(self) -> None:
-        self._disconnect()
+    async def _exchange(self, request: Request) -> bytes:
+        unit = self.units[request.device]
         began = time.monotonic()
-        if self._closed or began < self._connect_after:
-            return
-        # No retries: a repeated write could arrive late. pymodbus's own reconnection misses a failed first attempt.
-        client = AsyncModbusTcpClient(
-            self._host, port=self._port, timeout=self._link.timeout_s, retries=0, reconnect_delay=0
-        )
-        if await client.connect():
-            self._client = client
-            return
-        self._outage.begin(f"is down: cannot connect to {self._link.url}")
-        # A refusal costs nothing and can be tried again soon; an attempt that timed out held up the cycle.
-        ended = time.monotonic()
-        self._connect_after = ended + BACK_OFF_S * min(1.0, (ended - began) / self._link.timeout_s)
+        if began < unit.ask_after:
+            raise NoReplyError(str(unit.silence))
+        try:
+            reply = await self.bus.exchange(request, self.timeout_s)
+            # A gateway that waited for the device held up the bus just as a silence does.
+            if reply[0] & EXCEPTION_FLAG and reply[-1] == _GATEWAY_TIMEOUT and time.monotonic() - began > 0.1:
+                raise NoReplyError(str(_refusal(request.device, _GATEWAY_TIMEOUT)))
+        except NoReplyError as error:
+            unit.ask_after = time.monotonic() + BACK_OFF_S if unit.silence else 0.0
+            unit.silence = NoReplyError(str(error))
+            raise
+        unit.silence, unit.ask_after = None, 0.0
+        if reply[0] & EXCEPTION_FLAG:
+            raise _refusal(request.device, reply[-1])
+        if len(reply) != request.reply_size or not reply.startswith(request.reply_start):
+            raise RequestError(f"device {request.device} sent a reply that does not fit the request")
+        return reply
 
 
-def _tcp_endpoint(name: str, url: str) -> tuple[str, int]:
-    mistake = InputError(f"links.{name}.url: cannot use {url!r}. Write it as modbus+tcp://HOST:PORT.")
-    try:
-        parts = urlsplit(url)
-        port = parts.port or _DEFAULT_PORT
-    except ValueError as error:
-        raise mistake from error
-    if parts.scheme != "modbus+tcp" or not parts.hostname:
-        raise mistake
-    return parts.hostname, port
+def _refusal(device: int, code: int) -> RefusedError:
+    return RefusedError(f"device {device} gives Modbus exception {code} ({_REFUSALS.get(code, 'unknown cause')})", code)
+
+
+def _read_request(span: Span) -> Request:
+    function = _READ_FUNCTIONS[span.table]
+    size = (span.length + 7) // 8 if span.table in BIT_TABLES else 2 * span.length
+    return Request(
+        span.device, struct.pack(">BHH", function, span.address, span.length), bytes([function, size]), size + 2
+    )
+
+
+def _write_requests(device: int, function: int, address: int, words: Sequence[int]) -> list[Request]:
+    if function == _WRITE_REGISTERS:
+        pdus = [struct.pack(f">BHHB{len(words)}H", function, address, len(words), 2 * len(words), *words)]
+    elif function == _WRITE_REGISTER:
+        # From the top down: a drive's reference lies above its control word, and must arrive first.
+        pdus = [struct.pack(">BHH", function, address + i, word) for i, word in enumerate(words)][::-1]
+    elif function == _WRITE_COILS:
+        pdus = [struct.pack(">BHHBB", function, address, 1, 1, words[0])]
+    else:
+        pdus = [struct.pack(">BHH", function, address, 0xFF00 if words[0] else 0)]
+    return [Request(device, pdu, pdu[:3], 5) for pdu in pdus]

@@ -1,87 +1,96 @@
-"""Reading everything on one link, without letting silent devices hold up the rest."""
+"""Reading everything on one bus, without letting silent devices hold up the rest."""
 
+import asyncio
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
+from drivers.bus import SILENCES_OF_A_DEAD_LINK
+from drivers.errors import LinkDownError, NoReplyError, RequestError
 from drivers.log import Trouble
-from drivers.modbus import BACK_OFF_S, LinkDownError, ModbusLink, NoReplyError, RequestError
-from drivers.registers import Span, group_neighbours
+from drivers.modbus import ModbusLink, Unit
+from drivers.registers import ReadLimits, Span, group_neighbours
 
 #: A span's registers, or why they could not be read.
 Answer = Sequence[int] | RequestError
 
-# When this many devices in a row fall silent, the connection is the likelier culprit.
-_SILENCES_OF_A_DEAD_LINK = 3
-
 
 @dataclass
 class _Device:
+    link: ModbusLink
+    unit: Unit
     trouble: Trouble
+    limits: ReadLimits | None = None
+    spans: set[Span] = field(default_factory=set)
     requests: dict[Span, list[Span]] = field(default_factory=dict)
-    silence: NoReplyError | None = None
-    ask_after: float = 0.0
 
 
 class Poller:
-    """Asks the devices that answer first. Those known to be silent cost at most one timeout in a poll."""
-
-    def __init__(self, link: ModbusLink, spans: Iterable[Span]) -> None:
-        self._link = link
+    def __init__(self) -> None:
+        #: Each span's last answer, and when it came on the monotonic clock.
+        self.answers: dict[Span, tuple[Answer, float]] = {}
         self._devices: dict[int, _Device] = {}
-        for request, members in group_neighbours(spans).items():
-            trouble = Trouble(f"link {link.name}", f"device {request.device} answers again")
-            self._devices.setdefault(request.device, _Device(trouble)).requests[request] = members
 
-    async def poll(self) -> dict[Span, Answer]:
-        answers: dict[Span, Answer] = {}
-        silences_in_a_row = 0
-        may_probe = True
+    def add(self, link: ModbusLink, spans: Iterable[Span], limits: ReadLimits | None = None) -> None:
+        """Poll these too. `limits` are those of the device's profile, if it has one."""
+        for span in spans:
+            trouble = Trouble(f"link {link.name}", f"device {span.device} answers again")
+            device = self._devices.setdefault(span.device, _Device(link, link.units[span.device], trouble))
+            device.spans.add(span)
+            device.limits = device.limits or limits
+            device.requests = group_neighbours(device.spans, device.limits)
+
+    async def poll(self) -> None:
+        """Ask the devices that answer, then those that have missed one reply. The rest are left to `probe`."""
+        silences, answered = 0, False
         down: LinkDownError | None = None
-        for device in sorted(self._devices.values(), key=lambda device: device.ask_after):
-            resting = device.silence is not None and not (may_probe and time.monotonic() >= device.ask_after)
-            failure = down or (device.silence if resting else None)
-            if failure is None:
-                try:
-                    await self._ask(device, answers)
-                    silences_in_a_row = 0
-                except LinkDownError as error:
-                    failure = down = error
-                except NoReplyError as error:
-                    failure = error
-                    may_probe = may_probe and device.silence is None
-                    self._note_silence(device, error)
-                    silences_in_a_row += 1
-                    if silences_in_a_row == _SILENCES_OF_A_DEAD_LINK:
-                        self._link.drop("its devices do not answer")
-                        down = LinkDownError(f"link {self._link.name} is down")
-            if failure is not None:
-                for members in device.requests.values():
-                    answers.update({span: failure for span in members if span not in answers})
-        return answers
+        for _, device in sorted(self._devices.items(), key=lambda item: (item[1].unit.silence is not None, item[0])):
+            if known := down or (device.unit.silence if device.unit.ask_after else None):
+                self._fail(device, known)
+                continue
+            failure = await self._ask(device)
+            answered |= failure is None
+            silences += failure is not None
+            if isinstance(failure, LinkDownError):
+                down = failure
+            elif silences == SILENCES_OF_A_DEAD_LINK and not answered:
+                down = LinkDownError(f"link {device.link.name} is down: its devices do not answer")
 
-    async def _ask(self, device: _Device, answers: dict[Span, Answer]) -> None:
+    async def probe(self, delay_s: float, until: float) -> None:
+        """Try the backed-off devices, longest waiting first. A second timeout is risked only if it ends by `until`."""
+        await asyncio.sleep(delay_s)
+        for device in self.due():
+            if await self._ask(device) and time.monotonic() + 2 * device.link.timeout_s > until:
+                return
+
+    def due(self) -> list[_Device]:
+        now = time.monotonic()
+        due = (device for device in self._devices.values() if 0 < device.unit.ask_after <= now)
+        return sorted(due, key=lambda device: device.unit.ask_after)
+
+    async def _ask(self, device: _Device) -> RequestError | None:
+        """Read all that the device has. Returns the failure if it fell silent."""
         refusal: RequestError | None = None
         for request, members in device.requests.items():
             try:
-                words = await self._link.read(request)
-            except (NoReplyError, LinkDownError):
-                raise
+                words = await device.link.read(request)
+            except (NoReplyError, LinkDownError) as error:
+                if isinstance(error, NoReplyError):
+                    device.trouble.begin(str(error))
+                self._fail(device, error)
+                return error
             except RequestError as error:
                 refusal = error
-                answers.update(dict.fromkeys(members, error))
+                self.answers.update(dict.fromkeys(members, (error, time.monotonic())))
             else:
+                now = time.monotonic()
                 for span in members:
-                    answers[span] = words[span.address - request.address : span.end - request.address]
-        device.silence, device.ask_after = None, 0.0
+                    self.answers[span] = (words[span.address - request.address : span.end - request.address], now)
         if refusal is None:
             device.trouble.end()
         else:
             device.trouble.begin(str(refusal))
+        return None
 
-    @staticmethod
-    def _note_silence(device: _Device, error: NoReplyError) -> None:
-        # One lost reply earns no back-off.
-        device.ask_after = time.monotonic() + (BACK_OFF_S if device.silence else 0.0)
-        device.silence = error
-        device.trouble.begin(str(error))
+    def _fail(self, device: _Device, error: RequestError) -> None:
+        self.answers.update(dict.fromkeys(device.spans, (error, time.monotonic())))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from config.wiring import RegisterTable, RegisterType, WordOrder
 
-_MOST_REGISTERS_IN_A_READ = 125
+BIT_TABLES = ("coil", "discrete")
 
 _STRUCT_CODES: dict[RegisterType, str] = {
     "bool": ">H",
@@ -38,27 +38,52 @@ def register_count(kind: RegisterType) -> int:
     return struct.calcsize(_STRUCT_CODES[kind]) // 2
 
 
+class ReadLimits(NamedTuple):
+    """How many unwanted registers a read may bridge, and how long it may be."""
+
+    max_gap: int = 0
+    max_read: int = 125
+
+
 def decode(words: Sequence[int], kind: RegisterType, order: WordOrder = "ABCD") -> float:
     """The number in `words`, as they came off the wire. In 64-bit types, low word first reverses all four."""
     if kind == "bool":
         return float(words[0] != 0)
+    return float(struct.unpack(_STRUCT_CODES[kind], _big_endian(words, order))[0])
+
+
+def bit_pattern(words: Sequence[int], order: WordOrder = "ABCD") -> int:
+    return int.from_bytes(_big_endian(words, order))
+
+
+def encode(value: float, kind: RegisterType, order: WordOrder = "ABCD") -> list[int]:
+    """The words to send. Raises ValueError if the type cannot hold the value."""
+    try:
+        data = struct.pack(_STRUCT_CODES[kind], value if kind.startswith("float") else round(value))
+    except (struct.error, OverflowError) as error:
+        raise ValueError(f"{value:g} does not fit in {kind}") from error
+    layout = f">{len(data) // 2}H"
+    # Every order is its own inverse.
+    return list(struct.unpack(layout, _big_endian(struct.unpack(layout, data), order)))
+
+
+def _big_endian(words: Sequence[int], order: WordOrder) -> bytes:
     high_first = words[::-1] if order in ("CDAB", "DCBA") else words
-    byte_order = "<" if order in ("BADC", "DCBA") else ">"
-    return float(struct.unpack(_STRUCT_CODES[kind], struct.pack(f"{byte_order}{len(words)}H", *high_first))[0])
+    return struct.pack(f"{'<' if order in ('BADC', 'DCBA') else '>'}{len(words)}H", *high_first)
 
 
-def group_neighbours(spans: Iterable[Span]) -> dict[Span, list[Span]]:
-    """The requests that cover `spans`, each with its members. None crosses a gap, which many devices refuse."""
+def group_neighbours(spans: Iterable[Span], limits: ReadLimits | None = None) -> dict[Span, list[Span]]:
+    """The requests that cover `spans`, each with its members. By default none crosses a gap, which many refuse."""
     groups: list[tuple[Span, list[Span]]] = []
     for span in sorted(set(spans)):
-        if groups and (joined := _join(groups[-1][0], span)):
+        if groups and (joined := _join(groups[-1][0], span, limits or ReadLimits())):
             groups[-1] = (joined, [*groups[-1][1], span])
         else:
             groups.append((span, [span]))
     return dict(groups)
 
 
-def _join(first: Span, second: Span) -> Span | None:
+def _join(first: Span, second: Span, limits: ReadLimits) -> Span | None:
     length = max(first.end, second.end) - first.address
-    touching = (first.device, first.table) == (second.device, second.table) and second.address <= first.end
-    return first._replace(length=length) if touching and length <= _MOST_REGISTERS_IN_A_READ else None
+    near = (first.device, first.table) == (second.device, second.table) and second.address <= first.end + limits.max_gap
+    return first._replace(length=length) if near and length <= limits.max_read else None

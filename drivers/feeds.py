@@ -1,0 +1,153 @@
+"""A link's polls run in the background, so that a cycle can go on with the last answers of a slow one."""
+
+import asyncio
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Coroutine, Mapping
+from typing import Any
+
+from config.wiring import Link
+from drivers.errors import RequestError, StaleError
+from drivers.log import Trouble
+from drivers.modbus import ModbusLink
+from drivers.polling import Answer, Poller
+from drivers.registers import Span
+from drivers.values import Quality, Reading
+
+# Shares of the period, counted from the start of the cycle.
+_READ_DEADLINE, _WRITE_DEADLINE = 0.7, 0.85
+#: The share of the period that writes are given in any case.
+WRITE_WINDOW = 0.1
+
+_PERIODS_UNTIL_STALE, _TIMEOUTS_UNTIL_STALE = 5, 4
+_TIMEOUT_WITH_MARGIN = 1.1
+
+
+class Feed(ABC):
+    def __init__(self, name: str, timeout_s: float, period_s: float) -> None:
+        self.name = name
+        self.timeout_s = timeout_s
+        self.late = False
+        self._period_s = period_s
+        self._cycle_began = 0.0
+        self._polling: asyncio.Task[None] | None = None
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._slowness = Trouble(f"link {name}", "keeps up again")
+        self._cycles_late = 0
+
+    async def update(self) -> None:
+        """Poll, and wait for the answers until the deadline."""
+        self._cycle_began = time.monotonic()
+        deadline = self._cycle_began + _READ_DEADLINE * self._period_s
+        if self._polling is None or await self._finishes(self._polling, deadline):
+            # A link that was late before gets no more than its share, however long its timeout.
+            patience = self._cycle_began + (0.0 if self.late else _TIMEOUT_WITH_MARGIN * self.timeout_s)
+            self._polling = self.spawn(self._poll())
+            self.late = not await self._finishes(self._polling, max(deadline, patience))
+        self._cycles_late = self._cycles_late + 1 if self.late else 0
+        if self._cycles_late == _PERIODS_UNTIL_STALE:
+            self._slowness.begin("is too slow for the period: its readings are late")
+        elif not self.late:
+            self._slowness.end()
+
+    @property
+    def write_deadline(self) -> float:
+        """Until when this cycle's writes are worth waiting for."""
+        if self.late:
+            return 0.0
+        share = self._cycle_began + max(_WRITE_DEADLINE * self._period_s, self.timeout_s)
+        return max(share, time.monotonic() + WRITE_WINDOW * self._period_s)
+
+    def spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+        return task
+
+    def close(self) -> None:
+        for task in self._tasks:
+            task.cancel()
+
+    async def wait_closed(self) -> None:
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+
+    @abstractmethod
+    async def _poll(self) -> None: ...
+
+    async def _finishes(self, task: asyncio.Task[None], deadline: float) -> bool:
+        if not task.done():
+            await asyncio.wait([task], timeout=deadline - time.monotonic())
+        if task.done() and not task.cancelled():
+            self._polling = None
+            task.result()
+        return task.done()
+
+    def _age(self, answered_at: float) -> tuple[float, StaleError | None]:
+        """An answer from this cycle has no age."""
+        age_s = 0.0 if answered_at >= self._cycle_began else time.monotonic() - answered_at
+        if age_s > max(_PERIODS_UNTIL_STALE * self._period_s, _TIMEOUTS_UNTIL_STALE * self.timeout_s):
+            return age_s, StaleError(f"link {self.name} is too slow: its last answer is out of date")
+        return age_s, None
+
+    def _not_yet(self) -> RequestError:
+        return RequestError(f"link {self.name} has not answered yet")
+
+
+class ModbusFeed(Feed):
+    """One bus, under however many names."""
+
+    def __init__(self, link: ModbusLink, period_s: float) -> None:
+        super().__init__(link.name, link.timeout_s, period_s)
+        self.poller = Poller()
+        self._link = link
+        self._probing: asyncio.Task[None] | None = None
+
+    def answer(self, span: Span) -> tuple[Answer, float]:
+        """The last answer and its age."""
+        if span not in self.poller.answers:
+            return self._not_yet(), 0.0
+        answer, answered_at = self.poller.answers[span]
+        age_s, stale = self._age(answered_at)
+        return (answer if isinstance(answer, RequestError) else stale or answer), age_s
+
+    def close(self) -> None:
+        super().close()
+        self._link.close()
+
+    async def _poll(self) -> None:
+        await self.poller.poll()
+        if (self._probing is None or self._probing.done()) and self.poller.due():
+            # Silent devices get the time between this cycle's writes and the next cycle.
+            probe = self.poller.probe(WRITE_WINDOW * min(self._period_s, 1.0), self._cycle_began + self._period_s)
+            self._probing = self.spawn(probe)
+
+
+class OpcUaFeed(Feed):
+    def __init__(self, name: str, link: Link, nodes: list[str], period_s: float) -> None:
+        from drivers.opcua import OpcUaLink  # asyncua is slow to import
+
+        super().__init__(name, link.timeout_s, period_s)
+        self.link = OpcUaLink(name, link, nodes, period_s)
+        self._readings: Mapping[str, Reading] = {}
+        self._answered_at = 0.0
+
+    def reading(self, node: str) -> Reading:
+        if node not in self._readings:
+            return Reading.failed(str(self._not_yet()))
+        reading = self._readings[node]
+        age_s, stale = self._age(self._answered_at)
+        if stale and reading.value is not None:
+            return Reading.failed(str(stale), Quality.STALE, reading.age_s + age_s)
+        return reading._replace(age_s=reading.age_s + age_s)
+
+    def close(self) -> None:
+        super().close()
+        self.link.close()
+
+    async def wait_closed(self) -> None:
+        await super().wait_closed()
+        await self.link.wait_closed()
+
+    async def _poll(self) -> None:
+        self._readings = await self.link.poll()
+        self._answered_at = time.monotonic()

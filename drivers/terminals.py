@@ -1,0 +1,91 @@
+"""The site's links, and inputs and outputs on them that look alike on every protocol."""
+
+from collections.abc import Awaitable, Callable
+
+from config.errors import InputError
+from config.links import parse_link
+from config.site import Site
+from config.wiring import Terminal
+from drivers.errors import RequestError
+from drivers.feeds import Feed, ModbusFeed, OpcUaFeed
+from drivers.modbus import ModbusLink
+from drivers.registers import ReadLimits, encode
+from drivers.signals import Meaning, locate
+from drivers.values import Reading
+
+#: Gives the latest reading, without waiting.
+Input = Callable[[], Reading]
+#: Writes a value in the program's units, or raises RequestError.
+Output = Callable[[float], Awaitable[None]]
+
+
+class Terminals:
+    """Ask for every input and output, then call `finish`: an OPC UA link must know its nodes beforehand."""
+
+    def __init__(self, site: Site) -> None:
+        self.links: dict[str, ModbusLink] = {}
+        self.modbus: dict[str, ModbusFeed] = {}
+        self._site = site
+        self._nodes: dict[str, list[str]] = {}
+        self._opcua: dict[str, OpcUaFeed] = {}
+        for name, link in site.links.items():
+            if _is_opcua(name, link.url):
+                self._nodes[name] = []
+                continue
+            modbus = self.links[name] = ModbusLink(name, link, list(self.links.values()))
+            feed = self.modbus[name] = self.modbus.get(modbus.bus.name) or ModbusFeed(modbus, site.control.period_s)
+            feed.timeout_s = max(feed.timeout_s, link.timeout_s)
+
+    def finish(self) -> dict[str, Feed]:
+        """The feed of each link."""
+        for name, nodes in self._nodes.items():
+            self._opcua[name] = OpcUaFeed(name, self._site.links[name], nodes, self._site.control.period_s)
+        return {**self.modbus, **self._opcua}
+
+    def input(self, subject: object, terminal: Terminal, meaning: Meaning, limits: ReadLimits | None = None) -> Input:
+        if terminal.link in self.links:
+            signal, feed = locate(subject, terminal, meaning), self.modbus[terminal.link]
+            feed.poller.add(self.links[terminal.link], [signal.span], limits)
+            return lambda: signal.reading(*feed.answer(signal.span))
+        node = _node(subject, terminal)
+        if node not in self._nodes[terminal.link]:
+            self._nodes[terminal.link].append(node)
+
+        def read_node() -> Reading:
+            raw = self._opcua[terminal.link].reading(node)
+            return raw if raw.value is None else meaning.reading(raw.value, f"node {node}", raw.age_s)
+
+        return read_node
+
+    def output(self, subject: object, terminal: Terminal, meaning: Meaning) -> Output:
+        if terminal.link not in self.links:
+            node = _node(subject, terminal)
+            return lambda value: self._opcua[terminal.link].link.write(node, meaning.raw(value))
+        link, signal = self.links[terminal.link], locate(subject, terminal, meaning)
+        device, table, address, _ = signal.span
+        if table not in ("coil", "holding") or terminal.bit is not None:
+            raise InputError(f"{subject}: an output must be a coil or a whole holding register.")
+
+        async def write_registers(value: float) -> None:
+            try:
+                words = encode(meaning.raw(value), signal.type, signal.order)
+            except ValueError as error:
+                raise RequestError(f"{subject}: {error}") from error
+            await link.write(device, address, words)
+
+        if table == "coil":
+            return lambda value: link.write_coil(device, address, bool(meaning.raw(value)))
+        return write_registers
+
+
+def _is_opcua(name: str, url: str) -> bool:
+    try:
+        return parse_link(url).kind == "opcua"
+    except ValueError as error:
+        raise InputError(f"links.{name}.url: {error}") from error
+
+
+def _node(subject: object, terminal: Terminal) -> str:
+    if terminal.node is None:
+        raise InputError(f"{subject}: link {terminal.link} is OPC UA, so give a node.")
+    return terminal.node
