@@ -5,8 +5,13 @@ from tests.support.fake_modbus import FakeStation
 
 
 @pytest.fixture
-async def station():
-    async with FakeStation() as server:
+def link_kind():
+    return "tcp"
+
+
+@pytest.fixture
+async def station(link_kind):
+    async with FakeStation(link_kind) as server:
         yield server
 
 
@@ -21,3 +26,4 @@ async def open_field(station):
     yield open_one
     for field in fields:
         field.close()
+        await field.wait_closed()

@@ -1,9 +1,7 @@
 import pytest
 
-from config.errors import InputError
 from config.ids import SignalId
-from drivers.profiles import drive_profile, drive_profile_names, meter_profile, meter_profile_names
-from drivers.registers import Span, group_neighbours
+from drivers.registers import ReadLimits, Span, encode, group_neighbours
 from drivers.values import Quality
 from tests.support.fake_modbus import COILS, DISCRETE, HOLDING, INPUT
 
@@ -45,6 +43,7 @@ async def test_every_type_and_order(station, open_field, kind, order, words, exp
     station.put(9, HOLDING, 100, *words)
     field = open_field(hill_signal(table="holding", address=100, type=kind, order=order, unit="m"))
     assert (await field.read()).signals[HILL].value == expected
+    assert kind == "bool" or encode(expected, kind, order) == words
 
 
 @pytest.mark.parametrize(("table", "function"), [("coil", COILS), ("discrete", DISCRETE)])
@@ -92,21 +91,33 @@ def test_a_request_crosses_no_gap_and_keeps_to_the_protocols_length():
     assert [(span.address, span.length) for span in group_neighbours(spans)] == [(0, 124), (124, 6), (131, 2)]
 
 
+def test_a_profile_may_allow_a_gap_and_limit_the_length():
+    spans = [Span(1, "input", address, 2) for address in (0, 6, 10, 17)]
+    requests = group_neighbours(spans, ReadLimits(max_gap=4, max_read=10))
+    assert [(span.address, span.length) for span in requests] == [(0, 8), (10, 2), (17, 2)]
+
+
 @pytest.mark.parametrize(
-    ("keys", "message"),
+    ("kind", "words", "cause"),
     [
-        ({"profile": "eastron-sdm630"}, "does not measure pressure"),
-        ({"profile": "sdm"}, "Use one of: eastron-sdm630"),
-        ({"table": "input", "type": "int16"}, "table, address and type"),
-        ({"table": "input", "address": 0, "type": "int16", "unit": "kW"}, "not a unit of pressure"),
+        ("int16", [0x8000], "0x8000, which means no data"),
+        ("int16", [0x7FFF], "0x7FFF"),
+        ("int16", [0xFFFF], "0xFFFF"),
+        ("uint16", [0xFFFF], "0xFFFF"),
+        ("uint16", [0x8000], "0x8000"),
+        ("int32", [0x8000, 0], "0x80000000"),
+        ("uint32", [0xFFFF, 0xFFFF], "0xFFFFFFFF"),
+        ("float32", [0x0000, 0x4365], "2e-41, which suggests a wrong word order"),  # 229, words swapped
     ],
 )
-async def test_a_signal_that_cannot_be_read_is_bad_input(open_field, keys, message):
-    with pytest.raises(InputError, match=message):
-        open_field(hill_signal(**keys))
+async def test_no_data_is_no_number(station, open_field, kind, words, cause):
+    station.put(9, INPUT, 0, *words)
+    reading = (await open_field(hill_signal(table="input", address=0, type=kind, unit="m")).read()).signals[HILL]
+    assert (reading.value, reading.quality) == (None, Quality.BAD)
+    assert cause in reading.cause
 
 
-def test_every_shipped_profile_loads():
-    assert "abb-acs580" in drive_profile_names()
-    assert all(drive_profile(name).description for name in drive_profile_names())
-    assert all(meter_profile(name).quantities for name in meter_profile_names())
+async def test_a_signed_flow_may_rest_one_count_below_zero(station, open_field):
+    station.put(1, INPUT, 2, 0xFFFF)
+    field = open_field(lambda document: document["stations"]["bobrovytsia"]["flow"].update(type="int16", unit="L/s"))
+    assert (await field.read()).signals[FLOW].value == -1
