@@ -106,8 +106,9 @@ def _registers(draft: Draft[Site], key: Key, numeric: bool) -> Iterator[Mistake]
     yield from _unit_identifier(draft, key)
     table, address, kind, bit = (draft.get(*key, name) for name in ("table", "address", "type", "bit"))
     one_bit = table in _BIT_TABLES
+    needs_type = not one_bit and (numeric or table is not None)
     if not draft.has(*key, "profile"):
-        for name in ("table", "address", "type") if numeric or table in ("input", "holding") else ("table", "address"):
+        for name in ("table", "address", "type") if needs_type else ("table", "address"):
             if not draft.has(*key, name):
                 cure = "Give table, address and type; a coil needs no type, and a meter's profile stands for all three."
                 yield Mistake((*key, name), "is missing", cure)

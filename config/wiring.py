@@ -23,7 +23,7 @@ class Link(Section):
     timeout_s: float = Field(0.5, gt=0, description="How long to wait for a reply")
     gap_s: float = Field(0.0, ge=0, description="Modbus: silence between a reply and the next request")
     write_function: Literal["auto", "single", "multiple"] = Field(
-        "auto", description="Modbus: whether PLC outputs are written by functions 5 and 6, or 15 and 16"
+        "auto", description="Modbus: single writes by functions 5 and 6, multiple by 15 and 16, auto by either"
     )
     subscribe: bool = Field(False, description="OPC UA: subscribe to the nodes, in place of reading them every cycle")
     username: str | None = Field(None, min_length=1, description="OPC UA: the user; the password is in the environment")

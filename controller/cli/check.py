@@ -1,7 +1,8 @@
 """`freehead check`."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,36 +10,82 @@ from config.errors import InputError
 from config.mistakes import Mistake, counted, dotted, listing
 from controller.cli.common import BAD_INPUT, JsonOption, print_json
 
+if TYPE_CHECKING:
+    from config.loading import SiteDraft
+    from controller.commissioning.findings import Row
+
+_CHECK_FAILED = 1
+
 
 def check(
-    site: Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")], as_json: JsonOption = False
+    site: Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")],
+    live: Annotated[
+        bool, typer.Option("--live", help="Also read every device and diagnose it; writes nothing.")
+    ] = False,
+    as_json: JsonOption = False,
 ) -> None:
     """List every mistake in a site file, each with its key and cure."""
     from controller.site_check import check_site
 
     try:
         draft = check_site(site)
+        surveyed = live and not draft.mistakes
+        sound = None if draft.mistakes else draft.accept()
+        rows = _survey(draft) if surveyed else []
     except InputError as error:
         if as_json:
-            _print_findings([Mistake((), str(error), "Give the path of a site file.")], [])
+            _print_findings([Mistake((), str(error), "Mend or name the file.")], [], [] if live else None)
         raise
     if as_json:
-        _print_findings(draft.mistakes, draft.warnings)
+        _print_findings(draft.mistakes, draft.warnings, rows if live else None)
     else:
+        if surveyed:
+            _print_readings(rows)
         for warning in draft.warnings:
             print(f"Warning: {warning.describe(site)}")
-    if draft.mistakes:
+    if sound is None:
         typer.echo(listing(site, draft.mistakes), err=True)
         raise typer.Exit(BAD_INPUT)
+    if draft.mistakes:
+        if not as_json:
+            print(*(finding.describe(site) for finding in draft.mistakes), sep="\n")
+            print(f"{site}: {counted(len(draft.mistakes), 'finding')}. Nothing was written.")
+        raise typer.Exit(_CHECK_FAILED)
     if not as_json:
-        sound = draft.accept()
         counts = {"station": len(sound.stations), "pump": len(sound.pumps()), "dictating point": len(sound.points)}
         contents = ", ".join(counted(number, noun) for noun, number in counts.items())
         print(f"{site}: no mistakes. {sound.name}: {contents}, {sound.control.mode} mode.")
+        if live:
+            print("Nothing was written. Compare each value with the device's display.")
 
 
-def _print_findings(mistakes: list[Mistake], warnings: list[Mistake]) -> None:
+def _survey(draft: "SiteDraft") -> list["Row"]:
+    """Reads the devices, and adds what is wrong to the draft's mistakes, where each gets its line."""
+    import asyncio
+
+    from controller.commissioning.survey import survey_site
+
+    survey = asyncio.run(survey_site(draft.accept()))
+    draft.add(survey.findings)
+    return survey.rows
+
+
+def _print_readings(rows: Sequence["Row"]) -> None:
+    table = [("Key", "Source", "Raw", "Value", "State")]
+    for row in rows:
+        value = "" if row.value is None else f"{row.value:.5g} {row.unit}"
+        table.append((dotted(row.key[1:]), row.source, row.raw, value, row.state if row.ok else f"! {row.state}"))
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for cells in table:
+        print("  ".join(cell.ljust(width) for cell, width in zip(cells, widths, strict=True)).rstrip())
+    print()
+
+
+def _print_findings(mistakes: list[Mistake], warnings: list[Mistake], rows: Sequence["Row"] | None) -> None:
     def entries(findings: list[Mistake]) -> list[dict[str, object]]:
-        return [finding._asdict() | {"key": dotted(finding.key)} for finding in findings]
+        return [each._asdict() | {"key": dotted(each.key), "file": each.file and str(each.file)} for each in findings]
 
-    print_json({"ok": not mistakes, "mistakes": entries(mistakes), "warnings": entries(warnings)})
+    result = {"ok": not mistakes, "mistakes": entries(mistakes), "warnings": entries(warnings)}
+    if rows is not None:
+        result["readings"] = [row._asdict() | {"key": dotted(row.key)} for row in rows]
+    print_json(result)

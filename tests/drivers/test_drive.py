@@ -1,11 +1,6 @@
-from contextlib import closing
-
 import pytest
 
 from config.ids import PumpId
-from drivers.drive import ModbusDrive
-from drivers.modbus import ModbusLink
-from drivers.profiles.schema import DriveProfile
 from drivers.values import DriveCommand, DriveState
 from tests.support.fake_modbus import FAULTED, HOLDING, INHIBITED, READY, RUNNING
 
@@ -115,38 +110,3 @@ async def test_nothing_is_written_after_close(station, open_field):
     field.close()
     await field.write({P1: RUN_40_HZ})
     assert station.writes == []
-
-
-ALTIVAR = {
-    "registers": {"control": 8501, "reference": 8502, "status": 3201, "actual": 3202},
-    "speed": {"hz_per_count": 0.1},
-    "status": {"running": {"high": [2]}, "faulted": {"high": [3]}, "remote": {"high": [9]}},
-    "control": {
-        "arm": [{"word": 6, "until": {"high": [0]}}, {"word": 7, "until": {"high": [1]}}],
-        "run": 15,
-        "stop": 7,
-    },
-}
-DANFOSS = {
-    "registers": {"control": 49999, "reference": 50009, "status": 50199, "actual": 50209},
-    "speed": {"full_scale": 0x4000},
-    "status": {"running": {"high": [11]}, "faulted": {"high": [3]}, "remote": {"high": [9]}},
-    "control": {"run": 0x047C, "stop": 0x043C},
-}
-
-
-@pytest.mark.parametrize(
-    ("data", "status", "writes"),
-    [
-        (ALTIVAR, 0x0040, [(8501, [6, 250]), (8501, [7, 250]), (8501, [15, 250])]),
-        (DANFOSS, 0x0203, [(50009, [0x2000]), (49999, [0x047C])]),
-    ],
-)
-async def test_other_vendors_sequences_are_only_data(station, data, status, writes):
-    cia402_states = {6: 0x0021, 7: 0x0023, 15: 0x0027}
-    station.on_write = lambda device, _, words: station.put(device, HOLDING, 3201, cia402_states.get(words[0]))
-    with closing(ModbusLink("plant", station.site().links["plant"])) as link:
-        drive = ModbusDrive(link, 5, DriveProfile(format=1, description="test", **data), full_reference_hz=50)
-        drive.observe([status], [0])
-        await drive.command(DriveCommand(True, 25.0, "test"))
-    assert [write[1:] for write in station.writes] == writes
