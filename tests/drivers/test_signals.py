@@ -1,5 +1,6 @@
 import pytest
 
+from config.errors import InputError
 from config.ids import SignalId
 from drivers.registers import ReadLimits, Span, encode, group_neighbours
 from drivers.values import Quality
@@ -121,3 +122,23 @@ async def test_a_signed_flow_may_rest_one_count_below_zero(station, open_field):
     station.put(1, INPUT, 2, 0xFFFF)
     field = open_field(lambda document: document["stations"]["bobrovytsia"]["flow"].update(type="int16", unit="L/s"))
     assert (await field.read()).signals[FLOW].value == -1
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"profile": "eastron-sdm630"}, "does not measure pressure"),
+        ({"profile": "sdm"}, "Use one of: eastron-sdm630"),
+        ({"table": "input", "type": "int16"}, "table, address and type"),
+        ({"table": "input", "address": 0, "type": "int16", "unit": "kW"}, "not a unit of pressure"),
+    ],
+)
+async def test_a_signal_that_cannot_be_read_is_bad_input(open_field, keys, message):
+    with pytest.raises(InputError, match=message):
+        open_field(hill_signal(**keys))
+
+
+@pytest.mark.parametrize("url", ["http://127.0.0.1", "127.0.0.1:502", "modbus+tcp://127.0.0.1:port", "modbus+tcp://"])
+async def test_an_unusable_url_is_bad_input(open_field, url):
+    with pytest.raises(InputError, match=r"links\.plant\.url"):
+        open_field(lambda document: document["links"]["plant"].update(url=url))
