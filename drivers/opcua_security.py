@@ -1,5 +1,6 @@
 """The certificates of a secured OPC UA link: the server's, which is pinned, and our own."""
 
+import codecs
 import os
 import socket
 from collections.abc import Callable
@@ -28,11 +29,9 @@ _Parsed = TypeVar("_Parsed")
 
 
 class Certificates(NamedTuple):
-    """All in DER."""
-
-    server: bytes
-    client: bytes
-    client_key: bytes
+    server: x509.Certificate
+    client: x509.Certificate
+    client_key: rsa.RSAPrivateKey
     application_uri: str
 
 
@@ -43,8 +42,8 @@ def load_certificates(name: str, link: Link) -> Certificates | None:
     place = f"links.{name}"
     if link.client_certificate is None or link.client_key is None:
         raise InputError(f"{place}: with server_certificate, give client_certificate and client_key too.")
-    server = _load(f"{place}.server_certificate", Path(link.server_certificate), _certificate, "a certificate")
-    certificate_path, key_path = Path(link.client_certificate), Path(link.client_key)
+    server = _load(f"{place}.server_certificate", link.server_certificate, _certificate, "a certificate")
+    certificate_path, key_path = link.client_certificate, link.client_key
     try:
         if not certificate_path.exists() and not key_path.exists():
             _make_pair(certificate_path, key_path)
@@ -58,17 +57,15 @@ def load_certificates(name: str, link: Link) -> Certificates | None:
     key = _load(f"{place}.client_key", key_path, _key, "an RSA key without a passphrase")
     if key.public_key() != client.public_key():
         raise InputError(f"{place}.client_key: {key_path} is not the key of {certificate_path}. Name a matching pair.")
-    return Certificates(
-        server.public_bytes(Encoding.DER),
-        client.public_bytes(Encoding.DER),
-        key.private_bytes(Encoding.DER, PrivateFormat.PKCS8, NoEncryption()),
-        _application_uri(client),
-    )
+    return Certificates(server, client, key, _application_uri(client))
 
 
 def _load(place: str, path: Path, parse: Callable[[bytes], _Parsed], wanted: str) -> _Parsed:
     try:
-        return parse(path.read_bytes())
+        content = path.read_bytes()
+        if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # PEM as PowerShell saves it
+            content = content.decode("utf-16").encode()
+        return parse(content)
     except OSError as error:
         raise InputError(f"{place}: cannot read {path}: {error.strerror}. Name a file with {wanted}.") from error
     except (ValueError, TypeError, UnsupportedAlgorithm, x509.InvalidVersion):

@@ -10,9 +10,9 @@ from datetime import datetime
 from asyncua import ua
 from asyncua.client.client import Client
 from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
-from asyncua.crypto.uacrypto import CertProperties
 from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.uaerrors._base import UaStatusCodeError
+from cryptography.hazmat.primitives.serialization import Encoding
 from pydantic import SecretStr
 
 from config.wiring import Link
@@ -60,13 +60,12 @@ class Session:
 
     async def open(self) -> None:
         if (certificates := self._certificates) is not None:
-            await self._client.set_security(
-                SecurityPolicyBasic256Sha256,
-                CertProperties(certificates.client, "der"),
-                CertProperties(certificates.client_key, "der"),
-                server_certificate=CertProperties(certificates.server, "der"),
-                mode=ua.MessageSecurityMode.SignAndEncrypt,
+            # Client.set_security would check the key anew at every attempt, which stalls the event loop.
+            policy = SecurityPolicyBasic256Sha256(  # type: ignore[no-untyped-call]
+                certificates.server, certificates.client, certificates.client_key, ua.MessageSecurityMode.SignAndEncrypt
             )
+            self._client.security_policy = policy  # type: ignore[assignment]
+            self._client.uaclient.set_security(policy)
         try:
             await self._client.connect()
         except Exception as error:
@@ -192,7 +191,7 @@ class Session:
         if not shown:
             return "the server does not offer Basic256Sha256 with SignAndEncrypt"
         # A server may append its issuers' certificates to its own.
-        if not any(chain.startswith(self._certificates.server) for chain in shown):
+        if not any(chain.startswith(self._certificates.server.public_bytes(Encoding.DER)) for chain in shown):
             return "the server's certificate is not the one pinned by server_certificate"
         return None
 

@@ -148,7 +148,7 @@ class OpcUaServer:
         self._port = self._listener.sockets[0].getsockname()[1]
 
     async def stop(self) -> None:
-        """Drop every connection and subscription, as a loss of power would."""
+        """Drop every connection, session and subscription, as a loss of power would."""
         if self._listener is not None:
             self._listener.close()
             self._listener = None
@@ -157,8 +157,8 @@ class OpcUaServer:
                 connection.transport.abort()
         await asyncio.sleep(0)
         await asyncio.gather(*self._closing, return_exceptions=True)
-        service = self._server.iserver.subscription_service
-        await service.delete_subscriptions(list(service.subscriptions))
+        for session in list(self._server.iserver._external_sessions.values()):
+            await session.close_session()
 
     def _accept(self) -> _Connection:
         self._closing[:] = [task for task in self._closing if not task.done()]
