@@ -4,12 +4,12 @@ It takes its limits straight from the site file, and nothing from the control la
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 from math import isfinite
 from typing import NamedTuple
 
 from config.ids import PumpId, SignalId
 from config.site import Site
+from controller.control.copyable import Copyable
 from controller.control.journal import Journal
 from controller.control.ledger import PumpRecord
 from controller.control.outcome import Event
@@ -29,6 +29,7 @@ class _Limits(NamedTuple):
     max_hz: float
     gauge: SignalId
     max_pressure_m: float
+    permit: SignalId | None
 
 
 class Gate:
@@ -43,20 +44,27 @@ class Gate:
                 kind.max_hz if pump.variable_speed else kind.rated_hz,
                 SignalId("stations", key.station, "pressure"),
                 site.stations[key.station].max_pressure_m,
+                SignalId("stations", key.station, "permit") if site.stations[key.station].permit else None,
             )
 
     def admit(self, proposals: Mapping[PumpId, DriveCommand], snapshot: Snapshot, state: State, now: float) -> Passed:
         if self._control.mode != "auto":
             return Passed(state, {}, [])
-        state = replace(state, pumps=dict(state.pumps))
-        journal = Journal(state)
+        state = Copyable.copy(state)
+        state.pumps = dict(state.pumps)
+        journal = Journal(state, now)
         ramp_hz = self._control.ramp_hz_s * min(state.elapsed_s, self._control.period_s)
         commands = {}
         for key, proposal in proposals.items():
             status, limits = snapshot.drives[key], self._limits[key]
-            if not status.remote or status.state in (DriveState.UNKNOWN, DriveState.FAULTED):
+            permitted = limits.permit is None or snapshot.signals[limits.permit].value
+            if not permitted or not status.remote or status.state is DriveState.UNKNOWN:
                 continue
             record = state.pumps[key] = state.pumps[key].copy()
+            if status.state is DriveState.FAULTED or record.lock_out:
+                if status.state is not DriveState.RUNNING:
+                    commands[key] = self._out_of_order(proposal, record, limits.name, now, journal)
+                continue
             pressure = snapshot.signals[limits.gauge].value
             too_high = pressure is not None and pressure >= limits.max_pressure_m
             command = self._switch(proposal, record, too_high, now)
@@ -75,6 +83,15 @@ class Gate:
             commands[key] = command
         return Passed(state, commands, journal.events)
 
+    def _out_of_order(
+        self, proposal: DriveCommand, record: PumpRecord, name: str, now: float, journal: Journal
+    ) -> DriveCommand:
+        reset = proposal.reset and record.may_reset(self._control, now)
+        if reset:
+            record.reset_at = now
+            journal.say(name, f"reset {len(record.trips) or 1} of {self._control.max_resets}: {proposal.reason}")
+        return DriveCommand(False, 0.0, proposal.reason, reset=reset)
+
     def _switch(self, proposal: DriveCommand, record: PumpRecord, too_high: bool, now: float) -> DriveCommand:
         """The proposal, unless it starts or stops the pump when that is forbidden."""
         if proposal.run and not record.run:
@@ -88,7 +105,7 @@ class Gate:
             and (wait := record.stop_wait_s(self._control, now))
         ):
             return DriveCommand(True, record.hz, f"not stopped: it must run for {wait:.0f} s more")
-        return proposal
+        return proposal._replace(reset=False) if proposal.reset else proposal
 
 
 def _bounded(

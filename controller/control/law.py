@@ -1,32 +1,148 @@
 """The control law: `step` turns a snapshot and a state into proposals and a new state."""
 
 from collections.abc import Mapping
-from math import inf
 from typing import NamedTuple
 
-from config.ids import PumpId
+from config.ids import PumpId, SignalId
 from config.site import Site
+from controller.control import alarms
+from controller.control.disturbances import watch_network
 from controller.control.filters import NOMINAL_GAIN, Follower, Gain
 from controller.control.journal import Journal
 from controller.control.layout import StationLayout
 from controller.control.ledger import PumpRecord
 from controller.control.outcome import Event, StationView, View
-from controller.control.sensing import Sensed, sense
+from controller.control.plausibility import plausible_ranges, vetted
+from controller.control.point_watch import believed
+from controller.control.readback import read_back
+from controller.control.sensing import MOST_CORRECTION, Sensed, sense
+from controller.control.sharing import allot
 from controller.control.state import PointState, State, StationState
 from controller.control.station import UPSET_M, StationCycle
-from controller.control.trim import Supply, Trimmer
-from drivers.values import DriveCommand, Snapshot
+from controller.control.supply import measure_supply
+from controller.control.trim import Trimmer
+from drivers.values import DriveCommand, Reading, Snapshot
 
-_HURRY_M = 0.25
 _MOST_TRIM = 0.35  # of the pumps' shut-off head
 _ASSUMED_FLOW_NOISE = 0.003  # of one pump's flow, until it has been measured
 
 
 class Decision(NamedTuple):
     state: State
+    snapshot: Snapshot  # with implausible readings marked as bad
     proposals: Mapping[PumpId, DriveCommand]
     events: list[Event]
     view: View
+
+
+class ControlLaw:
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._layouts = {name: StationLayout.of(site, name) for name in site.stations}
+        self._points = {name: SignalId("points", name, "pressure") for name in site.points}
+        self._ranges = plausible_ranges(site)
+        self._pump_head_m = max(layout.highest_head_m for layout in self._layouts.values())
+        self._pump_flow_l_s = max(layout.largest_flow_l_s for layout in self._layouts.values())
+        self._trimmer = Trimmer(site, _MOST_TRIM * self._pump_head_m)
+
+    def initial_state(self) -> State:
+        return State(
+            {key: PumpRecord() for key in self._site.pumps()},
+            {name: _initial_station(layout) for name, layout in self._layouts.items()},
+            {name: PointState() for name in self._site.points},
+        )
+
+    def step(self, snapshot: Snapshot, state: State, now: float) -> Decision:
+        """Pure: the same arguments give the same decision, and none of them is changed."""
+        state = state.copy()
+        state.elapsed_s = self._site.control.period_s if state.time is None else max(now - state.time, 0.0)
+        state.time = now
+        journal = Journal(state, now)
+        signals = vetted(snapshot.signals, self._ranges)
+        snapshot = Snapshot(signals, snapshot.drives)
+
+        proposals: dict[PumpId, DriveCommand] = {}
+        for layout in self._layouts.values():
+            proposals |= read_back(layout, snapshot, state, now, journal)
+        surpluses, worst_m = self._read_points(signals, state, now, journal)
+        senses = {
+            name: sense(layout, signals, snapshot.drives, state, worst_m) for name, layout in self._layouts.items()
+        }
+        if not any(sensed.turning for sensed in senses.values()) and (worst_m is None or worst_m < -UPSET_M):
+            self._trimmer.begin_from_dead(state.trim)
+        state.supply = measure_supply(self._layouts, senses, state, now, journal)
+        self._trimmer.update(snapshot, state, now, journal)
+        watch_network(state, state.supply, self._pump_flow_l_s, self._pump_head_m, now, journal)
+
+        cycles = {
+            name: StationCycle(self._layouts[name], snapshot, state, s, now, journal) for name, s in senses.items()
+        }
+        proposals |= self._run_stations(cycles, senses, state, worst_m, journal)
+        for key, reading in signals.items():
+            if reading.value is None:
+                journal.alarm(alarms.BAD_SIGNAL, str(key), reading.cause)
+        views = {
+            name: StationView(sensed.flow_l_s, sensed.head_m, state.stations[name].target_head_m, cycles[name].reason)
+            for name, sensed in senses.items()
+        }
+        view = View(surpluses, state.trim.value_m, views, journal.standing_alarms())
+        return Decision(state, snapshot, proposals, journal.events, view)
+
+    def _read_points(
+        self, signals: dict[SignalId, Reading], state: State, now: float, journal: Journal
+    ) -> tuple[dict[str, float | None], float | None]:
+        """Each point's ΔH, and the lowest ΔH − target."""
+        surpluses: dict[str, float | None] = dict.fromkeys(self._points)
+        errors = []
+        for name, key in self._points.items():
+            point = self._site.points[name]
+            signals[key] = believed(
+                signals[key], point, state.points[name], state.supply, self._site.control.period_s, now
+            )
+            if (pressure := signals[key].value) is not None:
+                surpluses[name] = surplus = pressure - point.required_head_m
+                errors.append(surplus - point.target_surplus_m)
+                if errors[-1] < -UPSET_M:
+                    journal.alarm(alarms.LOW_PRESSURE, name, f"ΔH is {-errors[-1]:.1f} m below its target")
+        if not errors:
+            cause = (
+                f"no point can be read, so the stations follow their curves with {state.trim.margin_m:.1f} m to spare"
+            )
+            journal.alarm(alarms.NO_DICTATING_POINT, "network", cause)
+        return surpluses, min(errors, default=None)
+
+    def _run_stations(
+        self,
+        cycles: Mapping[str, StationCycle],
+        senses: Mapping[str, Sensed],
+        state: State,
+        worst_m: float | None,
+        journal: Journal,
+    ) -> dict[PumpId, DriveCommand]:
+        point_short = worst_m is not None and worst_m < -UPSET_M
+        anyone_delivers = any(sensed.delivering for sensed in senses.values())
+        proposals: dict[PumpId, DriveCommand] = {}
+        flows, weights = {}, {}
+        for name, cycle in cycles.items():
+            layout, sensed = self._layouts[name], senses[name]
+            cycle.protect(water_goes_nowhere=point_short or anyone_delivers)
+            if abs(state.stations[name].correction_m or 0.0) >= MOST_CORRECTION * layout.highest_head_m:
+                journal.alarm(alarms.PUMPS_OFF_CURVE, name, "flow and pressure do not fit the pumps' curves")
+            # With both its instruments gone, a lone station can still be steered by the dictating point.
+            steerable = sensed.measured or (len(cycles) == 1 and worst_m is not None and sensed.flow_l_s is not None)
+            if not sensed.measured and cycle.choices:
+                journal.alarm(alarms.STATION_BLIND, name, "neither its flow nor its pressure can be read")
+            if not cycle.choices:
+                proposals |= cycle.hold("no pump is free to be commanded")
+            elif not steerable:
+                proposals |= cycle.hold("holding the last speeds: nothing can be measured")
+            else:
+                flows[name] = sensed.smooth_flow_l_s
+                weights[name] = sum([layout.pump_flows_l_s[pump] for pump in cycle.choices])
+        for name, flow in allot(state.stations, flows, weights).items():
+            lift_m = state.trim.value_m + state.trim.margin_m + state.stations[name].bias_m
+            proposals |= cycles[name].deliver(flow, lift_m, point_short)
+        return proposals
 
 
 def _initial_station(layout: StationLayout) -> StationState:
@@ -35,81 +151,3 @@ def _initial_station(layout: StationLayout) -> StationState:
     # A vessel hides a large swing of flow behind a small, slow one of head.
     watch = Gain(gain, gain, swing_m=0.15, shortest_swing=6)
     return StationState(Follower(_ASSUMED_FLOW_NOISE * layout.largest_flow_l_s), watch)
-
-
-class ControlLaw:
-    def __init__(self, site: Site) -> None:
-        self._site = site
-        self._layouts = [StationLayout.of(site, name) for name in site.stations]
-        self._trimmer = Trimmer(site, _MOST_TRIM * max(layout.highest_head_m for layout in self._layouts))
-
-    def initial_state(self) -> State:
-        return State(
-            {key: PumpRecord() for key in self._site.pumps()},
-            {s.name: _initial_station(s) for s in self._layouts},
-            {name: PointState() for name in self._site.points},
-        )
-
-    def step(self, snapshot: Snapshot, state: State, now: float) -> Decision:
-        """Pure: the same arguments give the same decision, and none of them is changed."""
-        state = state.copy()
-        first = state.time is None
-        state.elapsed_s = self._site.control.period_s if state.time is None else max(now - state.time, 0.0)
-        state.time = now
-        journal = Journal(state)
-        self._read_back(snapshot, state, now, journal)
-        if first and self._site.control.mode == "auto" and not any(record.running for record in state.pumps.values()):
-            state.trim.starting = state.trim.known = True
-            state.trim.settled_since = now
-            for station in state.stations.values():
-                station.held_back = True
-
-        surpluses = self._trimmer.surpluses(snapshot)
-        errors = [s - self._site.points[name].target_surplus_m for name, s in surpluses.items() if s is not None]
-        worst_error = min(errors, default=0.0)
-        point_short = worst_error < -UPSET_M
-        senses = [sense(layout, snapshot, state, hurry=worst_error < -_HURRY_M) for layout in self._layouts]
-        self._trimmer.update(snapshot, state, self._supply(senses, state, now, journal), now, journal)
-
-        proposals: dict[PumpId, DriveCommand] = {}
-        views = {}
-        for layout, sensed in zip(self._layouts, senses, strict=True):
-            cycle = StationCycle(layout, snapshot, state, sensed, now, journal)
-            if sensed.measured or (errors and sensed.head_m is not None):
-                proposals |= cycle.deliver(sensed.smooth_flow_l_s, state.trim.value_m, point_short)
-            else:
-                proposals |= cycle.hold("holding the last speeds: nothing can be measured")
-            target = state.stations[layout.name].target_head_m
-            views[layout.name] = StationView(sensed.flow_l_s, sensed.head_m, target, cycle.reason)
-        return Decision(state, proposals, journal.events, View(surpluses, state.trim.value_m, views))
-
-    def _read_back(self, snapshot: Snapshot, state: State, now: float, journal: Journal) -> None:
-        for key, record in state.pumps.items():
-            was_ours = record.run and record.commandable
-            news = record.observe(snapshot.drives[key], self._site.control, now, state.elapsed_s)
-            if news:
-                journal.say(str(key), news, warning=not record.run)
-            station = state.stations[key.station]
-            if record.run and record.commandable and not was_ours and key.pump not in station.wanted:
-                station.wanted, station.reviewed_at = (*station.wanted, key.pump), -inf
-                station.shares = {}
-
-    def _supply(self, senses: list[Sensed], state: State, now: float, journal: Journal) -> Supply | None:
-        """The stations' head above their curves, weighted by flow; None if no station's head is known."""
-        lift = weights = 0.0
-        settled = True
-        for layout, sensed in zip(self._layouts, senses, strict=True):
-            if sensed.head_m is None or sensed.flow_l_s is None:
-                continue
-            station = state.stations[layout.name]
-            own_lift = sensed.head_m - sensed.level_drop_m - layout.model.target_head(sensed.flow_l_s)
-            weight = sensed.flow_l_s + 1e-3
-            lift += weight * own_lift
-            weights += weight
-            error = inf if station.target_head_m is None else sensed.head_m - station.target_head_m
-            settled = settled and not (station.held_back and abs(error) > UPSET_M)
-            regulating = self._site.control.mode == "auto" and station.quiet_since is None
-            if regulating and station.gain.watch(own_lift - station.target_lift_m, now):
-                advice = "slowed, since the head swings: if there is a vessel, set vessel_l_per_m"
-                journal.say(layout.name, advice, warning=True)
-        return Supply(lift / weights, settled) if weights else None

@@ -19,6 +19,11 @@ class StationLayout:
     pressure: SignalId
     flow: SignalId
     level: SignalId | None
+    power: SignalId | None
+    suction: SignalId | None
+    permit: SignalId | None
+    wired: tuple[PumpId, ...]  # the pumps that have a drive or PLC signals
+    pump_flows_l_s: Mapping[str, float]  # that each pump can give alone
     nominal_level_m: float
     required_free_head_m: float
     largest_flow_l_s: float  # of one pump: the scale for "little" flow
@@ -33,6 +38,7 @@ class StationLayout:
     @classmethod
     def of(cls, site: Site, name: str) -> "StationLayout":
         station, model = site.stations[name], StationModel.of(site, name)
+        pump_flows = {pump: model.zone_limit([pump]) for pump in model.pumps}
         return cls(
             name,
             station,
@@ -42,8 +48,13 @@ class StationLayout:
             SignalId("stations", name, "pressure"),
             SignalId("stations", name, "flow"),
             SignalId("stations", name, "level") if isinstance(station.reservoir_level_m, Signal) else None,
+            SignalId("stations", name, "power") if station.power else None,
+            SignalId("stations", name, "suction") if station.suction else None,
+            SignalId("stations", name, "permit") if station.permit else None,
+            tuple(PumpId(name, pump) for pump, keys in station.pumps.items() if keys.drive or keys.plc),
+            pump_flows,
             site.nominal_level_m(station),
             site.highest_point.required_head_m,
-            max(model.zone_limit([pump]) for pump in model.pumps),
+            max(pump_flows.values()),
             max(pump.curve.head(0.0, pump.max_speed) for pump in model.pumps.values()),
         )

@@ -20,6 +20,7 @@ class Outcome(NamedTuple):
     proposals: Mapping[PumpId, DriveCommand]  # what `step` asked for, which is the advice in advisory mode
     events: tuple[Event, ...]
     view: View
+    snapshot: Snapshot  # as it was believed: implausible readings are marked as bad
 
 
 class Controller:
@@ -33,6 +34,6 @@ class Controller:
 
     def cycle(self, snapshot: Snapshot, state: State, now: float) -> Outcome:
         decision = self.law.step(snapshot, state, now)
-        passed = self.gate.admit(decision.proposals, snapshot, decision.state, now)
+        passed = self.gate.admit(decision.proposals, decision.snapshot, decision.state, now)
         events = (*decision.events, *passed.events)
-        return Outcome(passed.state, passed.commands, decision.proposals, events, decision.view)
+        return Outcome(passed.state, passed.commands, decision.proposals, events, decision.view, decision.snapshot)

@@ -58,6 +58,9 @@ def restore(initial: State, saved: Saved, saved_at: float) -> State:
         record.ran_when_saved = pump.running
         record.started_at = -inf if pump.started_ago_s is None else saved_at - pump.started_ago_s
         record.stopped_at = -inf if pump.stopped_ago_s is None else saved_at - pump.stopped_ago_s
+        if pump.running:
+            # If it is found stopped, whatever stopped Freehead most likely stopped it too.
+            record.stopped_at = saved_at
         record.starts = tuple(saved_at - age for age in pump.starts_ago_s)
         record.trips = tuple(saved_at - age for age in pump.trips_ago_s)
     return state

@@ -1,23 +1,29 @@
-"""A station's flow and head: from its instruments, and from its pumps' curves where an instrument is missing."""
+"""A station's flow and head: from its instruments, and from its pumps' curves where an instrument has failed."""
 
-from math import inf
+from collections.abc import Mapping
 from typing import NamedTuple
 
-from controller.control.filters import STORAGE_GAIN
+from config.ids import PumpId, SignalId
+from controller.control.demand import coming_flow
 from controller.control.layout import StationLayout
-from controller.control.ledger import PumpRecord
-from controller.control.state import State, StationState
+from controller.control.ledger import FOLLOWING_HZ, PumpRecord
+from controller.control.state import State, StationState, Stillness
 from controller.hydraulics.parallel import Spinning, header_head, total_flow
-from drivers.values import DriveState, Snapshot
+from drivers.values import DriveState, DriveStatus, Reading
 
-#: A drive this near its reference counts as following it.
-FOLLOWING_HZ = 1.0
-_MOST_CORRECTION = 0.35  # of the shut-off head
-_NEGLIGIBLE_LAG_PERIODS = 2
+#: Shares of the pumps' shut-off head.
+MOST_CORRECTION = 0.35
+_MOST_CORRECTION_STEP = 0.05
+_FROZEN_GAP = 0.025
+_FROZEN_GAP_AT_NO_FLOW = 0.1  # a worn pump behind its check valve also shows a gap, and no flow
+
+_HURRY_M = 0.25
 _HURRIED_GAIN = 0.7
-_ATMOSPHERE_M = 10.3
 _OFFSET_GAIN = 0.1
 _TRICKLE = 0.02  # of one pump's flow
+_SAME = 1e-9
+_DRY_HEAD = 0.4  # of the head that the pumps should give at no flow
+_DRY_POWER = 0.6  # of the power that they should take
 
 
 class Sensed(NamedTuple):
@@ -29,73 +35,84 @@ class Sensed(NamedTuple):
     level_drop_m: float  # of the reservoir, below its nominal level
     others: list[Spinning]  # running pumps that are not Freehead's to set
     measured: bool  # by at least one of the station's own instruments
+    turning: bool  # some pump may be
+    delivering: bool
+    dry: bool
+    dead_headed: bool
 
 
-def sense(layout: StationLayout, snapshot: Snapshot, state: State, *, hurry: bool) -> Sensed:
-    """`hurry` is for when a point is short: taps then give more as the pressure rises, which makes the loop slower."""
+class _Pumps(NamedTuple):
+    spinning: list[Spinning]
+    others: list[Spinning]
+    any_unseen: bool  # a pump whose speed is unknown may be turning
+    idle_power_kw: float  # that the spinning ones take at no flow
+
+
+def sense(
+    layout: StationLayout,
+    signals: dict[SignalId, Reading],
+    drives: Mapping[PumpId, DriveStatus],
+    state: State,
+    worst_error_m: float | None,
+) -> Sensed:
+    """Marks a frozen instrument as failed in `signals`."""
     station = state.stations[layout.name]
-    gain = _HURRIED_GAIN if hurry and not station.gain.slowdown else station.gain.value
-    level = _level(layout, snapshot, station)
-    pressure, flow = snapshot.signals[layout.pressure].value, snapshot.signals[layout.flow].value
+    point_short = worst_error_m is not None and worst_error_m < -_HURRY_M
+    # While a point is short, taps give more as the pressure rises, which makes the loop slower.
+    gain = _HURRIED_GAIN if point_short and not station.gain.slowdown else station.gain.value
+    if layout.level is not None and signals[layout.level].value is not None:
+        station.level_m = signals[layout.level].value
+    level = layout.nominal_level_m if station.level_m is None else station.level_m
+    pressure, flow = signals[layout.pressure].value, signals[layout.flow].value
     head = None if pressure is None else pressure + layout.config.elevation_m - level
-    measured = head is not None or flow is not None
-    spinning, others, any_unseen = _spinning(layout, snapshot, state)
-    if not any_unseen:
+    pumps = _pumps(layout, drives, state)
+    if not pumps.any_unseen:
         station.unseen_l_s = None
-    unseen, correction = station.unseen_l_s or 0.0, station.correction_m or 0.0
 
+    trickle = _TRICKLE * layout.largest_flow_l_s
+    gap, dry = None, False
+    if flow is not None and head is not None and pumps.spinning and not pumps.any_unseen:
+        promised = header_head(pumps.spinning, max(flow, 0.0))
+        gap = promised - head
+        if flow <= trickle:
+            dry = _runs_dry(layout, signals, pumps, promised, head, point_short or worst_error_m is None)
+    _find_frozen(layout, station, signals, None if dry else gap, (flow or 0.0) <= trickle)
+    head, flow = None if station.gauge.frozen else head, None if station.meter.frozen else flow
+    measured, metered = head is not None or flow is not None, flow is not None
+
+    unseen, correction = station.unseen_l_s or 0.0, station.correction_m or 0.0
     if flow is not None and head is not None:
         flow = max(flow, 0.0)
-        _correct_model(layout, station, spinning, any_unseen, flow, head, gain)
+        if pumps.any_unseen:
+            residue = flow - total_flow(pumps.spinning, head + correction)
+            station.unseen_l_s = residue if station.unseen_l_s is None else unseen + gain * (residue - unseen)
+        # Behind shut check valves the header may hold more than the pumps give, which says nothing about them.
+        elif gap is not None and not dry and (flow > trickle or gap > correction):
+            _correct(layout, station, gap, gain)
     elif head is not None:
-        flow = max(total_flow(spinning, head + correction) + unseen, 0.0)
+        flow = max(total_flow(pumps.spinning, head + correction) + unseen, 0.0)
     else:
         flow = station.flow.value if flow is None else max(flow, 0.0)
-        if flow is not None and spinning:
-            head = header_head(spinning, max(flow - unseen, 0.0)) - correction
+        if flow is not None and pumps.spinning:
+            head = header_head(pumps.spinning, max(flow - unseen, 0.0)) - correction
+        elif metered and not pumps.any_unseen:
+            head = 0.0
 
-    smooth = 0.0 if flow is None else _demand(layout, station, state, flow, head, gain)
+    smooth = 0.0 if flow is None else coming_flow(layout, station, state, flow, head, gain)
     station.head_m = head
-    return Sensed(flow, smooth, head, layout.nominal_level_m - level, others, measured)
+    delivering = flow is not None and flow > trickle
+    dead_headed = metered and bool(pumps.spinning) and not delivering and not dry
+    turning = bool(pumps.spinning) or pumps.any_unseen
+    level_drop = layout.nominal_level_m - level
+    return Sensed(flow, smooth, head, level_drop, pumps.others, measured, turning, delivering, dry, dead_headed)
 
 
-def _demand(
-    layout: StationLayout, station: StationState, state: State, flow: float, head: float | None, gain: float
-) -> float:
-    """The flow to be delivered in the coming period."""
-    follower, slowdown = station.flow, station.gain.slowdown
-    if layout.vessel_lag_s > _NEGLIGIBLE_LAG_PERIODS * layout.control.period_s:
-        # What fills a vessel is no demand: chasing it would fill the vessel ever faster.
-        if head is not None and station.head_m is not None and state.elapsed_s > 0:
-            # By Boyle's law an emptier vessel takes up more for each metre.
-            working = layout.required_free_head_m + _ATMOSPHERE_M
-            present = min(
-                max(working + head - layout.model.target_head(flow) - state.trim.value_m, _ATMOSPHERE_M), working
-            )
-            flow -= layout.config.vessel_l_per_m * (working / present) ** 2 * (head - station.head_m) / state.elapsed_s
-        drawn = flow if station.drawn_l_s is None else station.drawn_l_s
-        station.drawn_l_s = drawn + STORAGE_GAIN * (flow - drawn)
-        return max(follower.follow(station.drawn_l_s, gain, inf), 0.0)
-    # A loop that has had to slow down would swing again if it chased every small move of the flow.
-    smooth = follower.follow(flow, gain, layout.largest_flow_l_s * min(0.03 * slowdown, 0.5))
-    # While the pumps are catching up, the flow rises because of them, and foretells nothing.
-    foretells = not (slowdown or station.held_back or state.trim.starting)
-    return max(smooth + follower.trend if foretells else smooth, 0.0)
-
-
-def _level(layout: StationLayout, snapshot: Snapshot, station: StationState) -> float:
-    if layout.level is not None and (level := snapshot.signals[layout.level].value) is not None:
-        station.level_m = level
-    return layout.nominal_level_m if station.level_m is None else station.level_m
-
-
-def _spinning(layout: StationLayout, snapshot: Snapshot, state: State) -> tuple[list[Spinning], list[Spinning], bool]:
-    """All pumps known to turn; those of them that Freehead does not set; and whether any other may be turning."""
+def _pumps(layout: StationLayout, drives: Mapping[PumpId, DriveStatus], state: State) -> _Pumps:
     spinning: list[Spinning] = []
     others: list[Spinning] = []
-    any_unseen = False
+    any_unseen, idle_power = False, 0.0
     for name, key in layout.pump_ids.items():
-        status, record = snapshot.drives[key], state.pumps[key]
+        status, record = drives[key], state.pumps[key]
         if status.state is DriveState.UNKNOWN:
             any_unseen = any_unseen or record.running is not False or bool(record.run)
         elif status.state is DriveState.RUNNING:
@@ -105,10 +122,12 @@ def _spinning(layout: StationLayout, snapshot: Snapshot, state: State) -> tuple[
             if hz is None:
                 any_unseen = True
                 continue
-            spinning.append((model.curve, hz / model.rated_hz))
+            speed = hz / model.rated_hz
+            spinning.append((model.curve, speed))
+            idle_power += model.shaft.a * speed**3
             if not record.run:
                 others.append(spinning[-1])
-    return spinning, others, any_unseen
+    return _Pumps(spinning, others, any_unseen, idle_power)
 
 
 def _as_reference(record: PumpRecord, actual_hz: float, ramping: bool) -> float:
@@ -119,24 +138,58 @@ def _as_reference(record: PumpRecord, actual_hz: float, ramping: bool) -> float:
     return max(actual_hz - record.offset_hz, 0.0)
 
 
-def _correct_model(
+def _runs_dry(
     layout: StationLayout,
-    station: StationState,
-    spinning: list[Spinning],
-    any_unseen: bool,
-    flow: float,
+    signals: dict[SignalId, Reading],
+    pumps: _Pumps,
+    promised: float,
     head: float,
-    gain: float,
+    town_short: bool,
+) -> bool:
+    """For pumps that show no flow. Failed instruments look the same, so a second witness is asked."""
+    if promised - head < _FROZEN_GAP_AT_NO_FLOW * layout.highest_head_m:
+        return False
+    power = None if layout.power is None else signals[layout.power].value
+    if power is not None:
+        return power < _DRY_POWER * pumps.idle_power_kw
+    return town_short and head < _DRY_HEAD * promised
+
+
+def _find_frozen(
+    layout: StationLayout, station: StationState, signals: dict[SignalId, Reading], gap: float | None, no_flow: bool
 ) -> None:
-    """Puts the gap between curves and gauges down to unseen pumps if there may be any, and else to wear."""
-    if any_unseen:
-        unseen = flow - total_flow(spinning, head + (station.correction_m or 0.0))
-        previous = unseen if station.unseen_l_s is None else station.unseen_l_s
-        station.unseen_l_s = previous + gain * (unseen - previous)
-    elif spinning:
-        limit = _MOST_CORRECTION * layout.highest_head_m
-        gap = min(max(header_head(spinning, flow) - head, -limit), limit)
-        # Behind shut check valves the header may hold more than the pumps give, which says nothing about them.
-        if flow > _TRICKLE * layout.largest_flow_l_s or gap > (station.correction_m or 0.0):
-            previous = gap if station.correction_m is None else station.correction_m
-            station.correction_m = previous + gain * (gap - previous)
+    """An instrument is frozen if it stands still while the pumps seem to leave their curves."""
+    tolerance = (_FROZEN_GAP_AT_NO_FLOW if no_flow else _FROZEN_GAP) * layout.highest_head_m
+    station.gauge = _still(station, station.gauge, signals, layout.pressure, gap, tolerance, no_flow)
+    station.meter = _still(station, station.meter, signals, layout.flow, gap, tolerance, no_flow)
+
+
+def _still(
+    station: StationState,
+    before: Stillness,
+    signals: dict[SignalId, Reading],
+    signal: SignalId,
+    gap: float | None,
+    tolerance: float,
+    no_flow: bool,
+) -> Stillness:
+    value = signals[signal].value
+    if value is None:
+        return before
+    if abs(value - before.value) > _SAME:
+        return Stillness(value, station.correction_m)
+    if not before.frozen:
+        drift = 0.0 if gap is None else gap - (before.correction_m or 0.0)
+        # With shut check valves the header may well stand above the pumps' head.
+        if drift <= tolerance and (no_flow or drift >= -tolerance):
+            return before if before.correction_m is not None else Stillness(value, station.correction_m)
+        station.correction_m = before.correction_m
+    signals[signal] = Reading.failed("it is frozen: it stands still while the pumps' speed or duty changes")
+    return before._replace(frozen=True)
+
+
+def _correct(layout: StationLayout, station: StationState, gap: float, gain: float) -> None:
+    limit, most_step = MOST_CORRECTION * layout.highest_head_m, _MOST_CORRECTION_STEP * layout.highest_head_m
+    if station.correction_m is not None:
+        gap = station.correction_m + gain * min(max(gap - station.correction_m, -most_step), most_step)
+    station.correction_m = min(max(gap, -limit), limit)

@@ -1,11 +1,16 @@
-"""Everything that the control law remembers from one cycle to the next."""
+"""Everything that the control law remembers from one cycle to the next.
+
+Fields hold immutable values, or objects that `State.copy` copies.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from math import inf
+from typing import NamedTuple
 
 from config.ids import PumpId
+from controller.control.alarms import Kind
 from controller.control.copyable import Copyable
 from controller.control.filters import Follower, Gain
 from controller.control.ledger import PumpRecord
@@ -17,34 +22,68 @@ class Wakefulness(StrEnum):
     ASLEEP = "asleep"
 
 
+class Condition(NamedTuple):
+    """An alarm's condition."""
+
+    since: float
+    last_seen: float
+    cause: str
+    raised: bool
+
+
+class Stillness(NamedTuple):
+    """A station instrument's value, and how far the pumps stood off their curves when it last changed."""
+
+    value: float = inf
+    correction_m: float | None = None
+    frozen: bool = False
+
+
 @dataclass
 class StationState(Copyable):
     flow: Follower
     gain: Gain
-    push_m: float = 0.0  # proportional action, used only where storage has slowed the loop
     drawn_l_s: float | None = None  # the flow less what a vessel stores
     head_m: float | None = None
     level_m: float | None = None
     correction_m: float | None = None  # how far the pumps fall short of their curves
     unseen_l_s: float | None = None  # flow put down to pumps whose speed is unknown
+    gauge: Stillness = field(default_factory=Stillness)
+    meter: Stillness = field(default_factory=Stillness)
+
+    share: float | None = None  # of the network's demand
+    bias_m: float = 0.0  # how much more than the other stations it needs above its curve
+    least_flow_l_s: float = 0.0  # of the running set, at the target head
+
     target_head_m: float | None = None
     target_lift_m: float = 0.0  # of that head above the station's curve
+    push_m: float = 0.0  # proportional action, used only where storage has slowed the loop
     held_back: bool = False  # ramps or capacity kept the pumps from the last duty
+    calm_flow_l_s: float = 0.0  # the flow when the head was last held
+    calm_at: float = -inf
 
     wanted: tuple[str, ...] = ()
     staging_reason: str = ""
     relieving: bool = False  # the set was changed to keep under the maximum pressure
+    lost_a_pump: bool = False
     wait_reason: str = ""
     reviewed_at: float = -inf
     better_since: float | None = None
     target_shares: Mapping[str, float] = field(default_factory=dict)
     shares: Mapping[str, float] = field(default_factory=dict)
+    logged_hz: Mapping[str, float] = field(default_factory=dict)
 
     wakefulness: Wakefulness = Wakefulness.AWAKE
     quiet_since: float | None = None
     asleep_at: float = -inf
     sleepless_until: float = -inf
-    logged_hz: Mapping[str, float] = field(default_factory=dict)
+
+    hazards: Mapping[str, float] = field(default_factory=dict)  # since when each has lasted
+    starved: bool = False  # stopped for want of water, until the supply is back
+    ran_dry: bool = False  # and has not delivered since
+    speed_allowed: float = 1.0  # the part of the speed range that the supply allows
+    filling_since: float | None = None
+    fill_timed_out: bool = False
 
 
 @dataclass
@@ -54,39 +93,70 @@ class PointState(Copyable):
     asks_m: float | None = None  # the trim that would have put that sample on target
     upset_ask_m: float | None = None  # set while the sensor may still be showing an upset
 
+    shown_m: float = inf  # the value that the sensor shows, believed or not
+    changed_at: float = -inf
+    interval_s: float = inf  # between its last two changes
+    flow_then_l_s: float | None = None
+    lift_then_m: float = 0.0
+    doubted_since: float | None = None
+    distrust: str = ""
+    has_been_wet: bool = False
+
+
+class Supply(NamedTuple):
+    """The stations taken together."""
+
+    lift_m: float  # measured head above the curves
+    settled: bool  # at their targets, or as near as their pumps can be
+    flow_l_s: float
+    flowing: bool
+
 
 @dataclass
 class TrimState(Copyable):
     value_m: float = 0.0
+    margin_m: float = 0.0
     known: bool = False
     gain: Gain = field(default_factory=Gain)
     starting: bool = False  # the network was dead, and has not yet come up to pressure
     settled_since: float = -inf
-    past: tuple[tuple[float, float, bool], ...] = ()  # time, head above the curves, whether settled
+    past: tuple[tuple[float, Supply], ...] = ()
+
+
+class Usual(NamedTuple):
+    """A quantity's recent level, kept as it was for as long as a sudden rise above it lasts."""
+
+    level: float | None = None
+    at: float = -inf
+    risen_at: float | None = None
 
 
 @dataclass
-class State:
+class State(Copyable):
     pumps: dict[PumpId, PumpRecord]
     stations: dict[str, StationState]
     points: dict[str, PointState]
     trim: TrimState = field(default_factory=TrimState)
+    supply: Supply | None = None
+    usual_flow: Usual = field(default_factory=Usual)
+    usual_trim: Usual = field(default_factory=Usual)
     time: float | None = None
     elapsed_s: float = 0.0
     said: Mapping[tuple[str, str], object] = field(default_factory=dict)
+    conditions: Mapping[tuple[Kind, str], Condition] = field(default_factory=dict)
+
+    @property
+    def disturbed(self) -> bool:
+        """A burst or a closed main is suspected, so nothing should be learned."""
+        return self.usual_flow.risen_at is not None or self.usual_trim.risen_at is not None
 
     def copy(self) -> "State":
-        stations = {name: station.copy() for name, station in self.stations.items()}
-        for station in stations.values():
+        twin = super().copy()
+        twin.pumps = {key: record.copy() for key, record in self.pumps.items()}
+        twin.points = {name: point.copy() for name, point in self.points.items()}
+        twin.stations = {name: station.copy() for name, station in self.stations.items()}
+        for station in twin.stations.values():
             station.flow, station.gain = station.flow.copy(), station.gain.copy()
-        trim = self.trim.copy()
-        trim.gain = trim.gain.copy()
-        return State(
-            {key: record.copy() for key, record in self.pumps.items()},
-            stations,
-            {name: point.copy() for name, point in self.points.items()},
-            trim,
-            self.time,
-            self.elapsed_s,
-            self.said,
-        )
+        twin.trim = self.trim.copy()
+        twin.trim.gain = self.trim.gain.copy()
+        return twin

@@ -1,13 +1,18 @@
-"""One station's part of the cycle: from the head that it should give to a command for each pump."""
+"""One station's part of the cycle: from the flow and head that it should give to a command for each pump."""
 
+from dataclasses import replace
 from math import inf, sqrt
 
 from config.ids import PumpId
+from config.units import SECONDS_PER_HOUR
+from controller.control.candidates import Choice, Need, least_flow
 from controller.control.filters import STORAGE_GAIN
 from controller.control.journal import Journal
 from controller.control.layout import StationLayout
-from controller.control.selection import Choice, Need, select
-from controller.control.sensing import FOLLOWING_HZ, Sensed
+from controller.control.ledger import FOLLOWING_HZ, PumpRecord
+from controller.control.protection import Protection, Restraint
+from controller.control.selection import Selection
+from controller.control.sensing import Sensed
 from controller.control.sleep import update_sleep
 from controller.control.speeds import Runner, set_speeds
 from controller.control.state import State, Wakefulness
@@ -19,10 +24,13 @@ from drivers.values import DriveCommand, DriveState, Snapshot
 UPSET_M = 0.5
 _UNDER_MAX_PRESSURE_M = 0.5
 _MOST_HIDDEN_DEMAND = 1.5  # times the measured flow
+_CALM_FLOW_HOLDS_S = 120.0
 _HZ_WORTH_LOGGING = 2.0
 _MOST_STIFFNESS = 3.0
 _STARTING_STIFFNESS = 0.5
 _MOST_PUSH = 0.25  # of the shut-off head
+
+_NOT_NEEDED = DriveCommand(False, 0.0, "not needed")
 
 
 class StationCycle:
@@ -34,92 +42,117 @@ class StationCycle:
         self._layout, self._snapshot, self._sensed, self._now, self._journal = layout, snapshot, sensed, now, journal
         self._station = state.stations[layout.name]
         self._records = {name: state.pumps[key] for name, key in layout.pump_ids.items()}
-        self._ramp_hz = layout.control.ramp_hz_s * min(state.elapsed_s, layout.control.period_s)
+        self._auto = layout.control.mode == "auto"
+        self._step_s = min(state.elapsed_s, layout.control.period_s)
         self._max_head = layout.model.max_head_m + sensed.level_drop_m - _UNDER_MAX_PRESSURE_M
         self._starting = state.trim.starting
+        self._restraint = Restraint({}, False, 1.0, None, False)
+        self.choices: dict[str, Choice] = {}
         self.reason = ""
 
+    def protect(self, water_goes_nowhere: bool) -> None:
+        """Runs the protections, and finds the pumps that are left to choose from."""
+        protection = Protection(self._layout, self._station, self._records, self._sensed, self._now, self._journal)
+        restraint = protection.restrain(self._snapshot, water_goes_nowhere)
+        if not self._auto:
+            drives, keys = self._snapshot.drives, self._layout.pump_ids
+            self.choices = {
+                name: Choice(model, name in self._station.wanted, 0.0, self._records[name].run_s)
+                for name, model in self._layout.model.pumps.items()
+                if drives[keys[name]].state is not DriveState.FAULTED and not restraint.barred
+            }
+            return
+        self._restraint = restraint
+        self.choices = {
+            name: self._choice(name, record)
+            for name, record in self._records.items()
+            if record.commandable and not restraint.barred and name not in restraint.stops
+        }
+
     def hold(self, reason: str) -> dict[PumpId, DriveCommand]:
-        self.reason, self._station.target_head_m = reason, None
-        return {
-            self._layout.pump_ids[name]: DriveCommand(bool(record.run), record.hz if record.run else 0.0, reason)
+        station = self._station
+        self.reason, station.target_head_m, station.held_back = reason, None, False
+        commands = {
+            name: DriveCommand(bool(record.run), record.hz if record.run else 0.0, reason)
             for name, record in self._records.items()
             if record.commandable
         }
+        return self._finish(commands)
 
-    def deliver(self, flow: float, trim_m: float, point_short: bool) -> dict[PumpId, DriveCommand]:
-        layout, station = self._layout, self._station
-        auto = layout.control.mode == "auto"
+    def deliver(self, flow: float, lift_m: float, point_short: bool) -> dict[PumpId, DriveCommand]:
+        """`lift_m` is the head wanted above the station's curve."""
+        layout, station, choices = self._layout, self._station, self.choices
         on_curve = layout.model.target_head(flow) + self._sensed.level_drop_m
-        head = min(on_curve + trim_m, self._max_head)
-        choices = self._choices() if auto else self._advisory_choices()
-        if auto and layout.config.sleep is not None:
-            head = self._sleep(flow, head, choices, point_short)
+        head = min(on_curve + lift_m, self._max_head)
+        if self._auto and layout.config.sleep is not None:
+            head = self._sleep(flow, head, point_short)
         station.target_head_m, station.target_lift_m = head, head - on_curve
-        need = self._need(flow, head, auto)
-        # A pump that has dropped out leaves the set; one found running joins it.
-        wanted = tuple(name for name in station.wanted if name in choices and (choices[name].running or not auto))
+        wanted = tuple(name for name in station.wanted if name in choices and choices[name].running)
         if wanted != station.wanted:
             station.wanted, station.reviewed_at = wanted, -inf
+        need = self._need(flow, head)
         if station.wakefulness is Wakefulness.ASLEEP:
             station.wanted, station.reviewed_at, station.wait_reason = (), -inf, ""
         else:
-            select(layout, station, need, choices, self._now, self._journal)
+            selection = Selection(layout, station, need, choices, self._now, self._journal)
+            selection.review(no_more_pumps=self._restraint.no_more_pumps)
+        station.least_flow_l_s = least_flow([choices[name].model for name in station.wanted], need.head_m)
         self.reason = f"{flow:.1f} L/s needs {head:.2f} m" if station.wanted else station.staging_reason
         self._update_push(head)
-        commands = self._command(need) if auto else self._advise(need, choices)
-        self._log_speeds(commands, auto)
+        commands = self._command(need) if self._auto else self._advise(need)
+        self._log_speeds(commands)
         if station.wait_reason:
             self.reason += f"; {station.wait_reason}"
-        return {layout.pump_ids[name]: command for name, command in commands.items()}
+        return self._finish(commands)
 
-    def _choices(self) -> dict[str, Choice]:
-        control, now = self._layout.control, self._now
-        return {
-            name: Choice(
-                bool(record.run),
-                record.stop_wait_s(control, now) if record.run else record.start_wait_s(control, now),
-                record.run_s,
+    def _finish(self, commands: dict[str, DriveCommand]) -> dict[PumpId, DriveCommand]:
+        for name, reason in self._restraint.stops.items():
+            commands[name] = DriveCommand(False, 0.0, reason, protective=True)
+        return {self._layout.pump_ids[name]: command for name, command in commands.items()}
+
+    def _choice(self, name: str, record: PumpRecord) -> Choice:
+        control, now, model = self._layout.control, self._now, self._layout.model.pumps[name]
+        exercise = self._layout.config.exercise
+        due_s = inf if exercise is None else exercise.after_idle_h * SECONDS_PER_HOUR
+        if not record.run:
+            due = not record.running and now - record.idle_since >= due_s
+            return Choice(model, False, record.start_wait_s(control, now), record.run_s, due)
+        if record.ceiling_hz is not None:
+            model = replace(
+                model, max_speed=min(max(record.ceiling_hz / model.rated_hz, model.min_speed), model.max_speed)
             )
-            for name, record in self._records.items()
-            if record.commandable
-        }
+        wait_s = record.stop_wait_s(control, now)
+        if exercise is not None and record.idled_s >= due_s:
+            wait_s = max(wait_s, record.started_at + exercise.run_s - now)
+        return Choice(model, True, wait_s, record.run_s)
 
-    def _advisory_choices(self) -> dict[str, Choice]:
-        return {
-            name: Choice(name in self._station.wanted, 0.0, self._records[name].run_s)
-            for name, key in self._layout.pump_ids.items()
-            if self._snapshot.drives[key].state is not DriveState.FAULTED
-        }
-
-    def _sleep(self, flow: float, head: float, choices: dict[str, Choice], point_short: bool) -> float:
+    def _sleep(self, flow: float, head: float, point_short: bool) -> float:
         layout, sleep = self._layout, self._layout.config.sleep
         assert sleep is not None
         gauged = self._snapshot.signals[layout.pressure].value is not None
         spare = self._sensed.head_m - head if gauged and self._sensed.head_m is not None and not point_short else None
-        may_stop = all(choice.wait_s == 0 for choice in choices.values() if choice.running) and any(
-            self._records[name].start_wait_s(layout.control, self._now) == 0 for name in choices
+        may_stop = all(choice.wait_s == 0 for choice in self.choices.values() if choice.running) and any(
+            self._records[name].start_wait_s(layout.control, self._now) == 0 for name in self.choices
         )
         update_sleep(layout.name, sleep, self._station, flow, spare, may_stop, self._now, self._journal)
         if self._station.wakefulness is Wakefulness.BOOSTING:
             return min(head + sleep.boost_m, self._max_head)
         return head
 
-    def _need(self, flow: float, head: float, auto: bool) -> Need:
+    def _need(self, flow: float, head: float) -> Need:
         layout, station = self._layout, self._station
         correction = station.correction_m or 0.0
         deficit = 0.0 if self._sensed.head_m is None else head - self._sensed.head_m
-        short = auto and deficit > UPSET_M and station.wakefulness is Wakefulness.AWAKE
+        short = self._auto and deficit > UPSET_M and station.wakefulness is Wakefulness.AWAKE
         demand, demand_head = flow, head
-        # A pump that is still coming up will cure the shortage that it was started for.
-        if short and all(station.shares.get(name) for name in station.wanted):
-            # Taps give less as the pressure falls, with its square root, so the meter understates the demand.
-            left = max(1 - deficit / max(layout.required_free_head_m, 1.0), _MOST_HIDDEN_DEMAND**-2)
-            demand = max(flow, station.drawn_l_s or self._sensed.flow_l_s or 0.0) / sqrt(left)
+        if short:
+            demand = self._hidden_demand(flow, deficit)
             system = layout.model.system
             demand_head = min(head + system.head(demand) - system.head(flow), self._max_head)
+        else:
+            station.calm_flow_l_s, station.calm_at = flow, self._now
         from_others = others_then = 0.0
-        if auto:
+        if self._auto and (self._sensed.others or station.unseen_l_s):
             from_others = total_flow(self._sensed.others, head + correction) + (station.unseen_l_s or 0.0)
             others_then = total_flow(self._sensed.others, demand_head + correction) + (station.unseen_l_s or 0.0)
         return Need(
@@ -132,6 +165,17 @@ class StationCycle:
             others_suffice=not short and from_others > 0 and from_others >= flow * (1 if station.wanted else 0.95),
         )
 
+    def _hidden_demand(self, flow: float, deficit_m: float) -> float:
+        """Taps give less as the pressure falls, with its square root, so the meter understates the demand."""
+        station = self._station
+        if station.lost_a_pump and self._now - station.calm_at < max(_CALM_FLOW_HOLDS_S, 2 * self._step_s):
+            return max(flow, station.calm_flow_l_s)
+        # A pump that is still coming up will cure the shortage that it was started for.
+        if not all(station.shares.get(name) for name in station.wanted):
+            return flow
+        left = max(1 - deficit_m / max(self._layout.required_free_head_m, 1.0), _MOST_HIDDEN_DEMAND**-2)
+        return max(flow, station.drawn_l_s or self._sensed.flow_l_s or 0.0) / sqrt(left)
+
     def _update_push(self, head: float) -> None:
         """Where storage makes the loop follow the flow slowly, extra speed in proportion to the missing head."""
         station, limit = self._station, _MOST_PUSH * self._layout.highest_head_m
@@ -140,25 +184,21 @@ class StationCycle:
         station.push_m += STORAGE_GAIN * (min(max(stiffness * error, -limit), limit) - station.push_m)
 
     def _command(self, need: Need) -> dict[str, DriveCommand]:
-        layout, station, records = self._layout, self._station, self._records
-        runners = [self._runner(name) for name, record in records.items() if record.run and record.commandable]
+        station, records = self._station, self._records
+        runners = [self._runner(name, choice) for name, choice in self.choices.items() if choice.running]
         all_started = all(records[name].run and records[name].running for name in station.wanted)
         head = need.head_m + station.push_m
         result = set_speeds(
             runners, need.flow_l_s, head, station.shares, station.target_shares, all_started=all_started
         )
         station.shares, station.held_back = result.shares, result.held_back
-        at_max_pressure = (
-            self._sensed.head_m is not None and self._sensed.head_m >= self._max_head + _UNDER_MAX_PRESSURE_M
-        )
+        at_max_pressure = (self._sensed.head_m or 0.0) >= self._max_head + _UNDER_MAX_PRESSURE_M
         commands = {}
-        for name, record in records.items():
-            if not record.commandable:
-                continue
-            model, wanted = layout.model.pumps[name], name in station.wanted
-            if not record.run:
-                start = DriveCommand(True, model.min_speed * model.rated_hz, station.staging_reason)
-                commands[name] = start if wanted else DriveCommand(False, 0.0, "not needed")
+        for name, choice in self.choices.items():
+            model, wanted = choice.model, name in station.wanted
+            if not choice.running:
+                least_hz = model.min_speed * model.rated_hz
+                commands[name] = DriveCommand(True, least_hz, station.staging_reason) if wanted else _NOT_NEEDED
             elif not wanted and (name in result.relieved or at_max_pressure):
                 commands[name] = DriveCommand(False, 0.0, station.staging_reason, protective=station.relieving)
             else:
@@ -166,43 +206,43 @@ class StationCycle:
                 commands[name] = DriveCommand(True, result.speeds[name] * model.rated_hz, reason)
         return commands
 
-    def _runner(self, name: str) -> Runner:
-        model, record = self._layout.model.pumps[name], self._records[name]
+    def _runner(self, name: str, choice: Choice) -> Runner:
+        model, record, restraint = choice.model, self._records[name], self._restraint
         status = self._snapshot.drives[self._layout.pump_ids[name]]
         actual_hz = 0.0 if not record.running else record.hz if status.hz is None else status.hz
         lagging = actual_hz < record.hz - FOLLOWING_HZ
+        ramp_hz_s = self._layout.control.ramp_hz_s
+        rise_hz_s = ramp_hz_s if restraint.rise_hz_s is None else min(restraint.rise_hz_s, ramp_hz_s)
         # A reference that ran ahead of its drive would overshoot when the drive caught up.
-        fastest_hz = record.hz if lagging else record.hz + self._ramp_hz
-        return Runner(
-            name,
-            model,
-            name not in self._station.wanted,
-            min(max((record.hz - self._ramp_hz) / model.rated_hz, model.min_speed), model.max_speed),
-            min(max(fastest_hz / model.rated_hz, model.min_speed), model.max_speed),
-            actual_hz / model.rated_hz if lagging else None,
-        )
+        fastest = (record.hz if lagging else record.hz + rise_hz_s * self._step_s) / model.rated_hz
+        slowest = min(max((record.hz - ramp_hz_s * self._step_s) / model.rated_hz, model.min_speed), model.max_speed)
+        allowed = model.min_speed + restraint.speed_allowed * (model.max_speed - model.min_speed)
+        leaving = name not in self._station.wanted
+        lagging_at = actual_hz / model.rated_hz if lagging else None
+        return Runner(name, model, leaving, slowest, max(min(fastest, allowed), slowest), lagging_at)
 
-    def _advise(self, need: Need, choices: dict[str, Choice]) -> dict[str, DriveCommand]:
-        models = {name: self._layout.model.pumps[name] for name in self._station.wanted}
+    def _advise(self, need: Need) -> dict[str, DriveCommand]:
+        models = {name: self.choices[name].model for name in self._station.wanted}
         duties = operate(models, need.flow_l_s, need.head_m).pumps if models else {}
         return {
             name: DriveCommand(True, duties[name].speed * models[name].rated_hz, self.reason)
             if name in duties
-            else DriveCommand(False, 0.0, "not needed")
-            for name in choices
+            else _NOT_NEEDED
+            for name in self.choices
         }
 
-    def _log_speeds(self, commands: dict[str, DriveCommand], auto: bool) -> None:
+    def _log_speeds(self, commands: dict[str, DriveCommand]) -> None:
         """One line for each new working point, not for every small correction on the way there."""
         station = self._station
-        if station.held_back or any(
-            command.run and abs(station.shares.get(name, 0.0) - station.target_shares.get(name, -1.0)) > 0.02
-            for name, command in commands.items()
-            if auto
+        speeds = {name: command.hz for name, command in commands.items() if command.run}
+        if station.held_back or all(
+            abs(hz - station.logged_hz.get(n, inf)) < _HZ_WORTH_LOGGING for n, hz in speeds.items()
         ):
             return
-        speeds = {name: command.hz for name, command in commands.items() if command.run}
-        if any(abs(hz - station.logged_hz.get(name, inf)) >= _HZ_WORTH_LOGGING for name, hz in speeds.items()):
-            station.logged_hz = speeds
-            listed = ", ".join(f"{name} at {hz:.1f} Hz" for name, hz in speeds.items())
-            self._journal.say(self._layout.name, f"{'running' if auto else 'would run'} {listed}: {self.reason}")
+        if self._auto and any(
+            abs(station.shares.get(n, 0.0) - station.target_shares.get(n, -1.0)) > 0.02 for n in speeds
+        ):
+            return
+        station.logged_hz = speeds
+        listed = ", ".join(f"{name} at {hz:.1f} Hz" for name, hz in speeds.items())
+        self._journal.say(self._layout.name, f"{'running' if self._auto else 'would run'} {listed}: {self.reason}")

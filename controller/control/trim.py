@@ -7,53 +7,48 @@ a head that was asked for and not delivered never enters the sum.
 
 from bisect import bisect_left
 from math import inf
-from typing import NamedTuple
 
 from config.ids import SignalId
 from config.site import Point, Site
+from controller.control import alarms
 from controller.control.journal import Journal
-from controller.control.state import PointState, State, TrimState
+from controller.control.state import PointState, State, Supply, TrimState
 from drivers.values import Snapshot
 
-_DRY_M = 0.5  # a gauge reading less cannot show how far short the point is
+#: A gauge that reads less cannot show how far short the point is.
+DRY_M = 0.5
+RAREST_REPORT_S = 960.0
 _DRY_PATIENCE_PERIODS = 30
 _MOST_STEP_M = 1.0
 _MOST_RARE_STEP_M = 3.0
 _RARE_PERIODS = 10
-_RAREST_REPORT_S = 960.0
 _USUAL_LATENESS_S = 90.0
 _ARRIVED_M = 0.2
 _STILL_FALLING_M = 0.05
+_MARGIN_STEP_M = 0.1  # in a period
 _PAST_ENTRIES = 200
 _PAST_PERIODS = 30
-
-
-class Supply(NamedTuple):
-    """The stations taken together."""
-
-    lift_m: float  # measured head above the curves
-    settled: bool  # at their targets, or as near as their pumps can be
 
 
 class Trimmer:
     def __init__(self, site: Site, limit_m: float) -> None:
         self._points = [(name, point, SignalId("points", name, "pressure")) for name, point in site.points.items()]
+        self._control = site.control
         self._period_s = site.control.period_s
         self._limit_m = limit_m
-        self._horizon_s = max(point.delay_s for point in site.points.values()) + _PAST_PERIODS * self._period_s
+        longest_s = max(point.delay_s + point.report_s for point in site.points.values())
+        self._horizon_s = longest_s + _PAST_PERIODS * self._period_s
 
-    def surpluses(self, snapshot: Snapshot) -> dict[str, float | None]:
-        return {
-            name: None if (pressure := snapshot.signals[signal].value) is None else pressure - point.required_head_m
-            for name, point, signal in self._points
-        }
+    def begin_from_dead(self, trim: TrimState) -> None:
+        if self._control.mode == "auto":
+            trim.starting = trim.known = True
 
-    def update(self, snapshot: Snapshot, state: State, supply: Supply | None, now: float, journal: Journal) -> None:
-        trim = state.trim
+    def update(self, snapshot: Snapshot, state: State, now: float, journal: Journal) -> None:
+        trim, supply = state.trim, state.supply
+        if supply is None or not supply.settled:
+            trim.settled_since = now
         if supply is None:
             return
-        if not supply.settled:
-            trim.settled_since = now
         asks, worst_error = [], None
         for name, point, signal in self._points:
             reading, memory = snapshot.signals[signal], state.points[name]
@@ -63,7 +58,7 @@ class Trimmer:
             error = reading.value - point.required_head_m - point.target_surplus_m
             worst_error = error if worst_error is None else min(worst_error, error)
             # A register shows the same value until the sensor reports again, so only a change is a new sample.
-            still_dry = reading.value < _DRY_M and now - memory.counted_at > _RAREST_REPORT_S
+            still_dry = reading.value < DRY_M and now - memory.counted_at > RAREST_REPORT_S
             if reading.value != memory.pressure_m or still_dry:
                 memory.pressure_m = reading.value
                 then = _supply_at(trim, now - reading.age_s - point.delay_s, supply, now)
@@ -73,15 +68,22 @@ class Trimmer:
         self._remember(trim, supply, now)
         if asks:
             self._move(trim, max(asks), now, journal)
-        if worst_error is not None and worst_error > -_ARRIVED_M:
+        margin_m = self._control.fallback_margin_m if worst_error is None else 0.0
+        trim.margin_m += min(max(margin_m - trim.margin_m, -_MARGIN_STEP_M), _MARGIN_STEP_M)
+        if (
+            supply.settled and supply.lift_m > trim.value_m - _ARRIVED_M
+            if worst_error is None
+            else worst_error > -_ARRIVED_M
+        ):
             trim.starting = False
 
     def _count(self, trim: TrimState, memory: PointState, point: Point, error: float, then: Supply, now: float) -> None:
         interval, memory.counted_at = now - memory.counted_at, now
         calm_s = now - trim.settled_since - point.delay_s
         ask = then.lift_m - error
-        dry = error + point.required_head_m + point.target_surplus_m < _DRY_M
-        if dry and calm_s < _DRY_PATIENCE_PERIODS * self._period_s:
+        dry = error + point.required_head_m + point.target_surplus_m < DRY_M
+        # Where water flows, a gauge that shows none is more likely broken than right.
+        if dry and (then.flowing or calm_s < _DRY_PATIENCE_PERIODS * self._period_s):
             memory.upset_ask_m = inf
             return
         rare = interval >= _RARE_PERIODS * self._period_s
@@ -95,6 +97,10 @@ class Trimmer:
             memory.asks_m = min(max(ask, trim.value_m - reach), trim.value_m + reach)
 
     def _move(self, trim: TrimState, ask: float, now: float, journal: Journal) -> None:
+        if abs(ask) >= self._limit_m:
+            journal.alarm(
+                alarms.TRIM_AT_LIMIT, "network", f"the stations' curves are more than {self._limit_m:.0f} m off"
+            )
         ask = min(max(ask, -self._limit_m), self._limit_m)
         if not trim.known or (trim.starting and ask < trim.value_m):
             trim.value_m, trim.known = ask, True
@@ -105,7 +111,7 @@ class Trimmer:
 
     def _remember(self, trim: TrimState, supply: Supply, now: float) -> None:
         if not trim.past or now - trim.past[-1][0] >= self._horizon_s / _PAST_ENTRIES:
-            trim.past = (*trim.past[-_PAST_ENTRIES:], (now, *supply))
+            trim.past = (*trim.past[-_PAST_ENTRIES:], (now, supply))
 
 
 def _caught_up(memory: PointState, ask: float, settled: bool) -> bool:
@@ -121,10 +127,11 @@ def _caught_up(memory: PointState, ask: float, settled: bool) -> bool:
 def _supply_at(trim: TrimState, time: float, present: Supply, now: float) -> Supply:
     if time >= now or not trim.past:
         return present
-    index = bisect_left(trim.past, (time,))
+    index = bisect_left(trim.past, time, key=lambda entry: entry[0])
     if index == 0:
-        return Supply(*trim.past[0][1:])
-    before, lift_before, settled_before = trim.past[index - 1]
-    after, lift_after, settled_after = trim.past[index] if index < len(trim.past) else (now, *present)
+        return trim.past[0][1]
+    before, earlier = trim.past[index - 1]
+    after, later = trim.past[index] if index < len(trim.past) else (now, present)
     part = (time - before) / (after - before)
-    return Supply(lift_before + part * (lift_after - lift_before), settled_after and (settled_before or part > 0.5))
+    lift_m = earlier.lift_m + part * (later.lift_m - earlier.lift_m)
+    return later._replace(lift_m=lift_m, settled=later.settled and (earlier.settled or part > 0.5))

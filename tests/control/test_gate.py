@@ -22,13 +22,13 @@ class Bench:
         self.status = DriveStatus(DriveState.STOPPED, 0.0, True)
 
     def propose(self, now, run, hz=40.0, pressure=20.0):
-        self.state.pumps[P1].observe(self.status, self.site.control, now, 0.0)
+        self.state.pumps[P1].observe(self.status, self.site.control, True, now, 0.0)
         snapshot = Snapshot({GAUGE: Reading(pressure)}, {P1: self.status})
         passed = self.gate.admit({P1: DriveCommand(run, hz, "test")}, snapshot, self.state, now)
         self.state, command = passed.state, passed.commands.get(P1)
         if command is not None:
             self.status = DriveStatus(DriveState.RUNNING if command.run else DriveState.STOPPED, command.hz, True)
-            self.state.pumps[P1].observe(self.status, self.site.control, now, 0.0)
+            self.state.pumps[P1].observe(self.status, self.site.control, True, now, 0.0)
         return command
 
 
@@ -76,11 +76,10 @@ def test_at_the_maximum_pressure_nothing_starts_and_running_pumps_slow():
     "status",
     [
         DriveStatus(DriveState.RUNNING, 40.0, False),
-        DriveStatus(DriveState.FAULTED, 0.0, True),
         DriveStatus(DriveState.UNKNOWN),
     ],
 )
-def test_a_drive_in_local_faulted_or_silent_gets_no_command(status):
+def test_a_drive_in_local_or_silent_gets_no_command(status):
     bench = Bench()
     bench.status = status
     assert bench.propose(0, True) is None
@@ -89,3 +88,9 @@ def test_a_drive_in_local_faulted_or_silent_gets_no_command(status):
 
 def test_advisory_mode_passes_nothing():
     assert Bench(mode="advisory").propose(0, True) is None
+
+
+def test_a_faulted_drive_is_only_ever_told_to_stop():
+    bench = Bench()
+    bench.status = DriveStatus(DriveState.FAULTED, 0.0, True)
+    assert not bench.propose(0, True).run

@@ -1,0 +1,87 @@
+"""Readings that arrived intact, and still cannot be true."""
+
+from collections.abc import Mapping
+
+from config.ids import SignalId
+from config.site import Site
+from config.units import unit_factor
+from config.wiring import Signal
+from controller.hydraulics.station import StationModel
+from drivers.profiles import Catalogue
+from drivers.values import Reading
+
+# A broken 4-20 mA loop reads a quarter of its span below zero; a sound gauge's zero drifts far less.
+_LEAST_PRESSURE_M = -1.5
+_VACUUM_M = -10.3
+_LEVEL_SWING_M = 30.0
+_ZERO_DRIFT_M = 0.1
+_REVERSE_FLOW = 0.05  # of the station's run-out flow
+
+_UNITS = {"pressure": "m", "suction": "m", "level": "m", "flow": "L/s", "power": "kW"}
+
+
+def plausible_ranges(site: Site) -> dict[SignalId, tuple[float, float]]:
+    """For every signal, in the program's units: its `valid` key, or else what the pumps could cause, with room."""
+    models = {name: StationModel.of(site, name) for name in site.stations}
+    top_levels = {
+        name: site.nominal_level_m(site.stations[name])
+        + 1.5 * max(pump.curve.head(0.0, pump.max_speed) for pump in model.pumps.values())
+        + 10
+        for name, model in models.items()
+    }
+    ranges = {}
+    for key, signal in site.signals().items():
+        if signal.valid is not None:
+            factor = _factor(key, signal, site)
+            ranges[key] = (signal.valid[0] * factor, signal.valid[1] * factor)
+        elif key.section == "points":
+            ranges[key] = (_LEAST_PRESSURE_M, max(top_levels.values()) - site.points[key.owner].elevation_m)
+        else:
+            ranges[key] = _station_range(site, key, signal, models[key.owner], top_levels[key.owner])
+    return ranges
+
+
+def _station_range(
+    site: Site, key: SignalId, signal: Signal, model: StationModel, top_level_m: float
+) -> tuple[float, float]:
+    station = site.stations[key.owner]
+    runouts = [(pump, pump.curve.flow(0.0, pump.max_speed)) for pump in model.pumps.values()]
+    highest_m = max(top_level_m - station.elevation_m, 1.5 * station.max_pressure_m)
+    match key.quantity:
+        case "flow":
+            most = sum(flow for _, flow in runouts)
+            return -_REVERSE_FLOW * most, 1.5 * most
+        case "power":
+            most = sum(pump.power(flow, pump.max_speed) for pump, flow in runouts)
+            return -0.02 * most, 2.5 * most + 10
+        case "suction":
+            return _VACUUM_M, highest_m
+        case "level":
+            nominal = site.nominal_level_m(station)
+            # A level gauge reads from its own elevation upwards, and that is what the offset gives.
+            floor = signal.offset * _factor(key, signal, site) - _ZERO_DRIFT_M
+            return (
+                floor if nominal - _LEVEL_SWING_M < floor < nominal else nominal - _LEVEL_SWING_M,
+                nominal + _LEVEL_SWING_M,
+            )
+        case _:
+            return _LEAST_PRESSURE_M, highest_m
+
+
+def _factor(key: SignalId, signal: Signal, site: Site) -> float:
+    unit = signal.unit
+    if unit is None and signal.profile is not None:
+        unit = Catalogue(site).meter(signal.profile).quantities[key.quantity].unit
+    return unit_factor(key.quantity, unit or "") or 1.0
+
+
+def vetted(
+    signals: Mapping[SignalId, Reading], ranges: Mapping[SignalId, tuple[float, float]]
+) -> dict[SignalId, Reading]:
+    result = dict(signals)
+    for key, (low, high) in ranges.items():
+        value = signals[key].value
+        if value is not None and not low <= value <= high:
+            unit = _UNITS[key.quantity]
+            result[key] = Reading.failed(f"{value:.4g} {unit} is outside the plausible {low:.4g} to {high:.4g} {unit}")
+    return result
