@@ -19,7 +19,7 @@ def serve(
         Path | None, typer.Option(metavar="FILE", help="What the controller does not know: wear, noise, demand.")
     ] = None,
 ) -> None:
-    """Serve the site's drives and meters on Modbus TCP in real time, until SIGTERM or Ctrl-C."""
+    """Serve the site's drives, meters and PLCs on its links in real time, until SIGTERM or Ctrl-C."""
     import asyncio
 
     from controller.site_check import load_checked_site

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from config.ids import PumpId, SignalId
 from config.site import Pump
 from drivers.values import DriveCommand, DriveState, DriveStatus, Quality, Reading, Snapshot
+from simulators.devices.models import DRIVES, model_of
+from simulators.devices.watchdog import Watchdog, bus_loss
 from simulators.faults import LATE_WRITE_S, Kind, Place
 from simulators.plant.plant import Plant
 from simulators.plant.pumps import PumpSet
@@ -29,6 +31,15 @@ class DirectField:
         self._permits = plant.site.permits()
         self._terminals = {**plant.site.signals(), **self._permits}
         self._late: deque[tuple[float, PumpId, DriveCommand]] = deque()
+        self._watchdogs: dict[PumpId, Watchdog] = {}
+        truth = plant.scenario.pumps
+        if truth.bus_loss != "hold":
+            for name, pump in self._wiring.items():
+                if pump.drive:
+                    factory = model_of(pump.drive.profile, DRIVES, plant.scenario, name).FACTORY
+                    self._watchdogs[name] = Watchdog(plant.pumps[name], bus_loss(truth, factory))
+                    self._watchdogs[name].feed()
+            plant.scans.append(self._supervise)
 
     def snapshot(self) -> Snapshot:
         """As over Modbus, a reading does not tell how long ago a remote sensor took it."""
@@ -63,6 +74,14 @@ class DirectField:
             elif self._wiring[name].plc is None or self._permitted(name.station):
                 self._obey(name, command)
         return tuple(lost)
+
+    def _supervise(self, now: float) -> None:
+        """The drivers refresh the control word of every drive that they can reach."""
+        for name, watchdog in self._watchdogs.items():
+            if self._silent(name) or not self._carries(_link(self._wiring[name])):
+                watchdog.check()
+            else:
+                watchdog.feed()
 
     def _obey(self, name: PumpId, command: DriveCommand) -> None:
         pump = self._plant.pumps[name]

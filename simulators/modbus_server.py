@@ -1,113 +1,101 @@
-"""The plant's devices on Modbus TCP, on loopback only."""
+"""Serves the plant's devices on every link of the site, on this machine only."""
 
 import os
-import socket
-from asyncio import Server
-from collections import defaultdict
 from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from ipaddress import ip_address
-from typing import NamedTuple, cast
-from urllib.parse import urlsplit
-
-from pymodbus.constants import ExcCodes
-from pymodbus.server import ModbusTcpServer
-from pymodbus.simulator import DataType, SimData, SimDevice
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from urllib.parse import quote
 
 from config.errors import InputError
-from config.wiring import RegisterTable
-from simulators.plant.devices import device_blocks
+from config.links import Endpoint, parse_link
+from simulators.devices.field import Field
 from simulators.plant.plant import Plant
-from simulators.plant.registers import Block
+from simulators.wire.bus import Bus, Line
+from simulators.wire.tcp import tcp_serving
 
-_LOOPBACK = "127.0.0.1"
-_MODBUS_PORT = 502
-_TABLE_OF_FUNCTION: dict[int, RegisterTable] = {3: "holding", 4: "input", 6: "holding", 16: "holding"}
-
-
-class Endpoint(NamedTuple):
-    host: str
-    port: int
-
-    def __str__(self) -> str:
-        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+_SCHEMES = {"tcp": "modbus+tcp", "rtu-tcp": "modbus+rtu-tcp", "opcua": "opc.tcp"}
+_REAL_PORTS = Path("/dev")
 
 
 def loopback_endpoint(link: str, url: str) -> Endpoint:
     """On a real address, simulated drives could be taken for the station's own. No name is looked up."""
     try:
-        parts = urlsplit(url)
-        host = _LOOPBACK if parts.hostname == "localhost" else parts.hostname or ""
-        if parts.scheme == "modbus+tcp" and ip_address(host).is_loopback:
-            return Endpoint(host, parts.port or _MODBUS_PORT)
-    except ValueError:
-        pass
+        endpoint = parse_link(url)
+    except ValueError as error:
+        raise InputError(f"links.{link}.url: {error}") from error
+    with suppress(ValueError):
+        if endpoint.kind == "serial" or ip_address(endpoint.host).is_loopback:
+            return endpoint
     raise InputError(
-        f"links.{link}.url: {url!r} is not Modbus TCP on a loopback address, and the simulator serves no other. "
-        f"In a copy of the site file, write it as modbus+tcp://{_LOOPBACK}:5020."
+        f"links.{link}.url: {url!r} is not a loopback address, and the simulator serves no other. "
+        f"In a copy of the site file, write it as {_url(endpoint._replace(host='127.0.0.1', port=5020))}."
     )
 
 
 @asynccontextmanager
 async def serving(plant: Plant, *, free_ports: bool = False) -> AsyncIterator[dict[str, str]]:
-    """Serve at the site's addresses, or else on free ports, and yield the URL of each link in use."""
+    """Serve at the site's addresses, or else on free ports and temporary paths, and yield each link's URL."""
     endpoints = {name: loopback_endpoint(name, link.url) for name, link in plant.site.links.items()}
-    units: defaultdict[Endpoint, defaultdict[int, list[Block]]] = defaultdict(lambda: defaultdict(list))
-    for (link, device), blocks in device_blocks(plant).items():
-        units[endpoints[link]][device] += blocks
+    field = Field(plant, endpoints)
+    lines = {at: Line(plant, [name for name in endpoints if endpoints[name] == at]) for at in endpoints.values()}
     async with AsyncExitStack() as stack:
+        for scan in (*field.scans, *(line.scan for line in lines.values())):
+            plant.scans.append(scan)
+            stack.callback(plant.scans.remove, scan)
+            scan(plant.now)
         urls: dict[str, str] = {}
-        for endpoint, devices in units.items():
-            links = [name for name, at in endpoints.items() if at == endpoint]
+        for endpoint, line in lines.items():
             address = endpoint._replace(port=0) if free_ports else endpoint
-            server = ModbusTcpServer([_device(*device) for device in devices.items()], address=address)
-            await _listen(server, address, links[0])
-            stack.push_async_callback(server.shutdown)
-            port = cast(Server, server.transport).sockets[0].getsockname()[1]
-            urls |= dict.fromkeys(links, f"modbus+tcp://{address._replace(port=port)}")
+            bus = Bus(line, field.units[endpoint])
+            try:
+                if endpoint.kind == "serial":
+                    url = _serve_serial(stack, bus, endpoint, temporary=free_ports)
+                elif endpoint.kind == "opcua":
+                    from simulators.opcua_link import opcua_link
+
+                    url = await stack.enter_async_context(opcua_link(plant, line, _url(address), field.nodes[endpoint]))
+                else:
+                    url = _url(address._replace(port=await stack.enter_async_context(tcp_serving(bus, address))))
+            except OSError as error:
+                raise InputError(f"links.{line.links[0]}.url: {_cannot_listen(address, error)}") from error
+            urls |= dict.fromkeys(line.links, url)
         yield urls
 
 
-async def _listen(server: ModbusTcpServer, address: Endpoint, link: str) -> None:
-    try:
-        # pymodbus does not say why it cannot listen, so the address is tried first.
-        socket.create_server(address, family=socket.AF_INET6 if ":" in address.host else socket.AF_INET).close()
-        await server.serve_forever(background=True)
-    except (OSError, RuntimeError) as error:
-        cause = os.strerror(error.errno) if isinstance(error, OSError) and error.errno else str(error)
-        raise InputError(
-            f"links.{link}.url: cannot listen on {address}: {cause}. "
-            "Stop the program that holds the port, or give the link a free one above 1023."
-        ) from error
+def _serve_serial(stack: AsyncExitStack, bus: Bus, endpoint: Endpoint, *, temporary: bool) -> str:
+    key = f"links.{bus.line.links[0]}.url"
+    if os.name != "posix":
+        raise InputError(f"{key}: this system has no pseudo-terminals. In a copy of the site, use modbus+rtu-tcp://.")
+    from simulators.wire.serial import serial_serving
+
+    path = Path(stack.enter_context(TemporaryDirectory()), "tty") if temporary else Path(endpoint.path)
+    if not temporary:
+        cure = "In a copy of the site file, write it as modbus+rtu:///tmp/freehead-tty?parity=N."
+        if Path(os.path.realpath(path.parent), path.name).is_relative_to(_REAL_PORTS):
+            raise InputError(f"{key}: {path} is under {_REAL_PORTS}, where the real ports are. {cure}")
+        if os.path.lexists(path):
+            raise InputError(f"{key}: {path} exists. Remove it if a killed simulator left it, or name another path.")
+        if endpoint.parity != "N":
+            raise InputError(f"{key}: the simulator's port is a pseudo-terminal, which has no parity. {cure}")
+    stack.enter_context(serial_serving(bus, path))
+    return f"modbus+rtu://{quote(str(path))}?baud={endpoint.baud}&parity=N"
 
 
-def _device(unit: int, blocks: list[Block]) -> SimDevice:
-    """Registers between a table's first and last block read zero; those outside are illegal addresses."""
-    writers = {block.address: block.write for block in blocks if block.write}
+def _host_and_port(endpoint: Endpoint) -> str:
+    return f"[{endpoint.host}]:{endpoint.port}" if ":" in endpoint.host else f"{endpoint.host}:{endpoint.port}"
 
-    async def on_request(
-        function: int, first: int, address: int, count: int, registers: list[int], values: list[int] | list[bool] | None
-    ) -> ExcCodes | None:
-        table = _TABLE_OF_FUNCTION.get(function)
-        if table is None:
-            return ExcCodes.ILLEGAL_FUNCTION
-        if values is None:
-            for block in blocks:
-                if block.table == table and block.address < address + count and address < block.address + block.size:
-                    registers[block.address - first : block.address - first + block.size] = block.read()
-            return None
-        if any(at not in writers for at in range(address, address + count)):
-            return ExcCodes.ILLEGAL_ADDRESS
-        for at, value in enumerate(values, address):
-            writers[at](value)
-        return None
 
-    def span(table: RegisterTable) -> list[SimData]:
-        inside = [block for block in blocks if block.table == table]
-        if not inside:
-            return [SimData(0, datatype=DataType.INVALID)]
-        first, end = min(block.address for block in inside), max(block.address + block.size for block in inside)
-        return [SimData(first, count=end - first, values=0, datatype=DataType.REGISTERS)]
+def _url(endpoint: Endpoint) -> str:
+    return f"{_SCHEMES[endpoint.kind]}://{_host_and_port(endpoint)}{endpoint.path}"
 
-    coils, discrete_inputs = ([SimData(0, count=16, values=False, datatype=DataType.BITS)] for _ in range(2))
-    return SimDevice(unit, simdata=(coils, discrete_inputs, span("holding"), span("input")), action=on_request)
+
+def _cannot_listen(endpoint: Endpoint, error: OSError) -> str:
+    cause = os.strerror(error.errno) if error.errno else str(error)
+    if endpoint.kind == "serial":
+        return f"cannot make a port at {endpoint.path}: {cause}. Name a path in a folder that you can write to."
+    return (
+        f"cannot listen on {_host_and_port(endpoint)}: {cause}. "
+        "Stop the program that holds the port, or give the link a free one above 1023."
+    )

@@ -34,4 +34,5 @@ class LockStepClock:
     async def sleep_until(self, t: float) -> None:
         self._plant.advance_to(t)
         self._after_step()
+        await self._plant.publish()
         await asyncio.sleep(self._started + t / self._speed - time.monotonic() if self._speed else 0)

@@ -1,6 +1,6 @@
 """The whole plant, stepped in simulated time."""
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from math import inf
 from typing import Any
 
@@ -30,6 +30,7 @@ class Plant:
         self.demand = demand
         self.faults = FaultSchedule(site)
         self.scans: list[Callable[[float], None]] = []  # the devices' own logic, run after every change
+        self.publishers: list[Callable[[], Awaitable[None]]] = []
         self.now = 0.0
         self.electrical = all(site.pump_types[pump.type].motor_efficiency for pump in site.pumps().values())
         self.pumps = _pump_sets(site, scenario, self.electrical)
@@ -80,12 +81,17 @@ class Plant:
         self._step_to(time_s)
         self.instruments.sample(time_s, self.hydraulics.pressure_m)
 
+    async def publish(self) -> None:
+        """Bring the servers that keep a copy of the values up to date."""
+        for publish in self.publishers:
+            await publish()
+
     def result(self) -> dict[str, Any]:
         """Totals since the start, weighted by time. ΔH is that of the point furthest below its target."""
         totals, elapsed_s = self.totals, self.now or 1.0
         return {
             "energy_kwh": sum(house.energy_kj for house in self.stations.values()) / SECONDS_PER_HOUR,
-            "volume_m3": totals.volume_l / LITRES_PER_M3,
+            "volume_m3": sum(house.volume_l for house in self.stations.values()) / LITRES_PER_M3,
             "surplus_m": {
                 "mean_abs": totals.abs_surplus_m_s / elapsed_s,
                 "min": totals.least_surplus_m if self.now else min(self.surplus_m.values()),
@@ -152,7 +158,6 @@ class Plant:
 
 class Totals:
     def __init__(self) -> None:
-        self.volume_l = 0.0
         self.abs_surplus_m_s = 0.0
         self.least_surplus_m = inf
         self.short_s = 0.0
@@ -160,7 +165,7 @@ class Totals:
     def add(self, plant: Plant, step_s: float) -> None:
         for house in plant.stations.values():
             house.energy_kj += house.power_kw * step_s
-            self.volume_l += house.flow_l_s * step_s
+            house.volume_l += house.flow_l_s * step_s
         points = plant.site.points
         over_target_m, surplus_m = min(
             [(surplus - points[name].target_surplus_m, surplus) for name, surplus in plant.surplus_m.items()]

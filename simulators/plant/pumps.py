@@ -32,7 +32,7 @@ class PumpSet:
         self.power_kw = 0.0
         self.start_times_s: list[float] = []
         self.stop_times_s: list[float] = []
-        self._now = 0.0
+        self.now = 0.0
 
     @property
     def speed(self) -> float:
@@ -56,7 +56,7 @@ class PumpSet:
         run = run and self.powered and not self.tripped and (self.starts or self.running)
         if run != self.running:
             self.running = run
-            (self.start_times_s if run else self.stop_times_s).append(self._now)
+            (self.start_times_s if run else self.stop_times_s).append(self.now)
         if not run:
             self.target_hz = 0.0
         elif self.ramp_hz_s is None:
@@ -80,9 +80,9 @@ class PumpSet:
         goal_hz = self.target_hz if self.target_hz < self.limit_hz else self.limit_hz
         gap = goal_hz - self.hz
         if gap:
-            reach = self.ramp_hz_s * (now - self._now) if self.ramp_hz_s else abs(gap)
+            reach = self.ramp_hz_s * (now - self.now) if self.ramp_hz_s else abs(gap)
             self.hz = goal_hz if abs(gap) <= reach else self.hz + (reach if gap > 0 else -reach)
-        self._now = now
+        self.now = now
 
     def deliver(self, flow_l_s: float) -> None:
         """Take the flow that the network allows."""
@@ -118,6 +118,7 @@ class PumpHouse:
         self.head_m = 0.0
         self.pressure_m = 0.0
         self.energy_kj = 0.0
+        self.volume_l = 0.0
         self.power_kw = 0.0
 
     @property

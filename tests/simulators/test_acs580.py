@@ -2,9 +2,9 @@
 
 import pytest
 
-from simulators.plant.acs580 import Acs580
+from simulators.devices.profidrive import Acs580
+from simulators.devices.registers import encode
 from simulators.plant.pumps import PumpSet
-from simulators.plant.registers import encode
 from tests.support.sites import bobrovytsia
 
 INHIBITED, READY, RAMPING, AT_SETPOINT = 0x0270, 0x0231, 0x0237, 0x0337

@@ -1,7 +1,8 @@
+from types import SimpleNamespace
+
 from pytest import approx
 
 from config.ids import PumpId, SignalId
-from controller.control.loop import Outcome
 from drivers.values import DriveCommand, DriveState
 from simulators.closed_loop import ClosedLoop
 from simulators.scenario import Scenario
@@ -16,7 +17,7 @@ class HoldsFortyHertz:
 
     def cycle(self, snapshot, state, now):
         self.seen.append((now, snapshot))
-        return Outcome(state, {P1: DriveCommand(True, 40, "test")}, {}, (), None)
+        return SimpleNamespace(state=state, commands={P1: DriveCommand(True, 40, "test")})
 
 
 def test_each_tick_reads_commands_and_advances_one_period():

@@ -1,11 +1,12 @@
 """Faults against hand calculation. p1 at 40 Hz and 150 L/s gives 22.853 m at the station and 17.878 m on the hill."""
 
+from types import SimpleNamespace
+
 import pytest
 from pytest import approx
 
 from config.errors import InputError
 from config.ids import PumpId, SignalId
-from controller.control.loop import Outcome
 from drivers.values import DriveCommand, DriveState, Quality
 from simulators.closed_loop import ClosedLoop
 from simulators.faults import Fault
@@ -29,7 +30,7 @@ class Script:
         self.commands = {}
 
     def cycle(self, snapshot, state, now):
-        return Outcome(state, self.commands, {}, (), None)
+        return SimpleNamespace(state=state, commands=self.commands)
 
 
 def loop_with(*faults, **scenario):
@@ -148,3 +149,14 @@ def test_an_empty_main_gives_no_back_pressure_until_it_is_full():
 def test_a_bad_fault_is_explained(tmp_path, fault, message):
     with pytest.raises(InputError, match=message):
         load_plant(bobrovytsia(), write_site(tmp_path / "scenario.toml", {"faults": [fault]}))
+
+
+@pytest.mark.parametrize(("bus_loss", "trips"), [("hold", False), ("factory", True)])
+def test_a_drive_that_is_cut_off_follows_its_bus_setting(bus_loss, trips):
+    faults = [{"at_s": 10, "kind": "link-down"}]
+    loop = ClosedLoop(bobrovytsia(), Scenario(pumps={"bus_loss": bus_loss}, faults=faults), 150)
+    loop.controller = Script()
+    send(loop, P1, 40, 12)
+    assert loop.plant.pumps[P1].running
+    loop.run(1)
+    assert loop.plant.pumps[P1].tripped == trips

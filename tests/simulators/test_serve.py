@@ -42,9 +42,9 @@ async def test_meters_are_at_the_sites_registers():
     plant.advance_to(1800)
     async with client_of(plant) as client:
         station = (await client.read_input_registers(0, count=4, device_id=1)).registers
-        meter = (await client.read_input_registers(52, count=22, device_id=3)).registers
+        meter = [(await client.read_input_registers(at, count=2, device_id=3)).registers for at in (52, 72)]
         point = (await client.read_holding_registers(7, device_id=2)).registers
-    floats = struct.unpack(">4f", struct.pack(">8H", *station[:2], station[3], station[2], *meter[:2], *meter[20:]))
+    floats = struct.unpack(">4f", struct.pack(">8H", *station[:2], station[3], station[2], *meter[0], *meter[1]))
     assert floats == approx((22.853 / 10.197, 540, 38060, 19.03), rel=1e-3)
     assert point == [2253]  # 17.878 m is 175.3 kPa
 
@@ -52,12 +52,13 @@ async def test_meters_are_at_the_sites_registers():
 async def test_a_drive_starts_by_its_words_and_bad_requests_are_refused():
     plant = running_plant(bobrovytsia())
     async with client_of(plant) as client:
-        await client.write_register(0, 0x047E, device_id=12)
+        await client.write_registers(0, [0x047E], device_id=12)
         await client.write_registers(0, [0x047F, 14000], device_id=12)
         plant.advance_to(10)
         drive = await client.read_holding_registers(0, count=5, device_id=12)
         assert drive.registers == [0x047F, 14000, 0, 0x0337, 14000]
-        assert (await client.write_register(3, 0, device_id=12)).exception_code == 2
+        assert (await client.write_registers(3, [0], device_id=12)).exception_code == 2
+        assert (await client.write_register(0, 0x047E, device_id=12)).exception_code == 1
         assert (await client.read_input_registers(4, device_id=1)).exception_code == 2
         assert (await client.read_holding_registers(0, device_id=1)).exception_code == 2
         assert (await client.read_holding_registers(0, device_id=99)).isError()

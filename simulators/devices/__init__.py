@@ -1,0 +1,1 @@
+"""Drives, meters and PLCs as their links show them, written from the makers' register maps."""

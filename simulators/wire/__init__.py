@@ -1,0 +1,1 @@
+"""Modbus on the wire. It is written out here, since a library's server cannot be made to misbehave."""

@@ -1,0 +1,71 @@
+"""The units behind one endpoint, and the faults of the link to them."""
+
+import asyncio
+import time
+from collections.abc import Callable, Mapping, Sequence
+from math import inf
+
+from simulators.devices.unit import Unit
+from simulators.faults import LATE_WRITE_S, Fault, Kind
+from simulators.plant.plant import Plant
+from simulators.wire.framing import Frame
+from simulators.wire.pdu import WRITE_REGISTER, Refusal, answer, is_write
+
+
+class Line:
+    """The links that lead to one endpoint share their faults."""
+
+    def __init__(self, plant: Plant, links: Sequence[str]) -> None:
+        self._plant = plant
+        self.links = links
+        self._late: list[tuple[float, Callable[[], object]]] = []
+
+    @property
+    def faults(self) -> dict[Kind, Fault]:
+        return {kind: fault for link in self.links for kind, fault in self._plant.faults.on_link(link).items()}
+
+    def postpones(self, write: Callable[[], object]) -> bool:
+        """Under `late-write`, keep the write for a later simulated time."""
+        late = self.faults.get("late-write")
+        if late:
+            self._late.append((self._plant.now + (LATE_WRITE_S if late.value is None else late.value), write))
+        return late is not None
+
+    def scan(self, now: float) -> None:
+        while self._late and self._late[0][0] <= now:
+            self._late.pop(0)[1]()
+
+
+class Bus:
+    """Late replies and gaps are in real time, as a client's timeouts are."""
+
+    def __init__(self, line: Line, units: Mapping[int, Unit]) -> None:
+        self.line = line
+        self._units = units
+        self._replied_s = -inf
+
+    def handle(self, frame: Frame, send: Callable[[bytes], None]) -> None:
+        faults = self.line.faults
+        if "link-down" in faults or "hang" in faults:
+            return
+        if (gap := faults.get("needs-gap")) and time.monotonic() - self._replied_s < (gap.value or 0):
+            return
+        reply = self._reply(frame, faults)
+        if reply is None:
+            return
+        self._replied_s = time.monotonic()
+        if late := faults.get("late-reply"):
+            self._replied_s += late.value or 0
+            asyncio.get_running_loop().call_later(late.value or 0, send, frame.reply(reply))
+        else:
+            send(frame.reply(reply))
+
+    def _reply(self, frame: Frame, faults: Mapping[Kind, Fault]) -> bytes | None:
+        unit, pdu = self._units.get(frame.unit), frame.pdu
+        if unit is None:
+            return None if frame.transaction is None else Refusal.NO_SUCH_UNIT.of(pdu)
+        if pdu[0] == WRITE_REGISTER and "refuses-function-6" in faults:
+            return Refusal.ILLEGAL_FUNCTION.of(pdu)
+        if is_write(pdu) and self.line.postpones(lambda: answer(unit, pdu)):
+            return None
+        return answer(unit, pdu)
