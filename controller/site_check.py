@@ -7,12 +7,11 @@ from config.loading import SiteDraft, draft_site
 from config.mistakes import Key, Mistake, choose_from, quoted
 from config.references import pump_keys, signal_keys
 from config.site import Site
-from config.toml_file import Draft
 from controller.planning.feasibility import hydraulic_mistakes, hydraulic_warnings
 from drivers.profiles.files import Kind, draft_profile, own_files, shipped_names, shipped_table
 
 
-def check_site(path: Path) -> Draft[Site]:
+def check_site(path: Path) -> SiteDraft:
     draft = draft_site(path)
     _check_profiles(draft)
     draft.add(hydraulic_mistakes(draft))

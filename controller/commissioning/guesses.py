@@ -9,7 +9,7 @@ from controller.commissioning.inputs import Input
 from drivers.registers import Span
 
 _WORDS_SWAPPED: dict[WordOrder, WordOrder] = {"ABCD": "CDAB", "CDAB": "ABCD", "BADC": "DCBA", "DCBA": "BADC"}
-_NEGLIGIBLE = 1e-3  # in the program's units
+NEGLIGIBLE = 1e-3  # in the program's units
 _MOST_SHOWN = 3
 
 
@@ -39,7 +39,7 @@ def guesses(wanted: Input, words_at: Mapping[int, Sequence[int]], others: Sequen
     """
     own_order, own = wanted.terminal.order, wanted.span
     whole_words = {own_order, _WORDS_SWAPPED[own_order]}
-    ranked = []
+    ranked: list[tuple[tuple[int, bool, bool], bool, bool, int, Guess]] = []
     for address, words in words_at.items():
         seen = set()
         for order in dict.fromkeys([own_order, _WORDS_SWAPPED[own_order], *get_args(WordOrder)]):
@@ -50,7 +50,7 @@ def guesses(wanted: Input, words_at: Mapping[int, Sequence[int]], others: Sequen
             if changes and raw not in seen and trial.doubt(raw, words) is None:
                 value = trial.reading(raw, words).value or 0.0
                 # Unused registers read as zero, so a zero is the weakest evidence.
-                weakness = (len(changes), raw == 0 or abs(value) < _NEGLIGIBLE, order not in whole_words)
+                weakness = (len(changes), raw == 0 or abs(value) < NEGLIGIBLE, order not in whole_words)
                 odd = own.length > 1 and address % 2 == 1
                 ranked.append((weakness, overlaps(trial.span, others), odd, len(ranked), Guess(changes, value)))
             seen.add(raw)

@@ -77,7 +77,8 @@ class Input(NamedTuple):
     def accept(self, row: Row, survey: Survey) -> None:
         """Record a sound reading, which may still tell of a pump that cannot be commanded."""
         if self.plausible is not None:
-            survey.rows.append(row)
+            # Zero looks the same in every order and scale.
+            survey.rows.append(row if row.value else row._replace(state="zero, so unproven"))
         elif self.key[-1] == "fault" and row.value:
             cure = "Clear the fault. If the pump has none, check this input's invert and bit."
             survey.fail(row, "faulted", Mistake(self.key, "the PLC reports a fault", cure))

@@ -6,7 +6,7 @@ from config.ids import PumpId
 from config.mistakes import Key, Mistake
 from config.site import Site
 from controller.commissioning.findings import Row, Survey
-from controller.commissioning.guesses import advise, guesses, overlaps
+from controller.commissioning.guesses import NEGLIGIBLE, advise, guesses, overlaps
 from controller.commissioning.inputs import OVERSPEED, Input
 from drivers.drive import ModbusDrive
 from drivers.errors import LinkDownError, NoReplyError, RefusedError, RequestError
@@ -42,7 +42,8 @@ class ModbusSurvey:
             raw = wanted.decode(answer)
             row, doubt = wanted.row(raw, answer), wanted.doubt(raw, answer)
             straddles = overlaps(span, [other for other in others if other != span])
-            if doubt is None and not (straddles and wanted.plausible):
+            faint = 0 < abs(row.value or 0) < NEGLIGIBLE
+            if doubt is None and not ((straddles or faint) and wanted.plausible):
                 wanted.accept(row, self._survey)
                 return
             if wanted.means_no_data(answer):
@@ -50,7 +51,7 @@ class ModbusSurvey:
                 self._survey.fail(row, "no data", Mistake(wanted.key, str(doubt), cure))
                 return
             words_at[span.address] = answer
-            state, problem = "implausible", doubt or "shares a register with another input"
+            state, problem = "implausible", doubt or ("reads almost zero" if faint else "overlaps another input")
             cure = (
                 "Check the sensor, then type, scale, offset and unit. If the value is true, widen the signal's valid."
             )
@@ -58,7 +59,7 @@ class ModbusSurvey:
         if found:
             self._survey.fail(row, state, advise(wanted, problem, found))
         elif not isinstance(answer, RequestError) and doubt is None:
-            wanted.accept(row, self._survey)  # the other input is the misplaced one
+            wanted.accept(row, self._survey)  # merely suspect, and nothing near it reads better
         else:
             self._survey.fail(row, state, Mistake(wanted.key, problem, cure))
 

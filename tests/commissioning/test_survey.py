@@ -65,6 +65,11 @@ async def test_an_address_off_by_one_on_a_device_that_answers_anywhere(station, 
     assert "Set address = 52" in found[f"{STATION}.power.address"]
 
 
+async def test_swapped_words_that_read_almost_zero(station):
+    station.put(2, INPUT, 0, 0x3500, 0x3F00)  # 0.5008 bar low word first, and 4.8e-7 otherwise
+    assert 'Set order = "CDAB"' in (await findings(site_of(station)))["points.hill.pressure.order"]
+
+
 async def test_no_data_is_the_sensors_fault(station):
     station.put(2, INPUT, 0, 0x7FC0, 0)
     assert "no data" in (await findings(site_of(station)))["points.hill.pressure"]
