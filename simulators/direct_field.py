@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from config.ids import PumpId, SignalId
 from config.site import Pump
 from drivers.values import DriveCommand, DriveState, DriveStatus, Quality, Reading, Snapshot
+from simulators.devices.garbling import garbled
 from simulators.devices.models import DRIVES, model_of
 from simulators.devices.watchdog import Watchdog, bus_loss
 from simulators.faults import LATE_WRITE_S, Kind, Place
@@ -17,9 +18,6 @@ _NO_ANSWER = "no answer"
 _REFUSED: dict[Kind, str] = {
     "nan": "the value is not a number",
     "no-data": "the device has no data",
-    "broken-loop": "the value is below the plausible range",
-    "swapped-words": "the value is not plausible",
-    "off-by-one": "the value is not plausible",
 }
 
 
@@ -29,7 +27,8 @@ class DirectField:
         self._faults = plant.faults
         self._wiring = plant.site.pumps()
         self._permits = plant.site.permits()
-        self._terminals = {**plant.site.signals(), **self._permits}
+        self._signals = plant.site.signals()
+        self._terminals = {**self._signals, **self._permits}
         self._late: deque[tuple[float, PumpId, DriveCommand]] = deque()
         self._watchdogs: dict[PumpId, Watchdog] = {}
         truth = plant.scenario.pumps
@@ -49,7 +48,7 @@ class DirectField:
             signals[permit] = Reading(float(self._permitted(permit.owner)))
         drives = {name: _status(pump, self._wiring[name]) for name, pump in plant.pumps.items()}
         if self._faults.active:
-            signals |= {signal: failed for signal in signals if (failed := self._failure(signal))}
+            signals |= {signal: spoilt for signal in signals if (spoilt := self._spoilt(signal))}
             for name, pump in self._wiring.items():
                 if self._silent(name) or not self._answers(_link(pump)):
                     drives[name] = DriveStatus(DriveState.UNKNOWN, cause=_NO_ANSWER)
@@ -107,13 +106,20 @@ class DirectField:
         late = self._faults.on_link(link).get("late-reply")
         return self._carries(link) and not (late and (late.value or 0.0) >= self._plant.site.links[link].timeout_s)
 
-    def _failure(self, signal: SignalId) -> Reading | None:
+    def _spoilt(self, signal: SignalId) -> Reading | None:
         faults = self._faults.on(signal)
         if stale := faults.get("stale"):
             return Reading.failed("the value is too old", Quality.STALE, self._plant.now - stale.at_s)
         if self._faults.silences(signal) or not self._answers(self._terminals[signal].link):
             return Reading.failed(_NO_ANSWER)
-        return next((Reading.failed(_REFUSED[kind]) for kind in faults if kind in _REFUSED), None)
+        if cause := next((_REFUSED[kind] for kind in faults if kind in _REFUSED), None):
+            return Reading.failed(cause)
+        if "swapped-words" in faults or "off-by-one" in faults:
+            value = garbled(self._plant, signal, self._signals[signal])
+            return (
+                Reading.failed("the value suggests a wrong word order or address") if value is None else Reading(value)
+            )
+        return None
 
 
 def _link(pump: Pump) -> str:

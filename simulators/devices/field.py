@@ -14,7 +14,7 @@ from config.wiring import Drive, RegisterTable, RegisterType, Signal, Terminal
 from simulators.devices.meters import METERS, measurement
 from simulators.devices.models import DRIVES, model_of
 from simulators.devices.plc import Plc, Wired
-from simulators.devices.registers import Block, decode, encode, no_data, value_block
+from simulators.devices.registers import Block, decode, encode, no_data, swapped, value_block
 from simulators.devices.unit import Unit
 from simulators.devices.watchdog import bus_loss
 from simulators.plant.plant import Plant
@@ -107,7 +107,7 @@ def _node_value(plant: Plant, source: SignalId, kind: RegisterType, raw: Callabl
     if "nan" in faults or "no-data" in faults:
         return nan if kind.startswith("float") else decode(no_data(kind), kind)
     if "swapped-words" in faults or "off-by-one" in faults:
-        return decode(encode(raw(), kind), kind, "BADC" if kind.endswith("16") else "CDAB")
+        return decode(swapped(encode(raw(), kind)), kind)
     return raw()
 
 

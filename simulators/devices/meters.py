@@ -7,7 +7,7 @@ from typing import NamedTuple
 from config.ids import Quantity, SignalId
 from config.units import LITRES_PER_M3, METRES_PER_BAR, SECONDS_PER_HOUR
 from config.wiring import RegisterTable, RegisterType, WordOrder
-from simulators.devices.registers import Block, encode, no_data, value_block
+from simulators.devices.registers import Block, encode, no_data, swapped, value_block
 from simulators.plant.plant import Plant
 from simulators.plant.pumps import PumpHouse
 
@@ -30,9 +30,7 @@ def measurement(
         if "nan" in faults or "no-data" in faults:
             return no_data(kind, order)
         words = encode(raw(), kind, order)
-        if "swapped-words" in faults:
-            return words[::-1] if len(words) > 1 else [words[0] >> 8 | words[0] << 8 & 0xFF00]
-        return words
+        return swapped(words) if "swapped-words" in faults else words
 
     def shifted() -> bool:
         return "off-by-one" in plant.faults.on(source)

@@ -64,6 +64,11 @@ def no_data(kind: RegisterType, order: WordOrder = "ABCD") -> list[int]:
     return [0xFFFF] * len(encode(0, kind))
 
 
+def swapped(words: list[int]) -> list[int]:
+    """The words in reverse order, or the bytes of a single one."""
+    return words[::-1] if len(words) > 1 else _words(words[0].to_bytes(2), "BADC")
+
+
 def _words(data: bytes, order: WordOrder) -> list[int]:
     words = list(struct.unpack(f"{'<' if order in ('BADC', 'DCBA') else '>'}{len(data) // 2}H", data))
     return words[::-1] if order in ("CDAB", "DCBA") else words

@@ -49,7 +49,7 @@ def value(loop, signal):
     return loop.snapshot().signals[signal].value
 
 
-@pytest.mark.parametrize("kind", ["lost", "stale", "nan", "no-data", "broken-loop", "swapped-words", "off-by-one"])
+@pytest.mark.parametrize("kind", ["lost", "stale", "nan", "no-data", "off-by-one"])
 def test_a_signal_fails_for_its_time(kind):
     loop = loop_with({"at_s": 2, "for_s": 2, "kind": kind, "target": "hill.pressure"})
     seen = [(loop.snapshot().signals[HILL].quality, loop.tick())[0] for _ in range(5)]
@@ -57,7 +57,18 @@ def test_a_signal_fails_for_its_time(kind):
     assert seen == [Quality.GOOD, Quality.GOOD, failed, failed, Quality.GOOD]
 
 
-@pytest.mark.parametrize(("fault", "shown"), [({"kind": "frozen"}, 17.878), ({"kind": "stuck", "value": 0}, 0)])
+def test_swapped_words_can_pass_for_a_number():
+    loop = loop_with({"kind": "swapped-words", "target": "hill.pressure"})
+    loop.plant.inject(Fault(kind="stuck", target="hill.pressure", value=10.197 * (2 + 2**-8)))  # 0x4000 0x4000 bar
+    assert value(loop, HILL) == approx(20.434, abs=1e-3)
+    loop.plant.inject(Fault(kind="stuck", target="hill.pressure", value=10.197 * 2))  # 0x4000 0x0000
+    assert value(loop, HILL) is None
+
+
+@pytest.mark.parametrize(
+    ("fault", "shown"),
+    [({"kind": "frozen"}, 17.878), ({"kind": "stuck", "value": 0}, 0), ({"kind": "broken-loop"}, -25.4925)],
+)
 def test_a_held_signal_looks_good(fault, shown):
     loop = loop_with({"target": "hill.pressure", "for_s": 10, **fault})
     send(loop, P1, 50, 9)
