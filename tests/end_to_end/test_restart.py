@@ -1,9 +1,7 @@
 """`freehead run` as a process that is killed, against a plant in real time."""
 
 import asyncio
-import sys
 import time
-from contextlib import asynccontextmanager
 
 import pytest
 
@@ -13,28 +11,19 @@ from simulators.modbus_server import serving
 from simulators.plant.demand import DemandProfile
 from simulators.plant.plant import Plant
 from simulators.scenario import Scenario
+from tests.support.processes import started
 from tests.support.sites import write_site
 from tests.support.wired import at_urls, drive, wired_site
 
 QUICK = {"period_s": 0.1, "ramp_hz_s": 20.0, "max_resets": 0}
 
 
-@asynccontextmanager
-async def freehead(*arguments):
-    command = [sys.executable, "-m", "controller.cli.main", *map(str, arguments)]
-    process = await asyncio.create_subprocess_exec(
-        *command, stdout=asyncio.subprocess.PIPE, stderr=asyncio.subprocess.STDOUT
-    )
-    try:
-        yield process
-    finally:
-        if process.returncode is None:
-            process.kill()
-        await process.communicate()
+def freehead(*arguments):
+    return started("-m", "controller.cli.main", *arguments)
 
 
 async def result_of(process):
-    text = (await process.communicate())[0].decode()
+    text = (await process.communicate())[1].decode()
     return process.returncode, text
 
 
@@ -52,10 +41,10 @@ async def station(tmp_path, monkeypatch):
     plant = Plant(site, scenario, DemandProfile.constant(150))
 
     async def keep_time():
-        started = time.monotonic()
+        origin = time.monotonic()
         while True:
             await asyncio.sleep(0.02)
-            plant.advance_to(time.monotonic() - started)
+            plant.advance_to(time.monotonic() - origin)
 
     async with serving(plant, free_ports=True) as urls:
         clock = asyncio.create_task(keep_time())

@@ -4,7 +4,6 @@ import asyncio
 import re
 import signal
 import struct
-import sys
 from contextlib import asynccontextmanager, closing
 
 import pytest
@@ -13,6 +12,7 @@ from config.ids import SignalId
 from drivers.field import Field
 from drivers.values import DriveState
 from tests.support.fake_modbus import WRITE, FakeStation
+from tests.support.processes import started
 from tests.support.programs import free_port, run_freehead
 from tests.support.sites import BOBROVYTSIA, bobrovytsia, write_site
 
@@ -27,19 +27,6 @@ def quick_site(port):
         control={"period_s": 0.1, "ramp_hz_s": 20.0},
         links={"plant": {"url": f"modbus+tcp://127.0.0.1:{port}", "timeout_s": 10.0}},
     )
-
-
-@asynccontextmanager
-async def started(*arguments):
-    process = await asyncio.create_subprocess_exec(
-        sys.executable, *map(str, arguments), stdout=asyncio.subprocess.DEVNULL, stderr=asyncio.subprocess.PIPE
-    )
-    try:
-        yield process
-    finally:
-        if process.returncode is None:
-            process.kill()
-        await process.communicate()
 
 
 def daemon_for(port, folder, *options, python_options=()):
