@@ -74,7 +74,8 @@ class SignalPump:
 
 class Heartbeat:
     def __init__(self, subject: object, terminal: Terminal, terminals: Terminals) -> None:
-        toggles = terminal.table == "coil" or terminal.type == "bool"
+        # A node of unstated type may be a BOOL, on which a count would stand at true.
+        toggles = terminal.table == "coil" or terminal.type in ("bool", None)
         self._write = terminals.output(subject, terminal, Meaning(on_off=toggles))
         self._values = 2 if toggles else _LARGEST_BEAT + 1
         self._count = 0

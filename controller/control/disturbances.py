@@ -17,7 +17,7 @@ def watch_network(
     state: State, supply: Supply | None, pump_flow_l_s: float, pump_head_m: float, now: float, journal: Journal
 ) -> None:
     # While the pumps catch up the flow is not the demand, so levels are compared from before an upset to after it.
-    if supply is not None and supply.settled and not state.trim.starting:
+    if supply is not None and supply.settled and supply.flowing and not state.trim.starting:
         flow_rise = max(_FLOW_RISE * (state.usual_flow.level or 0.0), _LEAST_FLOW_RISE * pump_flow_l_s)
         state.usual_flow = _follow(state.usual_flow, supply.flow_l_s, flow_rise, _FLOW_LAG_S, state.elapsed_s, now)
         state.usual_trim = _follow(

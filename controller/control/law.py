@@ -58,7 +58,7 @@ class ControlLaw:
         state.elapsed_s = self._site.control.period_s if state.time is None else max(now - state.time, 0.0)
         state.time = now
         journal = Journal(state, now)
-        signals = vetted(snapshot.signals, self._ranges)
+        signals = vetted(snapshot.signals, self._ranges, state)
         snapshot = Snapshot(signals, snapshot.drives)
 
         proposals: dict[PumpId, DriveCommand] = {}

@@ -6,6 +6,7 @@ from config.ids import SignalId
 from config.site import Site
 from config.units import unit_factor
 from config.wiring import Signal
+from controller.control.state import State
 from controller.hydraulics.station import StationModel
 from drivers.profiles import Catalogue
 from drivers.values import Reading
@@ -15,6 +16,8 @@ _LEAST_PRESSURE_M = -1.5
 _VACUUM_M = -10.3
 _LEVEL_SWING_M = 30.0
 _ZERO_DRIFT_M = 0.1
+_PROBATION_PERIODS = 12
+_LONGEST_PROBATION = 36
 _REVERSE_FLOW = 0.05  # of the station's run-out flow
 
 _UNITS = {"pressure": "m", "suction": "m", "level": "m", "flow": "L/s", "power": "kW"}
@@ -76,12 +79,22 @@ def _factor(key: SignalId, signal: Signal, site: Site) -> float:
 
 
 def vetted(
-    signals: Mapping[SignalId, Reading], ranges: Mapping[SignalId, tuple[float, float]]
+    signals: Mapping[SignalId, Reading], ranges: Mapping[SignalId, tuple[float, float]], state: State
 ) -> dict[SignalId, Reading]:
+    """Garbage falls within the range now and then, so a signal that has left it must first stay in for a while."""
     result = dict(signals)
+    on_probation = {}
     for key, (low, high) in ranges.items():
         value = signals[key].value
         if value is not None and not low <= value <= high:
             unit = _UNITS[key.quantity]
-            result[key] = Reading.failed(f"{value:.4g} {unit} is outside the plausible {low:.4g} to {high:.4g} {unit}")
+            cause = f"{value:.4g} {unit} is outside the plausible {low:.4g} to {high:.4g} {unit}"
+            left = state.on_probation.get(key, (0, ""))[0]
+            on_probation[key] = (min(left + _PROBATION_PERIODS, _LONGEST_PROBATION), cause)
+        elif key in state.on_probation and state.on_probation[key][0] > 1:
+            periods, cause = state.on_probation[key]
+            on_probation[key] = (periods - 1, cause)
+    state.on_probation = on_probation
+    for key, (_, cause) in on_probation.items():
+        result[key] = Reading.failed(cause)
     return result

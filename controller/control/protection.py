@@ -60,9 +60,8 @@ class Protection:
             self._watch_end_of_curve()
         station.hazards = self._hazards
         filling = rise_hz_s is not None and not all(self._at_full_speed(name) for name in self._ours)
-        return Restraint(
-            self._stops, station.starved, station.speed_allowed, rise_hz_s, filling or station.speed_allowed < 1
-        )
+        no_more_pumps = filling or station.speed_allowed < 1 or self._sensed.dry
+        return Restraint(self._stops, station.starved, station.speed_allowed, rise_hz_s, no_more_pumps)
 
     def _has_lasted(self, hazard: str, seconds: float) -> bool:
         """Notes that the hazard is present. One reading is never enough."""

@@ -36,7 +36,7 @@ def save(state: State, now: float) -> Saved:
         pumps[key.station][key.pump] = SavedPump(
             run_s=record.run_s,
             start_count=record.start_count,
-            running=bool(record.running or record.run),
+            running=record.ran_when_saved if record.running is None else bool(record.running or record.run),
             started_ago_s=ago(record.started_at),
             stopped_ago_s=ago(record.stopped_at),
             starts_ago_s=[max(now - at, 0.0) for at in record.starts],

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from config.ids import PumpId, SignalId
 from controller.control.demand import coming_flow
+from controller.control.frozen import find_frozen
 from controller.control.layout import StationLayout
 from controller.control.ledger import FOLLOWING_HZ, PumpRecord
 from controller.control.state import State, StationState, Stillness
@@ -14,16 +15,14 @@ from drivers.values import DriveState, DriveStatus, Reading
 #: Shares of the pumps' shut-off head.
 MOST_CORRECTION = 0.35
 _MOST_CORRECTION_STEP = 0.05
-_FROZEN_GAP = 0.025
-_FROZEN_GAP_AT_NO_FLOW = 0.1  # a worn pump behind its check valve also shows a gap, and no flow
+_DRY_GAP = 0.1
 
 _HURRY_M = 0.25
 _HURRIED_GAIN = 0.7
 _OFFSET_GAIN = 0.1
 _TRICKLE = 0.02  # of one pump's flow
-_SAME = 1e-9
 _DRY_HEAD = 0.4  # of the head that the pumps should give at no flow
-_DRY_POWER = 0.6  # of the power that they should take
+_DRY_POWER = 0.9  # of their power at no flow, which is the least that a full pump takes
 
 
 class Sensed(NamedTuple):
@@ -76,7 +75,10 @@ def sense(
         gap = promised - head
         if flow <= trickle:
             dry = _runs_dry(layout, signals, pumps, promised, head, point_short or worst_error_m is None)
-    _find_frozen(layout, station, signals, None if dry else gap, (flow or 0.0) <= trickle)
+    if dry or not (pumps.spinning or pumps.any_unseen):
+        station.gauge = station.meter = Stillness()
+    else:
+        find_frozen(layout, station, signals, gap, trickle)
     head, flow = None if station.gauge.frozen else head, None if station.meter.frozen else flow
     measured, metered = head is not None or flow is not None, flow is not None
 
@@ -98,7 +100,7 @@ def sense(
         elif metered and not pumps.any_unseen:
             head = 0.0
 
-    smooth = 0.0 if flow is None else coming_flow(layout, station, state, flow, head, gain)
+    smooth = coming_flow(layout, station, state, flow, head, gain) if measured and flow is not None else flow or 0.0
     station.head_m = head
     delivering = flow is not None and flow > trickle
     dead_headed = metered and bool(pumps.spinning) and not delivering and not dry
@@ -147,45 +149,12 @@ def _runs_dry(
     town_short: bool,
 ) -> bool:
     """For pumps that show no flow. Failed instruments look the same, so a second witness is asked."""
-    if promised - head < _FROZEN_GAP_AT_NO_FLOW * layout.highest_head_m:
+    if promised - head < _DRY_GAP * layout.highest_head_m:
         return False
     power = None if layout.power is None else signals[layout.power].value
     if power is not None:
         return power < _DRY_POWER * pumps.idle_power_kw
     return town_short and head < _DRY_HEAD * promised
-
-
-def _find_frozen(
-    layout: StationLayout, station: StationState, signals: dict[SignalId, Reading], gap: float | None, no_flow: bool
-) -> None:
-    """An instrument is frozen if it stands still while the pumps seem to leave their curves."""
-    tolerance = (_FROZEN_GAP_AT_NO_FLOW if no_flow else _FROZEN_GAP) * layout.highest_head_m
-    station.gauge = _still(station, station.gauge, signals, layout.pressure, gap, tolerance, no_flow)
-    station.meter = _still(station, station.meter, signals, layout.flow, gap, tolerance, no_flow)
-
-
-def _still(
-    station: StationState,
-    before: Stillness,
-    signals: dict[SignalId, Reading],
-    signal: SignalId,
-    gap: float | None,
-    tolerance: float,
-    no_flow: bool,
-) -> Stillness:
-    value = signals[signal].value
-    if value is None:
-        return before
-    if abs(value - before.value) > _SAME:
-        return Stillness(value, station.correction_m)
-    if not before.frozen:
-        drift = 0.0 if gap is None else gap - (before.correction_m or 0.0)
-        # With shut check valves the header may well stand above the pumps' head.
-        if drift <= tolerance and (no_flow or drift >= -tolerance):
-            return before if before.correction_m is not None else Stillness(value, station.correction_m)
-        station.correction_m = before.correction_m
-    signals[signal] = Reading.failed("it is frozen: it stands still while the pumps' speed or duty changes")
-    return before._replace(frozen=True)
 
 
 def _correct(layout: StationLayout, station: StationState, gap: float, gain: float) -> None:

@@ -9,7 +9,7 @@ from enum import StrEnum
 from math import inf
 from typing import NamedTuple
 
-from config.ids import PumpId
+from config.ids import PumpId, SignalId
 from controller.control.alarms import Kind
 from controller.control.copyable import Copyable
 from controller.control.filters import Follower, Gain
@@ -143,6 +143,7 @@ class State(Copyable):
     time: float | None = None
     elapsed_s: float = 0.0
     said: Mapping[tuple[str, str], object] = field(default_factory=dict)
+    on_probation: Mapping[SignalId, tuple[int, str]] = field(default_factory=dict)  # periods left, and why
     conditions: Mapping[tuple[Kind, str], Condition] = field(default_factory=dict)
 
     @property

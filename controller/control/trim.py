@@ -23,6 +23,7 @@ _MOST_STEP_M = 1.0
 _MOST_RARE_STEP_M = 3.0
 _RARE_PERIODS = 10
 _USUAL_LATENESS_S = 90.0
+_SURPLUS_M = 0.5
 _ARRIVED_M = 0.2
 _STILL_FALLING_M = 0.05
 _MARGIN_STEP_M = 0.1  # in a period
@@ -82,8 +83,8 @@ class Trimmer:
         calm_s = now - trim.settled_since - point.delay_s
         ask = then.lift_m - error
         dry = error + point.required_head_m + point.target_surplus_m < DRY_M
-        # Where water flows, a gauge that shows none is more likely broken than right.
-        if dry and (then.flowing or calm_s < _DRY_PATIENCE_PERIODS * self._period_s):
+        # Unless the curve has never yet brought water that far, a dry gauge means a fault that more head will not cure.
+        if dry and (then.flowing or memory.has_been_wet or calm_s < _DRY_PATIENCE_PERIODS * self._period_s):
             memory.upset_ask_m = inf
             return
         rare = interval >= _RARE_PERIODS * self._period_s
@@ -95,6 +96,9 @@ class Trimmer:
         elif usable:
             reach = max(_MOST_RARE_STEP_M if rare else 0.0, _MOST_STEP_M * (1 + trim.gain.slowdown))
             memory.asks_m = min(max(ask, trim.value_m - reach), trim.value_m + reach)
+        elif error > _SURPLUS_M:
+            # Pumps that are held back from their target still give too much, so the target is too high.
+            memory.asks_m = max(ask, trim.value_m - min(error, _MOST_STEP_M)) if ask < trim.value_m else memory.asks_m
 
     def _move(self, trim: TrimState, ask: float, now: float, journal: Journal) -> None:
         if abs(ask) >= self._limit_m:

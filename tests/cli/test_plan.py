@@ -77,7 +77,10 @@ def test_many_steps_are_summed_by_the_hour(plan, demand_of):
 
 
 def test_a_day_without_demand(plan, demand_of, tmp_path):
-    site = write_site(tmp_path / "site.toml", bobrovytsia_dict(stations={"bobrovytsia": {"sleep": {"below_l_s": 5}}}))
+    site = write_site(
+        tmp_path / "site.toml",
+        bobrovytsia_dict(stations={"bobrovytsia": {"vessel_l_per_m": 100, "sleep": {"below_l_s": 5}}}),
+    )
     status, out, _ = plan("--html", tmp_path / "plan.html", site=site, demand=demand_of("0:00,0"))
     assert status == 0
     assert re.search(r"00:00 +0\.0 +off", out)

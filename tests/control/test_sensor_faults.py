@@ -1,0 +1,111 @@
+"""Failed instruments: a fallback, an alarm, and a return without a bump."""
+
+from itertools import pairwise
+
+import pytest
+
+from tests.support.faults import alarms, codes, inject, settled
+from tests.support.stations import NOISE, closed_loop, published_day, running, station, trace
+
+OUTRIGHT = [("lost", {}), ("stale", {}), ("nan", {}), ("broken-loop", {}), ("swapped-words", {})]
+SILENT = [("stuck", {"value": 0}), ("frozen", {})]
+
+
+def test_a_sound_day_raises_no_alarm():
+    scenario = {"sensors": NOISE, "pumps": {"wear": 0.05}, "network": {"resistance_factor": 1.25}}
+    run = trace(closed_loop(station("bobrovytsia", control={"period_s": 5}), published_day(), **scenario), 86_400)
+    assert [line for line in run.lines if "alarm" in line] == []
+
+
+@pytest.mark.parametrize(("kind", "keys"), OUTRIGHT + SILENT)
+def test_a_failed_dictating_sensor_gives_the_curve_and_a_margin_never_full_speed(kind, keys):
+    loop = settled(260)
+    inject(loop, kind, "hill.pressure", for_s=600, **keys)
+    loop.plant.set_demand(330, blend_s=300)
+    out = trace(loop, 590)
+    assert min(out.surplus) >= -0.5
+    assert max(out.surplus) <= 1.5
+    assert out.surplus[-1] == pytest.approx(1.0, abs=0.3)
+    assert alarms(out) == {("no-dictating-point", "network"), ("bad-signal", "hill.pressure")}
+    assert out.outcomes[-1].view.surplus_m["hill"] is None
+    back = trace(loop, 60)
+    assert max(abs(later - earlier) for earlier, later in pairwise(back.surplus)) <= 0.3
+    assert min(back.surplus) >= -0.3
+    assert abs(back.surplus[-1]) <= 0.3
+    assert not alarms(back)
+
+
+def test_a_whole_day_without_the_dictating_sensor():
+    faults = [{"kind": "lost", "target": "hill.pressure"}]
+    loop = closed_loop(station("bobrovytsia", control={"period_s": 2}), published_day(), sensors=NOISE, faults=faults)
+    loop.run(90)  # from a dead network
+    day = trace(loop, 86_400 - 90)
+    assert -0.5 <= min(day.surplus) <= max(day.surplus) <= 3
+
+
+@pytest.mark.parametrize("declared", [{}, {"delay_s": 60, "report_s": 300}])
+def test_a_sensor_that_reports_every_five_minutes_a_minute_late(declared):
+    loop = closed_loop(
+        station("bobrovytsia", control={"period_s": 5}, points={"hill": declared}),
+        published_day(),
+        pumps={"wear": 0.05},
+        network={"resistance_factor": 1.25},
+        sensors=NOISE | {"point_interval_s": 300, "point_delay_s": 60},
+    )
+    run = trace(loop, 86_400)
+    assert loop.result()["surplus_m"]["mean_abs"] <= 0.3
+    assert not any("frozen" in line for line in run.lines)
+
+
+def test_another_point_takes_over_with_no_margin():
+    valley = {"elevation_m": 141.5, "required_head_m": 10.0, "pressure": station("bobrovytsia").points["hill"].pressure}
+    loop = settled(site=station("bobrovytsia", points={"valley": valley}))
+    out = inject(loop, "lost", "hill.pressure", 100)
+    assert loop.plant.surplus_m["valley"] == pytest.approx(0, abs=0.2)
+    assert codes(out) == {"bad-signal"}
+
+
+@pytest.mark.parametrize(("kind", "keys"), OUTRIGHT + SILENT)
+@pytest.mark.parametrize("signal", ["bobrovytsia.flow", "bobrovytsia.pressure"])
+def test_the_pumps_curves_stand_in_for_a_station_instrument(signal, kind, keys):
+    loop = settled(170)
+    # A first sample of garbage can pass for a step in demand, and costs one period of ramp.
+    assert inject(loop, kind, signal, 30, for_s=900, **keys).worst <= (1.0 if kind == "swapped-words" else 0.5)
+    loop.plant.set_demand(350, blend_s=600)
+    out = trace(loop, 860)
+    assert -0.6 <= min(out.surplus) <= max(out.surplus) <= 1.2  # freezing shows once the curves are 1.1 m out
+    assert alarms(out) == {("bad-signal", signal)}
+    assert running(loop) == ["p1", "p2"]
+    back = trace(loop, 100)
+    assert back.worst <= 0.5
+    assert not alarms(back)
+
+
+def test_with_every_instrument_lost_the_speeds_are_held():
+    loop = settled()
+    before = {key: pump.hz for key, pump in loop.plant.pumps.items()}
+    for signal in ("hill.pressure", "bobrovytsia.flow", "bobrovytsia.pressure"):
+        inject(loop, "lost", signal, for_s=300)
+    loop.plant.set_demand(270)
+    out = trace(loop, 290)
+    assert {key: pump.hz for key, pump in loop.plant.pumps.items()} == before
+    assert "station-blind" in codes(out)
+    assert min(trace(loop, 60).surplus) >= -0.5
+    assert trace(loop, 60).worst <= 0.3
+
+
+def test_the_dictating_point_alone_can_steer_a_station():
+    loop = settled()
+    for signal in ("bobrovytsia.flow", "bobrovytsia.pressure"):
+        inject(loop, "lost", signal)
+    loop.plant.set_demand(330, blend_s=300)
+    assert trace(loop, 400).worst <= 0.4
+
+
+def test_both_station_instruments_at_zero_do_not_pass_for_dry_running():
+    loop = settled()
+    for signal in ("bobrovytsia.flow", "bobrovytsia.pressure"):
+        inject(loop, "stuck", signal, value=0)
+    out = trace(loop, 300)
+    assert "dry-running" not in codes(out)
+    assert abs(out.surplus[-1]) <= 0.3
