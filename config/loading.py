@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from config.link_check import link_warnings
-from config.references import reference_mistakes
+from config.references import protection_warnings, reference_mistakes
 from config.site import Site
 from config.toml_file import Draft
 from config.wiring import CERTIFICATE_KEYS
@@ -38,6 +38,7 @@ def draft_site(path: Path) -> SiteDraft:
     draft = SiteDraft(path)
     draft.add(reference_mistakes(draft))
     draft.warn(link_warnings(draft))
+    draft.warn(protection_warnings(draft))
     return draft
 
 

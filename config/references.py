@@ -133,3 +133,11 @@ def _shared_addresses(draft: Draft[Site]) -> Iterator[Mistake]:
             route = "" if same_link else ", whose link leads to the same server"
             problem = f"device {device} on link {quoted(link)} is already the drive of {dotted(first)}{route}"
             yield Mistake((*pump, "drive", "device"), problem, "Give each drive its own Modbus unit identifier.")
+
+
+def protection_warnings(draft: Draft[Site]) -> Iterator[Mistake]:
+    for station in draft.names("stations"):
+        key = ("stations", station, "suction")
+        if draft.has(*key) and draft.has(*key[:2], "protection", "min_suction_m") and not draft.has(*key, "valid"):
+            problem = "is not given, so a broken loop could pass for low suction and stop the pumps"
+            yield Mistake((*key, "valid"), problem, "Give the gauge's span, as in valid = [-0.1, 1.6].")

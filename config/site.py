@@ -22,6 +22,7 @@ class Control(Section):
         24.0, gt=0, description="Lead in hours run at which a pump hands over to an idle one of its type"
     )
     fallback_margin_m: float = Field(1.0, ge=0, description="Head added while no dictating point can be read")
+    start_timeout_s: float = Field(10.0, gt=0, description="How long a pump may take to report that it runs")
     reset_delay_s: float = Field(30.0, ge=0, description="Wait before a tripped drive is reset")
     max_resets: int = Field(3, ge=0, description="Trips of one pump in 24 hours after which the next locks it out")
 

@@ -11,7 +11,14 @@ _ATMOSPHERE_M = 10.3
 
 
 def coming_flow(
-    layout: StationLayout, station: StationState, state: State, flow: float, head: float | None, gain: float
+    layout: StationLayout,
+    station: StationState,
+    state: State,
+    flow: float,
+    head: float | None,
+    gain: float,
+    *,
+    metered: bool,
 ) -> float:
     follower, slowdown = station.flow, station.gain.slowdown
     if layout.vessel_lag_s > _NEGLIGIBLE_LAG_PERIODS * layout.control.period_s:
@@ -24,8 +31,8 @@ def coming_flow(
         return max(follower.follow(station.drawn_l_s, gain, inf), 0.0)
     # A loop that has had to slow down would swing again if it chased every small move of the flow.
     smooth = follower.follow(flow, gain, layout.largest_flow_l_s * min(0.03 * slowdown, 0.5))
-    # While the pumps are catching up, the flow rises because of them, and foretells nothing.
-    foretells = not (slowdown or station.held_back or state.trim.starting)
+    # While the pumps are catching up, the flow rises because of them, and foretells nothing; nor does an estimate.
+    foretells = metered and not (slowdown or station.held_back or state.trim.starting)
     return max(smooth + follower.trend if foretells else smooth, 0.0)
 
 

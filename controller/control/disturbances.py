@@ -17,12 +17,16 @@ def watch_network(
     state: State, supply: Supply | None, pump_flow_l_s: float, pump_head_m: float, now: float, journal: Journal
 ) -> None:
     # While the pumps catch up the flow is not the demand, so levels are compared from before an upset to after it.
-    if supply is not None and supply.settled and supply.flowing and not state.trim.starting:
-        flow_rise = max(_FLOW_RISE * (state.usual_flow.level or 0.0), _LEAST_FLOW_RISE * pump_flow_l_s)
-        state.usual_flow = _follow(state.usual_flow, supply.flow_l_s, flow_rise, _FLOW_LAG_S, state.elapsed_s, now)
-        state.usual_trim = _follow(
-            state.usual_trim, state.trim.value_m, _TRIM_RISE * pump_head_m, _TRIM_LAG_S, state.elapsed_s, now
-        )
+    if supply is not None and supply.flowing and not state.trim.starting:
+        usual = state.usual_flow.level
+        flow_rise = max(_FLOW_RISE * (usual or 0.0), _LEAST_FLOW_RISE * pump_flow_l_s)
+        if supply.settled or (usual is not None and supply.flow_l_s > usual + flow_rise):
+            state.usual_flow = _follow(state.usual_flow, supply.flow_l_s, flow_rise, _FLOW_LAG_S, state.elapsed_s, now)
+        if supply.settled:
+            trim_rise = _TRIM_RISE * pump_head_m
+            state.usual_trim = _follow(
+                state.usual_trim, state.trim.value_m, trim_rise, _TRIM_LAG_S, state.elapsed_s, now
+            )
     if state.usual_flow.risen_at is not None:
         cause = f"the flow has jumped from {state.usual_flow.level:.0f} L/s: a burst or an open hydrant?"
         journal.alarm(alarms.SUDDEN_FLOW, "network", cause)

@@ -15,7 +15,7 @@ from controller.control.outcome import Event, StationView, View
 from controller.control.plausibility import plausible_ranges, vetted
 from controller.control.point_watch import believed
 from controller.control.readback import read_back
-from controller.control.sensing import MOST_CORRECTION, Sensed, sense
+from controller.control.sensing import MOST_CORRECTION, Sensed, Worst, sense
 from controller.control.sharing import allot
 from controller.control.state import PointState, State, StationState
 from controller.control.station import UPSET_M, StationCycle
@@ -64,10 +64,9 @@ class ControlLaw:
         proposals: dict[PumpId, DriveCommand] = {}
         for layout in self._layouts.values():
             proposals |= read_back(layout, snapshot, state, now, journal)
-        surpluses, worst_m = self._read_points(signals, state, now, journal)
-        senses = {
-            name: sense(layout, signals, snapshot.drives, state, worst_m) for name, layout in self._layouts.items()
-        }
+        surpluses, worst = self._read_points(signals, state, now, journal)
+        worst_m = None if worst is None else worst.error_m
+        senses = {name: sense(layout, signals, snapshot.drives, state, worst) for name, layout in self._layouts.items()}
         if not any(sensed.turning for sensed in senses.values()) and (worst_m is None or worst_m < -UPSET_M):
             self._trimmer.begin_from_dead(state.trim)
         state.supply = measure_supply(self._layouts, senses, state, now, journal)
@@ -90,8 +89,8 @@ class ControlLaw:
 
     def _read_points(
         self, signals: dict[SignalId, Reading], state: State, now: float, journal: Journal
-    ) -> tuple[dict[str, float | None], float | None]:
-        """Each point's ΔH, and the lowest ΔH − target."""
+    ) -> tuple[dict[str, float | None], Worst | None]:
+        """Each point's ΔH, and the worst of them."""
         surpluses: dict[str, float | None] = dict.fromkeys(self._points)
         errors = []
         for name, key in self._points.items():
@@ -101,9 +100,10 @@ class ControlLaw:
             )
             if (pressure := signals[key].value) is not None:
                 surpluses[name] = surplus = pressure - point.required_head_m
-                errors.append(surplus - point.target_surplus_m)
-                if errors[-1] < -UPSET_M:
-                    journal.alarm(alarms.LOW_PRESSURE, name, f"ΔH is {-errors[-1]:.1f} m below its target")
+                error, memory = surplus - point.target_surplus_m, state.points[name]
+                errors.append(Worst(error, memory.interval_s if memory.changed_at == now else 0.0))
+                if error < -UPSET_M:
+                    journal.alarm(alarms.LOW_PRESSURE, name, f"ΔH is {-error:.1f} m below its target")
         if not errors:
             cause = (
                 f"no point can be read, so the stations follow their curves with {state.trim.margin_m:.1f} m to spare"
@@ -129,7 +129,7 @@ class ControlLaw:
             if abs(state.stations[name].correction_m or 0.0) >= MOST_CORRECTION * layout.highest_head_m:
                 journal.alarm(alarms.PUMPS_OFF_CURVE, name, "flow and pressure do not fit the pumps' curves")
             # With both its instruments gone, a lone station can still be steered by the dictating point.
-            steerable = sensed.measured or (len(cycles) == 1 and worst_m is not None and sensed.flow_l_s is not None)
+            steerable = sensed.measured or (len(cycles) == 1 and (worst_m is not None or cycle.must_act_blind()))
             if not sensed.measured and cycle.choices:
                 journal.alarm(alarms.STATION_BLIND, name, "neither its flow nor its pressure can be read")
             if not cycle.choices:
@@ -137,7 +137,7 @@ class ControlLaw:
             elif not steerable:
                 proposals |= cycle.hold("holding the last speeds: nothing can be measured")
             else:
-                flows[name] = sensed.smooth_flow_l_s
+                flows[name] = layout.largest_flow_l_s / 2 if sensed.flow_l_s is None else sensed.smooth_flow_l_s
                 weights[name] = sum([layout.pump_flows_l_s[pump] for pump in cycle.choices])
         for name, flow in allot(state.stations, flows, weights).items():
             lift_m = state.trim.value_m + state.trim.margin_m + state.stations[name].bias_m

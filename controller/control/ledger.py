@@ -11,7 +11,6 @@ from drivers.values import DriveState, DriveStatus
 #: A drive this near its reference counts as following it.
 FOLLOWING_HZ = 1.0
 
-_START_TIMEOUT_S = 10.0
 _START_TIMEOUT_PERIODS = 4
 _MEMORY_PERIODS = 30  # after a longer silence, anything may have been done to the drive
 _TRIP_MEMORY_S = 24 * SECONDS_PER_HOUR
@@ -28,6 +27,7 @@ class PumpRecord(Copyable):
     commandable: bool = False
     running: bool | None = None  # as last read back
     heard_at: float = -inf
+    was_silent: bool = False
 
     started_at: float = -inf
     stopped_at: float = -inf
@@ -75,11 +75,12 @@ class PumpRecord(Copyable):
     def observe(self, status: DriveStatus, control: Control, permitted: bool, now: float, elapsed_s: float) -> bool:
         """Takes in the drive's report. Returns whether the pump was found running, and adopted."""
         if status.state is DriveState.UNKNOWN:
-            self.commandable = False
+            self.commandable, self.was_silent = False, True
             if now - self.heard_at > _MEMORY_PERIODS * control.period_s:
                 self.run = None
             return False
         was_running, self.running, self.heard_at = self.running, status.state is DriveState.RUNNING, now
+        was_silent, self.was_silent = self.was_silent, False
         self._time_run(was_running, now, elapsed_s)
         in_charge = permitted and status.remote
         if self.faulted or status.state is DriveState.FAULTED:
@@ -90,7 +91,8 @@ class PumpRecord(Copyable):
         elif self.running and (self.run is None or not (self.run or was_running)):
             self.run, self.hz, self.failure = True, status.hz or 0.0, ""
             return True
-        elif self.run is None:
+        elif self.run is None or (was_silent and was_running and not self.running):
+            # A drive that comes back stopped has lost its power, which is no fault of the pump's.
             self.run = False
         elif self.run and not self.running:
             self._not_running(was_running, control, now)
@@ -145,4 +147,4 @@ class PumpRecord(Copyable):
 
 def _answer_s(control: Control) -> float:
     """How long a drive may take to act on a start or a reset."""
-    return max(_START_TIMEOUT_S, _START_TIMEOUT_PERIODS * control.period_s)
+    return max(control.start_timeout_s, _START_TIMEOUT_PERIODS * control.period_s)

@@ -31,13 +31,13 @@ def read_back(
     commands = {}
     for name, key in layout.pump_ids.items():
         record, status = state.pumps[key], snapshot.drives[key]
-        was_ours = record.run and record.commandable
+        was_ours, was_meant_to_run = record.run and record.commandable, record.run
         if record.observe(status, control, permitted, now, state.elapsed_s):
             journal.say(str(key), f"adopted, running at {record.hz:.1f} Hz")
         if record.run and record.commandable:
             if not was_ours and name not in station.wanted:
                 station.wanted, station.reviewed_at, station.shares = (*station.wanted, name), -inf, {}
-        elif was_ours and record.running is False:
+        elif was_meant_to_run and record.running is False and not record.run:
             station.lost_a_pump = True
         if not record.commandable or record.failure or record.ceiling_hz is not None or record.running != record.run:
             if key in layout.wired and not unreachable:

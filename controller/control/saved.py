@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from config.wiring import Section
-from controller.control.state import State
+from controller.control.state import State, Stillness
 
 Age = Annotated[float, Field(ge=0)]
 
@@ -22,8 +22,15 @@ class SavedPump(Section):
     lock_out: str
 
 
+class SavedStation(Section):
+    correction_m: float | None
+    frozen_gauge_m: float | None  # the value at which it is frozen, if it is
+    frozen_meter_l_s: float | None
+
+
 class Saved(Section):
     trim_m: float | None
+    stations: dict[str, SavedStation] = Field(default_factory=dict)
     pumps: dict[str, dict[str, SavedPump]]  # by station, then by name
 
 
@@ -43,7 +50,15 @@ def save(state: State, now: float) -> Saved:
             trips_ago_s=[max(now - at, 0.0) for at in record.trips],
             lock_out=record.lock_out,
         )
-    return Saved(trim_m=state.trim.value_m if state.trim.known else None, pumps=pumps)
+    stations = {
+        name: SavedStation(
+            correction_m=station.correction_m,
+            frozen_gauge_m=station.gauge.value if station.gauge.frozen else None,
+            frozen_meter_l_s=station.meter.value if station.meter.frozen else None,
+        )
+        for name, station in state.stations.items()
+    }
+    return Saved(stations=stations, trim_m=state.trim.value_m if state.trim.known else None, pumps=pumps)
 
 
 def restore(initial: State, saved: Saved, saved_at: float) -> State:
@@ -51,6 +66,13 @@ def restore(initial: State, saved: Saved, saved_at: float) -> State:
     state = initial.copy()
     if saved.trim_m is not None:
         state.trim.value_m, state.trim.known = saved.trim_m, True
+    for name, station in state.stations.items():
+        if (known := saved.stations.get(name)) is not None:
+            station.correction_m = known.correction_m
+            if known.frozen_gauge_m is not None:
+                station.gauge = Stillness(known.frozen_gauge_m, known.correction_m, frozen=True)
+            if known.frozen_meter_l_s is not None:
+                station.meter = Stillness(known.frozen_meter_l_s, known.correction_m, frozen=True)
     for key, record in state.pumps.items():
         if (pump := saved.pumps.get(key.station, {}).get(key.pump)) is None:
             continue

@@ -16,6 +16,8 @@ _EXCESS_WORTH_A_WARNING_M = 1.0
 _STILL_RISING = (1.05, 1.025, 1.0)  # a duty that has just outgrown the pumps is probably still rising
 _REVIEWS_PER_DELAY = 12
 _LONGEST_REVIEW_S = 10.0
+_STILL = 0.015
+_STILL_REVIEW_S = 120.0
 
 
 class Selection:
@@ -40,10 +42,10 @@ class Selection:
         lacking = not need.others_suffice and (most < need.demand_l_s or most == 0)
         overfeeding = least_flow(models, need.max_head_m) > need.flow_l_s
         may_add = not (no_more_pumps and models) and any(not c.running and c.wait_s == 0 for c in choices.values())
-        interval = min(self._layout.control.stage_delay_s / _REVIEWS_PER_DELAY, _LONGEST_REVIEW_S)
-        if self._now - station.reviewed_at < interval and not overfeeding and not (lacking and may_add):
+        if not (self._due() or overfeeding or (lacking and may_add)):
             return
         station.reviewed_at, before, present = self._now, station.wanted, self._present()
+        station.reviewed_duty = (need.flow_l_s, need.head_m)
         lost_a_pump, station.lost_a_pump = station.lost_a_pump, False
         if overfeeding:
             self._relieve(present)
@@ -65,6 +67,15 @@ class Selection:
         }
         if not need.short:
             self._flag_misfit(present)
+
+    def _due(self) -> bool:
+        """Comparing the sets is the costliest part of a cycle, so it is done seldom while the duty stands still."""
+        station, need, (flow, head) = self._station, self._need, self._station.reviewed_duty
+        still = abs(need.flow_l_s - flow) <= _STILL * flow and abs(need.head_m - head) <= _STILL * head
+        if still and station.better_since is None and not station.wait_reason:
+            return self._now - station.reviewed_at >= _STILL_REVIEW_S
+        interval = min(self._layout.control.stage_delay_s / _REVIEWS_PER_DELAY, _LONGEST_REVIEW_S)
+        return self._now - station.reviewed_at >= interval
 
     def _present(self) -> Staging:
         wanted = {name: self._choices[name].model for name in self._station.wanted}

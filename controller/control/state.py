@@ -37,6 +37,7 @@ class Stillness(NamedTuple):
     value: float = inf
     correction_m: float | None = None
     frozen: bool = False
+    top_head_m: float = 0.0  # that the pumps then gave at no flow
 
 
 @dataclass
@@ -62,12 +63,14 @@ class StationState(Copyable):
     calm_flow_l_s: float = 0.0  # the flow when the head was last held
     calm_at: float = -inf
 
+    blind_until: float = -inf  # though blind, it is steered by its last flow until then
     wanted: tuple[str, ...] = ()
     staging_reason: str = ""
     relieving: bool = False  # the set was changed to keep under the maximum pressure
     lost_a_pump: bool = False
     wait_reason: str = ""
     reviewed_at: float = -inf
+    reviewed_duty: tuple[float, float] = (0.0, 0.0)  # flow and head
     better_since: float | None = None
     target_shares: Mapping[str, float] = field(default_factory=dict)
     shares: Mapping[str, float] = field(default_factory=dict)

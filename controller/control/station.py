@@ -25,6 +25,8 @@ UPSET_M = 0.5
 _UNDER_MAX_PRESSURE_M = 0.5
 _MOST_HIDDEN_DEMAND = 1.5  # times the measured flow
 _CALM_FLOW_HOLDS_S = 120.0
+_SPAN_HZ = 60.0
+_SETTLING_PERIODS = 20
 _HZ_WORTH_LOGGING = 2.0
 _MOST_STIFFNESS = 3.0
 _STARTING_STIFFNESS = 0.5
@@ -68,6 +70,13 @@ class StationCycle:
             for name, record in self._records.items()
             if record.commandable and not restraint.barred and name not in restraint.stops
         }
+
+    def must_act_blind(self) -> bool:
+        """Holding the last speeds is no use when pumps have dropped out: they are replaced for the last known flow."""
+        if self._station.lost_a_pump or not self._sensed.turning:
+            control = self._layout.control
+            self._station.blind_until = self._now + _SPAN_HZ / control.ramp_hz_s + _SETTLING_PERIODS * control.period_s
+        return self._now < self._station.blind_until
 
     def hold(self, reason: str) -> dict[PumpId, DriveCommand]:
         station = self._station

@@ -164,3 +164,11 @@ def test_the_others_take_up_the_load_of_a_station_that_is_lost(kind):
     assert out.worst <= 0.5
     code = "dead-heading" if kind == "valve-shut" else "station-unreachable"
     assert (code, "east") in {alarm[:2] for outcome in out.outcomes for alarm in outcome.view.alarms}
+
+
+def test_mains_dips_lock_out_no_pump():
+    loop = settled()
+    for _ in range(8):
+        out = inject(loop, "blackout", "bobrovytsia", 1000, for_s=5)
+    assert not any(record.trips for record in loop.state.pumps.values())
+    assert abs(out.surplus[-1]) <= 0.3

@@ -144,3 +144,14 @@ def test_idle_pumps_are_exercised_only_if_the_site_asks(exercise):
     loop = settled(250, site=site)
     assert trace(loop, 3 * 3600).worst <= 0.3
     assert bool(loop.plant.pumps[PumpId("bobrovytsia", "p3")].start_times_s) == bool(exercise)
+
+
+def test_a_burst_beyond_the_pumps_is_alarmed_too():
+    assert codes(inject(settled(), "burst", None, 600, value=600)) >= {"sudden-flow", "low-pressure"}
+
+
+def test_dry_running_is_found_without_the_flow_meter():
+    loop = settled()
+    inject(loop, "lost", "bobrovytsia.flow", 30)
+    assert "dry-running" in codes(inject(loop, "dry", "bobrovytsia", 200))
+    assert running(loop) == []

@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import pytest
 
+from controller.control.saved import restore, save
 from tests.support.faults import alarms, codes, inject, settled
 from tests.support.stations import NOISE, closed_loop, published_day, running, station, trace
 
@@ -109,3 +110,55 @@ def test_both_station_instruments_at_zero_do_not_pass_for_dry_running():
     out = trace(loop, 300)
     assert "dry-running" not in codes(out)
     assert abs(out.surplus[-1]) <= 0.3
+
+
+FLOW, GAUGE, POWER, POINT = "bobrovytsia.flow", "bobrovytsia.pressure", "bobrovytsia.power", "hill.pressure"
+
+
+@pytest.mark.parametrize("period_s", [1, 10])
+@pytest.mark.parametrize(
+    ("lost", "stuck"),
+    [
+        ([], {FLOW: 0, POWER: 0}),
+        ([], {FLOW: 0, POWER: 0, GAUGE: 0}),
+        ([POINT, POWER], {FLOW: 0, GAUGE: 0}),
+        ([GAUGE], {FLOW: 0}),
+        ([FLOW], {GAUGE: 50}),
+        ([FLOW], {GAUGE: 0}),
+    ],
+)
+def test_two_failed_instruments_do_not_stop_the_water(lost, stuck, period_s):
+    loop = settled(site=station("bobrovytsia", control={"period_s": period_s}))
+    for signal in lost:
+        inject(loop, "lost", signal)
+    for signal, value in stuck.items():
+        inject(loop, "stuck", signal, value=value)
+    out = trace(loop, 900)
+    assert not any(command.protective for outcome in out.outcomes for command in outcome.commands.values())
+    assert abs(out.surplus[-1]) <= 0.3
+
+
+def test_a_frozen_gauge_is_found_without_the_flow_meter():
+    loop = settled(130)
+    inject(loop, "lost", FLOW)
+    inject(loop, "frozen", GAUGE)
+    loop.plant.set_demand(300, blend_s=300)
+    out = trace(loop, 600)
+    assert sum(abs(surplus) > 0.5 for surplus in out.surplus) <= 20  # while a pump is added on a wrong head
+    assert ("bad-signal", GAUGE) in alarms(out)
+    assert trace(loop, 300).worst <= 0.3
+
+
+def test_a_blind_station_replaces_a_tripped_pump():
+    loop = settled(190)
+    for signal in (FLOW, GAUGE, POINT):
+        inject(loop, "lost", signal)
+    assert -0.5 <= inject(loop, "trip", "p1", 200, for_s=1000).surplus[-1] <= 1.5
+
+
+@pytest.mark.parametrize("signal", [FLOW, GAUGE])
+def test_a_restart_remembers_a_frozen_instrument(signal):
+    loop = settled(site=station("bobrovytsia", control={"period_s": 10}))
+    inject(loop, "stuck", signal, 300, value=0)
+    loop.state = restore(loop.controller.initial_state(), save(loop.state, loop.now), loop.now)
+    assert trace(loop, 600).worst <= 0.3
