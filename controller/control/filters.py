@@ -21,7 +21,7 @@ _SLUGGISH_TIME_CONSTANTS = 5  # an error that outlasts these shows the cut was t
 _RECOVERY_S = 86_400.0
 
 
-@dataclass
+@dataclass(slots=True)
 class Follower(Copyable):
     """Smooths noise, but follows at once any move too large to be noise."""
 
@@ -48,7 +48,7 @@ class Follower(Copyable):
         return self.value
 
 
-@dataclass
+@dataclass(slots=True)
 class Gain(Copyable):
     """A loop's gain, cut when the loop swings, as it does with a late sensor or a pressure vessel."""
 

@@ -60,6 +60,9 @@ class Gate:
             permitted = limits.permit is None or snapshot.signals[limits.permit].value
             if not permitted or not status.remote or status.state is DriveState.UNKNOWN:
                 continue
+            if not (proposal.run or proposal.reset or state.pumps[key].run) and status.state is DriveState.STOPPED:
+                commands[key] = proposal
+                continue
             record = state.pumps[key] = state.pumps[key].copy()
             if status.state is DriveState.FAULTED or record.lock_out:
                 if status.state is not DriveState.RUNNING:

@@ -19,7 +19,7 @@ _STALL_S = 15.0
 _PROGRESS_HZ = 0.3
 
 
-@dataclass
+@dataclass(slots=True)
 class PumpRecord(Copyable):
     run: bool | None = None  # the standing command; None while Freehead is not in charge
     hz: float = 0.0

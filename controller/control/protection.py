@@ -17,6 +17,7 @@ _RETRY_AFTER_S = 600.0
 _SUPPLY_GAIN = 0.05  # suction falls steeply with flow, so its limit must move slowly
 _END_OF_RANGE = 1.25  # times the working range's upper end
 _END_OF_RUNOUT = 0.92
+_SOME_HEAD_M = 1.0
 _FILLED_WITHIN_M = 0.5
 
 
@@ -126,7 +127,7 @@ class Protection:
             del self._hazards["dry"]
             self._stop(self._ours, "it ran dry")
             self._station.ran_dry = True
-        elif sensed.delivering:
+        elif sensed.delivering and (sensed.head_m or 0.0) > _SOME_HEAD_M:
             self._station.ran_dry = False
         if self._station.ran_dry:
             self._journal.alarm(alarms.DRY_RUNNING, name, "the pumps turn, but give neither flow nor head")

@@ -40,7 +40,7 @@ class Stillness(NamedTuple):
     top_head_m: float = 0.0  # that the pumps then gave at no flow
 
 
-@dataclass
+@dataclass(slots=True)
 class StationState(Copyable):
     flow: Follower
     gain: Gain
@@ -89,7 +89,7 @@ class StationState(Copyable):
     fill_timed_out: bool = False
 
 
-@dataclass
+@dataclass(slots=True)
 class PointState(Copyable):
     pressure_m: float | None = None  # of the sample last counted
     counted_at: float = -inf
@@ -115,7 +115,7 @@ class Supply(NamedTuple):
     flowing: bool
 
 
-@dataclass
+@dataclass(slots=True)
 class TrimState(Copyable):
     value_m: float = 0.0
     margin_m: float = 0.0
@@ -134,7 +134,7 @@ class Usual(NamedTuple):
     risen_at: float | None = None
 
 
-@dataclass
+@dataclass(slots=True)
 class State(Copyable):
     pumps: dict[PumpId, PumpRecord]
     stations: dict[str, StationState]
@@ -155,7 +155,7 @@ class State(Copyable):
         return self.usual_flow.risen_at is not None or self.usual_trim.risen_at is not None
 
     def copy(self) -> "State":
-        twin = super().copy()
+        twin = Copyable.copy(self)
         twin.pumps = {key: record.copy() for key, record in self.pumps.items()}
         twin.points = {name: point.copy() for name, point in self.points.items()}
         twin.stations = {name: station.copy() for name, station in self.stations.items()}

@@ -33,7 +33,7 @@ def measure_supply(
         target = station.target_head_m
         catching_up = target is not None and station.held_back and abs(sensed.head_m - target) > UPSET_M
         any_steered = any_steered or target is not None
-        settled[target is not None] |= sensed.turning and not sensed.dry and not catching_up
+        settled[target is not None] |= sensed.measured and sensed.turning and not sensed.dry and not catching_up
         if sensed.delivering and not catching_up:
             lifts[name] = lift
         regulating = layout.control.mode == "auto" and target is not None and station.quiet_since is None

@@ -2,12 +2,14 @@
 
 from time import perf_counter
 
+from simulators.closed_loop import ClosedLoop
+from simulators.scenario import Scenario
 from tests.support.figures import Figures, percentile
-from tests.support.stations import NOISE, closed_loop, published_day, station
+from tests.support.stations import NOISE, published_day, station
 
 
 def run_day(**scenario):
-    loop = closed_loop(station("bobrovytsia"), published_day(), **scenario)
+    loop = ClosedLoop(station("bobrovytsia"), Scenario.model_validate(scenario), published_day(), record=False)
     cycle, times = loop.controller.cycle, []
 
     def timed(*arguments):
