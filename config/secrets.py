@@ -3,7 +3,13 @@
 import re
 
 from pydantic import Field, SecretStr, create_model
-from pydantic_settings import BaseSettings
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+
+class Secrets(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="FREEHEAD_", env_ignore_empty=True)
+
+    influx_token: SecretStr | None = None
 
 
 def password_variable(link_name: str) -> str:

@@ -6,6 +6,7 @@ from typing import Literal
 from pydantic import Field
 from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict
 
+from config.history import History, Influx, Learning
 from config.ids import PumpId, SignalId
 from config.wiring import Drive, Link, PlcPump, Section, Signal, Terminal
 
@@ -151,6 +152,9 @@ class Site(BaseSettings):
     timezone: str = Field("UTC", description="IANA time zone, such as Europe/Kyiv")
     profile_dir: Path | None = Field(None, description="Folder of the site's own device profiles")
     control: Control = Field(Control(), description="Settings of the control loop")
+    history: History = Field(History(), description="How long the record is kept")
+    influx: Influx | None = Field(None, description="A server that gets a copy of the record")
+    learning: Learning = Field(Learning(), description="Refitting the curves from the record")
     links: dict[str, Link] = Field(min_length=1, description="Field links, by name")
     pump_types: dict[str, PumpType] = Field(min_length=1, description="Catalogue data, by name")
     points: dict[str, Point] = Field(min_length=1, description="Dictating points, by name")

@@ -13,6 +13,9 @@ PAGE = (Path(__file__).parents[2] / "docs" / "site-file.md").read_text(encoding=
 SECTIONS = {
     "Site": "Top level",
     "Control": "`[control]`",
+    "History": "`[history]`",
+    "Influx": "`[influx]`",
+    "Learning": "`[learning]`",
     "Link": "`[links.NAME]`",
     "PumpType": "`[pump_types.NAME]`",
     "PowerCurve": "`power`",
@@ -31,6 +34,13 @@ SECTIONS = {
 }
 
 
+def subclasses(model):
+    return [kind for child in model.__subclasses__() for kind in (child, *subclasses(child))]
+
+
+MODELS = {m.__name__: m for m in [site.Site, *subclasses(wiring.Section)] if m.__module__.startswith("config.")}
+
+
 def default_of(field):
     if field.is_required():
         return "required"
@@ -41,7 +51,7 @@ def default_of(field):
 
 @pytest.mark.parametrize("name", ["Site", *site.Site.model_json_schema()["$defs"]])
 def test_every_key_is_listed_with_its_default(name):
-    model = getattr(site, name, None) or getattr(wiring, name)
+    model = MODELS[name]
     section = PAGE.split(f"# {SECTIONS[name]}\n")[1].split("\n#")[0]
     listed = dict(re.findall(r"^\| `(\w+)` \| (.+?) \|", section, re.MULTILINE))
     inherited = wiring.Terminal.model_fields if name == "Signal" else {}
