@@ -4,13 +4,18 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import tzinfo
 from math import isfinite
+from pathlib import Path
+
+import numpy as np
 
 from config.ids import Quantity
 from config.units import UNITS
-from controller.history.cells import Row, Sheet
-from controller.history.notation import DecimalMark
-from controller.history.stamps import has_clock, has_date, is_stamp
+from controller.history.cells import Row, Sheet, read_sheet
+from controller.history.log import Floats
+from controller.history.notation import DateOrder, DecimalMark, ReadOptions
+from controller.history.stamps import has_clock, has_date, is_stamp, parse_instants
 
 _MISSING = {"", "-", "--", "\u2013", "\u2014", "nan", "na", "n/a", "#n/a", "null", "none"}
 _FOOTERS = re.compile(r"(grand )?total|sum|average|avg|mean|min|max|count|end|\(?\d+ (rows|records)")
@@ -30,7 +35,7 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 @dataclass(frozen=True, slots=True)
-class Table:
+class RowTable:
     sheet: Sheet
     header_line: int
     names: list[str]
@@ -85,7 +90,7 @@ class Table:
         return DecimalMark.POINT
 
 
-def find_table(sheet: Sheet) -> Table:
+def find_table(sheet: Sheet) -> RowTable:
     """The rows that have a time, under the header just above them; titles and footers are left out."""
     first, time_columns, counts_hours = _first_data_row(sheet)
     # A row with a spoilt time must not pass for the header: it is data, and is reported as such.
@@ -107,7 +112,7 @@ def find_table(sheet: Sheet) -> Table:
                 row.line,
             )
     names, unit_cells = ([row.cell(index) for index in range(width)] for row in (header, units))
-    return Table(sheet, header.line, names, unit_cells, rows, time_columns, counts_hours)
+    return RowTable(sheet, header.line, names, unit_cells, rows, time_columns, counts_hours)
 
 
 def unit_in(text: str, quantity: Quantity) -> str | None:
@@ -174,3 +179,34 @@ def _is_footer(row: Row, time_column: int) -> bool:
     if is_stamp(text) or text.isdecimal():
         return False
     return bool(_FOOTERS.match(row.cells[0].casefold())) or (len(row.cells) == 1 and not text[:1].isdigit())
+
+
+class ArrayTable:
+    """A table's columns as arrays."""
+
+    def __init__(self, table: RowTable, options: ReadOptions) -> None:
+        self._table, self._decimal = table, options.decimal
+        self.names, self.header = table.names, table.header
+        self.lines = np.array([row.line for row in table.rows])
+        self.value_columns = [index for index in range(len(table.names)) if index not in table.time_columns]
+        self.notes: list[str] = []
+
+    def error(self, message: str, line: int | None = None) -> Exception:
+        return self._table.sheet.error(message, line or self._table.header_line)
+
+    def numbers(self, index: int) -> Floats:
+        return np.array(self._table.numbers(index, self._decimal), float)
+
+    def instants(self, zone: tzinfo, order: DateOrder | None) -> Floats:
+        return np.array([t.timestamp() for t in parse_instants(self._table.sheet, self._table.stamps(), zone, order)])
+
+
+Table = ArrayTable
+
+
+def read_table(path: Path, options: ReadOptions, *, timed: bool = True) -> Table:
+    sheet = read_sheet(path)
+    if timed:
+        return Table(find_table(sheet), options)
+    header, *rows = sheet.rows
+    return Table(RowTable(sheet, header.line, header.cells, [""] * len(header.cells), rows, (), False), options)

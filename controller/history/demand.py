@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from config.errors import InputError
 from config.units import SECONDS_PER_HOUR, UNITS
 from controller.history.cells import read_sheet
-from controller.history.columns import UNIT_WORDS, Table, find_table, unit_in, words
+from controller.history.columns import UNIT_WORDS, RowTable, find_table, unit_in, words
 from controller.history.notation import DateOrder, DecimalMark
 from controller.history.stamps import has_date, parse_instants
 
@@ -87,16 +87,16 @@ def _zone(name: str) -> tzinfo:
         raise InputError(f"{name!r} is not a time zone. Give an IANA name such as Europe/Kyiv, or UTC.") from error
 
 
-def _value_columns(table: Table) -> list[int]:
+def _value_columns(table: RowTable) -> list[int]:
     return [index for index in range(len(table.names)) if index not in table.time_columns]
 
 
-def _choose(table: Table, problem: str, among: Sequence[int]) -> InputError:
+def _choose(table: RowTable, problem: str, among: Sequence[int]) -> InputError:
     names = ", ".join(repr(table.names[index]) for index in among)
     return table.sheet.error(f"{problem} Choose with --column, from: {names}.", table.header_line)
 
 
-def _named_column(table: Table, name: str) -> int:
+def _named_column(table: RowTable, name: str) -> int:
     columns = _value_columns(table)
     found = [index for index in columns if table.names[index] == name] or [
         index for index in columns if words(name) in (words(table.names[index]), words(table.header(index)))
@@ -108,7 +108,7 @@ def _named_column(table: Table, name: str) -> int:
     return found[0]
 
 
-def _flow_column(table: Table) -> int:
+def _flow_column(table: RowTable) -> int:
     columns = _value_columns(table)
     found = (
         [index for index in columns if unit_in(table.header(index), "flow")]
@@ -122,7 +122,7 @@ def _flow_column(table: Table) -> int:
     return found[0]
 
 
-def _unit(table: Table, index: int, option: str | None) -> str:
+def _unit(table: RowTable, index: int, option: str | None) -> str:
     header = table.header(index)
     stated = unit_in(header, "flow")
     if option is None:
@@ -145,7 +145,7 @@ def _unit(table: Table, index: int, option: str | None) -> str:
 
 
 def _flows_by_time(
-    table: Table, instants: Sequence[datetime], values: Sequence[float | None], notes: list[str]
+    table: RowTable, instants: Sequence[datetime], values: Sequence[float | None], notes: list[str]
 ) -> dict[datetime, float]:
     peak = max((value for value in values if value is not None), default=None)
     if peak is None:

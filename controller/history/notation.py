@@ -1,5 +1,7 @@
 """What a user can declare about a file that reads two ways. Kept light, for `--help`."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 
@@ -11,3 +13,15 @@ class DateOrder(StrEnum):
 class DecimalMark(StrEnum):
     POINT = "point"
     COMMA = "comma"
+
+
+@dataclass(frozen=True, slots=True)
+class ReadOptions:
+    """A role is named like the header that needs no option, without its unit: `flow`, `hill.pressure`."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)  # role: header
+    units: Mapping[str, str] = field(default_factory=dict)  # role: unit
+    timezone: str | None = None  # of times without an offset; else the site's, or UTC
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    sheet: str | None = None

@@ -1,0 +1,139 @@
+"""One reader for every table that users bring: logs, single series and pump curves."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from config.ids import PumpId, SignalId
+from config.site import Site
+from controller.history.columns import Table, read_table
+from controller.history.headers import FACTORS, Kind
+from controller.history.log import Floats, Log
+from controller.history.notation import ReadOptions
+from controller.history.roles import check_roles, find_column, listed, log_columns, site_roles, sole_column, unit_of
+from controller.history.timeline import Timeline, counted
+from controller.history.zones import zone_named
+
+__all__ = ["Columns", "ReadOptions", "Series", "read_columns", "read_log", "read_series"]
+
+_METER_NOISE = 0.02  # of the peak flow: a meter at rest may read this far below zero
+_NO_OPTIONS = ReadOptions()
+
+
+@dataclass(frozen=True, slots=True)
+class Series:
+    times: Floats  # seconds since the epoch, strictly rising
+    values: Floats  # L/s, or a price per kWh; NaN where missing
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Columns:
+    """Rows without a time. Only an optional column has NaN."""
+
+    values: Mapping[str, Floats]  # by role, in L/s, m and kW; a speed in Hz, in rpm or as a share
+    units: Mapping[str, str]  # as in the file; a speed's is "Hz", "rpm" or "relative"
+    notes: Sequence[str] = ()
+
+
+def read_log(path: Path, site: Site, options: ReadOptions = _NO_OPTIONS) -> Log:
+    """Every column that is one of the site's signals or a pump's frequency."""
+    roles = site_roles(site)
+    known = [name for role in roles.values() for name in role.names]
+    check_roles(ReadOptions(options.columns), ["time", *known])
+    check_roles(ReadOptions(units=options.units), dict.fromkeys([*known, *(role.kind for role in roles.values())]))
+    zone = zone_named(options.timezone or site.timezone)
+    table = read_table(path, options)
+    found = log_columns(table, roles, options)
+    unused = [index for index in table.value_columns if index not in found.values()]
+    if not found:
+        raise table.error(
+            f"no column is recognised among {listed(table, unused)}. Give --column ROLE=HEADER, "
+            f"with roles from: {', '.join(role.names[0] for role in roles.values())}."
+        )
+    units = {key: unit_of(table, index, roles[key].kind, roles[key].names, options) for key, index in found.items()}
+    timeline = Timeline.of(table.instants(zone, options.date_order), table.lines, zone)
+    notes = [*table.notes, *timeline.repeats(), *timeline.gaps()]
+    columns = {
+        key: timeline.place(measured(table, index, roles[key].kind, units[key], notes)) for key, index in found.items()
+    }
+    if unused:
+        notes.append(f"Not used: {listed(table, unused)}. --column ROLE=HEADER gives a column a role.")
+    return Log(
+        timeline.times,
+        {key: values for key, values in columns.items() if isinstance(key, SignalId)},
+        {key: values for key, values in columns.items() if isinstance(key, PumpId)},
+        notes=notes,
+    )
+
+
+def read_series(path: Path, quantity: Literal["flow", "price"], options: ReadOptions = _NO_OPTIONS) -> Series:
+    _, timeline, values, notes = timed_column(path, quantity, options)
+    return Series(timeline.times, values, [*notes, *timeline.gaps()])
+
+
+def read_columns(
+    path: Path, wanted: Collection[Kind], options: ReadOptions = _NO_OPTIONS, *, optional: Collection[Kind] = ()
+) -> Columns:
+    """A row that lacks a `wanted` value is left out, with a note."""
+    kinds = list(dict.fromkeys([*wanted, *optional]))
+    check_roles(options, kinds)
+    table = read_table(path, options, timed=False)
+    values: dict[str, Floats] = {}
+    units: dict[str, str] = {}
+    notes, free = list(table.notes), table.value_columns
+    for kind in sorted(kinds, key=lambda kind: kind not in options.columns):
+        index = find_column(table, kind, options, free)
+        if index is None:
+            if kind in optional:
+                continue
+            raise table.error(
+                f"no column is the {kind}. Choose with --column {kind}=HEADER, from: {listed(table, free)}."
+            )
+        free = [other for other in free if other != index]
+        unit = unit_of(table, index, kind, [kind], options)
+        values[kind] = measured(table, index, kind, unit, notes)
+        units[kind] = "relative" if unit == "%" else unit
+    whole = np.ones(len(table.lines), bool)
+    for role, column in values.items():
+        if role not in optional:
+            whole &= ~np.isnan(column)
+    if not whole.any():
+        raise table.error(f"no row has all of: {', '.join(wanted)}. Fill them in.")
+    notes += counted("An incomplete row is left out", table.lines[~whole])
+    return Columns({role: column[whole] for role, column in values.items()}, units, notes)
+
+
+def timed_column(path: Path, kind: Kind, options: ReadOptions) -> tuple[Table, Timeline, Floats, list[str]]:
+    """One quantity's values along the timeline, with notes on all but the gaps."""
+    check_roles(options, ["time", kind])
+    zone = zone_named(options.timezone or "UTC")
+    table = read_table(path, options)
+    index = sole_column(table, kind, options)
+    unit = unit_of(table, index, kind, [kind], options)
+    timeline = Timeline.of(table.instants(zone, options.date_order), table.lines, zone)
+    notes = list(table.notes)
+    values = timeline.place(measured(table, index, kind, unit, notes))
+    if np.isnan(values).all():
+        raise table.error(f"the {kind} column is empty. Fill it in, or choose another with --column.")
+    return table, timeline, values, notes + timeline.repeats()
+
+
+def measured(table: Table, index: int, kind: Kind, unit: str, notes: list[str]) -> Floats:
+    """A column in the program's units, row by row. What is missing or mended is added to `notes`."""
+    values, name = table.numbers(index), table.names[index]
+    notes += counted(f"No value under {name!r}", table.lines[np.isnan(values)])
+    if kind == "flow" and (negative := values < 0).any():
+        wrong = values < -_METER_NOISE * max(np.nanmax(values), 0.0)
+        # In a long log these are a meter's faults; if they are common, the sign or the column is wrong.
+        if wrong.mean() > 0.01:
+            row = wrong.argmax()
+            message = f"the flow {values[row]:g} is negative. Correct it, or leave the cell empty."
+            raise table.error(message, int(table.lines[row]))
+        notes += counted(f"A slightly negative flow under {name!r} is taken as zero", table.lines[negative & ~wrong])
+        notes += counted(f"A negative flow under {name!r} is taken as missing", table.lines[wrong])
+        values = np.where(wrong, np.nan, np.maximum(values, 0.0))
+    return values * FACTORS[kind][unit]
