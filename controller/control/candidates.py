@@ -52,8 +52,13 @@ def best_set(
     )
     sets = [pumps for pumps in pump_sets({name: choices[name].model for name in usable}) if bound <= pumps.keys()]
     if ample:
-        sets = [pumps for pumps in sets if most_flow(pumps.values(), head + _RESERVE_M) >= flow]
-        sets = [pumps for pumps in sets if least_flow(pumps.values(), max_head) <= _FALLEN_FLOW * flow]
+        most = {name: most_flow([choices[name].model], head + _RESERVE_M) for name in usable}
+        least = {name: least_flow([choices[name].model], max_head) for name in usable}
+        sets = [
+            pumps
+            for pumps in sets
+            if sum(map(most.__getitem__, pumps)) >= flow and sum(map(least.__getitem__, pumps)) <= _FALLEN_FLOW * flow
+        ]
     return best_of(sets, flow, head, max_head) if sets else None
 
 

@@ -77,6 +77,9 @@ class Protection:
 
     def _watch_supply(self, snapshot: Snapshot) -> None:
         layout, station, limits = self._layout, self._station, self._limits
+        if limits.min_level_m is None and limits.min_suction_m is None and station.speed_allowed == 1:
+            station.starved = False
+            return
         margins = [
             (value - limit, f"{what} is {value:.2f} m, against a limit of {limit:g} m")
             for what, signal, limit in (

@@ -32,6 +32,7 @@ _MOST_STIFFNESS = 3.0
 _STARTING_STIFFNESS = 0.5
 _MOST_PUSH = 0.25  # of the shut-off head
 
+_UNRESTRAINED = Restraint({}, False, 1.0, None, False)
 _NOT_NEEDED = DriveCommand(False, 0.0, "not needed")
 
 
@@ -48,7 +49,7 @@ class StationCycle:
         self._step_s = min(state.elapsed_s, layout.control.period_s)
         self._max_head = layout.model.max_head_m + sensed.level_drop_m - _UNDER_MAX_PRESSURE_M
         self._starting = state.trim.starting
-        self._restraint = Restraint({}, False, 1.0, None, False)
+        self._restraint = _UNRESTRAINED
         self.choices: dict[str, Choice] = {}
         self.reason = ""
 
@@ -189,6 +190,8 @@ class StationCycle:
         """Where storage makes the loop follow the flow slowly, extra speed in proportion to the missing head."""
         station, limit = self._station, _MOST_PUSH * self._layout.highest_head_m
         stiffness = min(station.gain.slowdown, _STARTING_STIFFNESS if self._starting else _MOST_STIFFNESS)
+        if not stiffness and not station.push_m:
+            return
         error = 0.0 if self._sensed.head_m is None else head - self._sensed.head_m
         station.push_m += STORAGE_GAIN * (min(max(stiffness * error, -limit), limit) - station.push_m)
 

@@ -37,7 +37,9 @@ def cheapest_split(members: Sequence[Member], flow: float, head: float) -> list[
     """Each member's flow. The bounds must admit `flow`, and `head` must be positive."""
     if len(members) == 1:
         return [flow]
-    root = sqrt(head)
+    root, first = sqrt(head), members[0]
+    if members.count(first) == len(members) and _table(first.model).convex_from * root <= first.low:
+        return [flow / len(members)] * len(members)
     knees = [min(max(_table(model).convex_from * root, low), high) for model, low, high in members]
     if all(knee == member.low for knee, member in zip(knees, members, strict=True)):
         return _equal_marginals(members, flow, root)
@@ -58,7 +60,13 @@ def _equal_marginals(members: Sequence[Member], flow: float, root: float) -> lis
             return [high for _, _, high in tables]
         return [low if (q := u[step] * root) < low else high if q > high else q for u, low, high in tables]
 
-    step = bisect_left(range(len(_MARGINALS)), flow, key=lambda step: sum(flows_at(step)))
+    # bisect_left over sum(flows_at(step)), written out since this is the control cycle's hottest loop.
+    step, beyond = 0, len(_MARGINALS)
+    while step < beyond:
+        middle, total = (step + beyond) // 2, 0.0
+        for u, low, high in tables:
+            total += low if (q := u[middle] * root) < low else high if q > high else q
+        step, beyond = (middle + 1, beyond) if total < flow else (step, middle)
     under, over = flows_at(step - 1), flows_at(step)
     gap = sum(over) - sum(under)
     part = (flow - sum(under)) / gap if gap > 0 else 0.0

@@ -44,7 +44,9 @@ def best_staging(pumps: Mapping[str, PumpModel], flow: float, head: float, max_h
 
 
 def best_of(sets: Sequence[Mapping[str, PumpModel]], flow: float, head: float, max_head: float = inf) -> Staging:
-    in_range = [staging for pumps in sets if (staging := _within_range(pumps, flow, head)) is not None]
+    """A name must stand for the same pump in every set."""
+    members = _members({name: model for pumps in sets for name, model in pumps.items()}, head)
+    in_range = [staging for pumps in sets if (staging := _within_range(pumps, members, flow, head)) is not None]
     candidates = [staging for staging in in_range if staging.head_m <= max_head]
     return min(candidates or [operate(pumps, flow, head) for pumps in sets], key=lambda s: s.rank(max_head))
 
@@ -61,7 +63,8 @@ def pump_sets(pumps: Mapping[str, PumpModel]) -> Iterator[dict[str, PumpModel]]:
 
 def operate(pumps: Mapping[str, PumpModel], flow: float, head: float) -> Staging:
     """All of these pumps delivering `flow`, as near to `head` as their speed limits allow."""
-    return _within_range(pumps, flow, head) or _at_speed_limit(pumps, flow, head) or _straying(pumps, flow, head)
+    within_range = _within_range(pumps, _members(pumps, head), flow, head)
+    return within_range or _at_speed_limit(pumps, flow, head) or _straying(pumps, flow, head)
 
 
 def at_speeds(pumps: Mapping[str, PumpModel], speeds: Sequence[float], flow: float, head: float) -> Staging:
@@ -72,12 +75,18 @@ def at_speeds(pumps: Mapping[str, PumpModel], speeds: Sequence[float], flow: flo
     return _staging(pumps, flows, speeds, reached, max(head - reached, 0.0))
 
 
-def _within_range(pumps: Mapping[str, PumpModel], flow: float, head: float) -> Staging | None:
+def _members(pumps: Mapping[str, PumpModel], head: float) -> dict[str, Member]:
+    return {name: _member(model, max(head, _LEAST_HEAD_M), 0.0) for name, model in pumps.items()}
+
+
+def _within_range(
+    pumps: Mapping[str, PumpModel], all_members: Mapping[str, Member], flow: float, head: float
+) -> Staging | None:
     head = max(head, _LEAST_HEAD_M)
-    members = [_member(model, head, 0.0) for model in pumps.values()]
+    members = [all_members[name] for name in pumps]
     if _misfit(members, flow) <= 0:
         return _divided(pumps, members, flow, head)
-    if sum(model.curve.flow(head, model.min_speed) for model in pumps.values()) >= flow:
+    if sum([model.curve.flow(head, model.min_speed) for model in pumps.values()]) >= flow:
         slowest = _at_speed_limit(pumps, flow, head)
         if slowest is not None and slowest.stray == slowest.shortfall_m == 0:
             return slowest
@@ -150,7 +159,7 @@ def _misfit(members: Sequence[Member], flow: float) -> float:
 
 
 def _divided(pumps: Mapping[str, PumpModel], members: Sequence[Member], flow: float, head: float) -> Staging:
-    total_low, total_high = sum(m.low for m in members), sum(m.high for m in members)
+    total_low, total_high = sum([m.low for m in members]), sum([m.high for m in members])
     if flow <= total_low + _FLOW_TOLERANCE_L_S:  # no choice is left, as is usual in a straying set
         flows = [member.low for member in members]
     elif flow >= total_high - _FLOW_TOLERANCE_L_S:
