@@ -1,0 +1,163 @@
+"""The site's shape at the time of recording, which gives meaning to the positions in a row.
+
+Each row names its layout, so rows stay readable after pumps and points are added, renamed or removed.
+"""
+
+import json
+import zlib
+from dataclasses import astuple, dataclass
+from functools import cached_property
+from typing import Any
+
+from config.ids import PumpId, SignalId
+from config.site import Site
+from controller.history.record.entries import Cycle
+from drivers.values import DriveCommand, DriveState, DriveStatus, Quality, Reading, Snapshot
+
+SHORT_BY_M = 0.5
+
+#: A quantity of which means are kept: a SignalId, ("pumps", STATION, PUMP), ("points", NAME, "surplus"),
+#: ("stations", NAME, "target_head"), or one of the three below.
+Channel = tuple[str, ...]
+TRIM: Channel = ("site", "trim")
+SHORT: Channel = ("site", "short")  # 1 or 0, and unknown while no point can be read
+DISTURBED: Channel = ("site", "disturbed")  # 1 or 0, and always known
+
+_UNREAD = Reading.failed("not read")
+_SILENT = DriveStatus(DriveState.UNKNOWN)
+_RAW_DEFLATE = -15
+DICTIONARY_BYTES = 1 << 15  # as far as deflate looks back
+
+
+@dataclass(frozen=True)
+class Layout:
+    signals: tuple[SignalId, ...]
+    pumps: tuple[PumpId, ...]
+    fixed_hz: tuple[float | None, ...]  # of each pump that has one speed
+    points: tuple[str, ...]
+    targets_m: tuple[float, ...]
+    stations: tuple[str, ...]
+    period_s: float
+    advisory: bool
+
+    @classmethod
+    def of(cls, site: Site) -> "Layout":
+        pumps = site.pumps()
+        return cls(
+            (*site.signals(), *site.permits()),
+            tuple(pumps),
+            tuple(None if pump.variable_speed else site.pump_types[pump.type].rated_hz for pump in pumps.values()),
+            tuple(site.points),
+            tuple(point.target_surplus_m for point in site.points.values()),
+            tuple(site.stations),
+            site.control.period_s,
+            site.control.mode == "advisory",
+        )
+
+    @classmethod
+    def from_json(cls, text: str) -> "Layout":
+        signals, pumps, fixed_hz, points, targets_m, stations, period_s, advisory = json.loads(text)
+        return cls(
+            tuple(SignalId(*key) for key in signals),
+            tuple(PumpId(*key) for key in pumps),
+            tuple(fixed_hz),
+            tuple(points),
+            tuple(targets_m),
+            tuple(stations),
+            period_s,
+            advisory,
+        )
+
+    def to_json(self) -> str:
+        return json.dumps(astuple(self))
+
+    @cached_property
+    def channels(self) -> tuple[Channel, ...]:
+        return (
+            *self.signals,
+            *(("pumps", *pump) for pump in self.pumps),
+            *(("points", name, "surplus") for name in self.points),
+            *(("stations", name, "target_head") for name in self.stations),
+            TRIM,
+            SHORT,
+            DISTURBED,
+        )
+
+    def values(self, cycle: Cycle) -> list[float | None]:
+        """One for each channel; None where it is not known or not believed."""
+        surpluses = [cycle.surplus_m.get(name) for name in self.points]
+        errors = [now - target for now, target in zip(surpluses, self.targets_m, strict=True) if now is not None]
+        drives = cycle.snapshot.drives
+        return [
+            *(cycle.vetted.get(key, _UNREAD).value for key in self.signals),
+            *(_hz(drives.get(pump, _SILENT), hz) for pump, hz in zip(self.pumps, self.fixed_hz, strict=True)),
+            *surpluses,
+            *map(cycle.target_heads_m.get, self.stations),
+            cycle.trim_m,
+            float(min(errors) < -SHORT_BY_M) if errors else None,
+            float(cycle.disturbed),
+        ]
+
+    def encode(self, cycle: Cycle) -> bytes:
+        """JSON, which gives every number back exactly."""
+        raw = [cycle.snapshot.signals.get(key) for key in self.signals]
+        vetted = map(cycle.vetted.get, self.signals)
+        body = [
+            cycle.now,
+            raw,
+            [None if believed == read else believed for read, believed in zip(raw, vetted, strict=True)],
+            [cycle.snapshot.drives.get(pump) for pump in self.pumps],
+            [cycle.commands.get(pump) for pump in self.pumps],
+            [None if pump in cycle.commands else cycle.proposals.get(pump) for pump in self.pumps],
+            cycle.trim_m,
+            [cycle.surplus_m.get(name) for name in self.points],
+            [cycle.target_heads_m.get(name) for name in self.stations],
+            cycle.disturbed,
+        ]
+        return json.dumps(body, separators=(",", ":"), default=_plain).encode()
+
+    def decode(self, wall_s: float, text: bytes) -> Cycle:
+        now, raw, vetted, drives, commands, proposals, trim_m, surpluses, heads, disturbed = json.loads(text)
+        signals = self._readings(raw)
+        statuses = {
+            pump: DriveStatus(DriveState(row[0]), *row[1:]) for pump, row in zip(self.pumps, drives, strict=True) if row
+        }
+        return Cycle(
+            wall_s,
+            now,
+            Snapshot(signals, statuses),
+            signals | self._readings(vetted),
+            self._commands(commands),
+            self._commands(proposals),
+            trim_m,
+            dict(zip(self.points, surpluses, strict=True)),
+            dict(zip(self.stations, heads, strict=True)),
+            disturbed,
+        )
+
+    def _readings(self, rows: list[Any]) -> dict[SignalId, Reading]:
+        pairs = zip(self.signals, rows, strict=True)
+        return {key: Reading(row[0], row[1], Quality(row[2]), row[3]) for key, row in pairs if row}
+
+    def _commands(self, rows: list[Any]) -> dict[PumpId, DriveCommand]:
+        return {pump: DriveCommand(*row) for pump, row in zip(self.pumps, rows, strict=True) if row}
+
+
+def compress(text: bytes, dictionary: bytes) -> bytes:
+    """The dictionary is an earlier cycle's text, so a row pays only for what differs from it."""
+    packer = zlib.compressobj(wbits=_RAW_DEFLATE, zdict=dictionary)
+    return packer.compress(text) + packer.flush()
+
+
+def decompress(body: bytes, dictionary: bytes) -> bytes:
+    return zlib.decompressobj(_RAW_DEFLATE, dictionary).decompress(body)
+
+
+def _plain(number: Any) -> object:
+    return number.item()  # one of numpy's
+
+
+def _hz(status: DriveStatus, fixed_hz: float | None) -> float | None:
+    if status.state is DriveState.RUNNING:
+        return fixed_hz if status.hz is None else status.hz
+    return None if status.state is DriveState.UNKNOWN else 0.0
