@@ -1,5 +1,6 @@
 """`freehead plan`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +8,16 @@ import typer
 
 from config.errors import InputError
 from controller.cli.common import HtmlOption, JsonOption, print_json
-from controller.history.notation import DateOrder, DecimalMark
+from controller.cli.table_options import (
+    ColumnOption,
+    DateOrderOption,
+    DecimalOption,
+    FlowUnitOption,
+    SheetOption,
+    TimezoneOption,
+    UnitOption,
+    read_options,
+)
 from controller.planning.strategy import Strategy
 
 _STEPS_WORTH_A_PROGRESS_BAR = 1000
@@ -15,18 +25,15 @@ _STEPS_WORTH_A_PROGRESS_BAR = 1000
 
 def plan(
     site_file: Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")],
-    demand_file: Annotated[Path, typer.Option("--demand", metavar="FILE", help="A CSV file of times and flows.")],
+    demand_file: Annotated[Path, typer.Option("--demand", metavar="FILE", help="A table of times and flows.")],
     strategy: Annotated[Strategy, typer.Option(help="How the pumps are run.")] = Strategy.OPTIMAL,
-    column: Annotated[str | None, typer.Option(metavar="NAME", help="The flow column, if there are several.")] = None,
-    flow_unit: Annotated[
-        str | None,
-        typer.Option(metavar="UNIT", help="L/s, m3/h, gpm, ... if the header names none."),
-    ] = None,
-    timezone: Annotated[
-        str | None, typer.Option(metavar="ZONE", help="The file's time zone, if not the site's.")
-    ] = None,
-    date_order: Annotated[DateOrder | None, typer.Option(help="How to read 01/02/2024.")] = None,
-    decimal: Annotated[DecimalMark | None, typer.Option(help="How to read 1,234.")] = None,
+    column: ColumnOption = None,
+    unit: UnitOption = None,
+    flow_unit: FlowUnitOption = None,
+    timezone: TimezoneOption = None,
+    date_order: DateOrderOption = None,
+    decimal: DecimalOption = None,
+    sheet: SheetOption = None,
     html: HtmlOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -40,14 +47,8 @@ def plan(
     from controller.site_check import load_checked_site
 
     site = load_checked_site(site_file)
-    demand = read_demand(
-        demand_file,
-        timezone or site.timezone,
-        column=column,
-        flow_unit=flow_unit,
-        date_order=date_order,
-        decimal=decimal,
-    )
+    options = read_options(column, unit, flow_unit, timezone, date_order, decimal, sheet)
+    demand = read_demand(demand_file, site.timezone, options=options)
     if html is not None and html.exists() and any(map(html.samefile, (site_file, demand_file))):
         raise InputError(f"{html}: the report would overwrite an input. Give --html another file.")
 
@@ -57,9 +58,13 @@ def plan(
 
         def planned(by: Strategy) -> Plan:
             task = progress.add_task(f"Planning {by}", total=steps)
-            return plan_day(
+            whole = plan_day(
                 site, demand.times_s, demand.flows_l_s, demand.duration_s, by, lambda: progress.advance(task)
             )
+            if not demand.gaps:
+                return whole
+            held = zip(whole.steps, demand.durations_s(), strict=True)
+            return replace(whole, steps=[replace(step, duration_s=duration_s) for step, duration_s in held])
 
         chosen = planned(strategy)
         baseline = chosen if strategy is Strategy.FIXED_SPEED else planned(Strategy.FIXED_SPEED)

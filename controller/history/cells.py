@@ -1,103 +1,73 @@
-"""From a file's bytes to rows of cells: encodings and delimiters, as spreadsheets and SCADA systems write them."""
+"""From a file's bytes to cells: encodings and delimiters, as spreadsheets and SCADA systems write them."""
 
-import codecs
 import csv
 import io
-import re
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Collection, Iterator
+from itertools import chain, islice
 from pathlib import Path
-from typing import NamedTuple
+
+import numpy as np
 
 from config.errors import InputError
+from config.text_file import find_encoding
+from controller.history.sheet import BATCH_ROWS, MOST_BYTES, Sheet, SheetBuilder, check_bytes
+from controller.history.workbook import WORKBOOK_MARKS, read_workbook
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_CODE_PAGES = ("cp1252", "cp1251", "gb18030")
 # The comma is last, and so loses a tie: it may be a decimal mark.
 _DELIMITERS = "\t;|,"
 _SNIFFED_ROWS = 200
+_BLOCK_CHARACTERS = 100_000
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
+_OPEN_QUOTE = "Look for a quote that is not closed."
 
 
-class Row(NamedTuple):
-    line: int
-    cells: list[str]  # trimmed, and without empty ones at the end
-
-    def cell(self, index: int) -> str:
-        return self.cells[index] if index < len(self.cells) else ""
-
-
-@dataclass(frozen=True, slots=True)
-class Sheet:
-    path: Path
-    rows: list[Row]  # without blank rows and comments
-    delimiter: str
-
-    def error(self, message: str, line: int | None = None) -> InputError:
-        return InputError(f"{self.path}{f', line {line}' if line else ''}: {message}")
-
-
-def read_sheet(path: Path, expected_words: Iterable[str] = ()) -> Sheet:
+def read_sheet(path: Path, sheet_name: str | None = None, expected_words: Collection[str] = ()) -> Sheet:
     """`expected_words` tell legacy code pages apart, which a single line of header is too short to do."""
     try:
-        data = path.read_bytes()
+        check_bytes(path, path.stat().st_size)
+        with path.open("rb") as file:
+            data = file.read(MOST_BYTES + 1)  # a pipe has no size
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
-    if data.startswith(_WORKBOOK_MARKS):
-        raise InputError(f"{path}: this is a workbook or an archive. Save the sheet as CSV.")
-    text = _decode(data, expected_words).translate(_INVISIBLE)
-    if "\0" in text:
-        raise InputError(f"{path}: this is not a text file. Save the table as CSV.")
-    delimiter = max(_DELIMITERS, key=lambda candidate: _regular_rows(text, candidate))
-    rows = []
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True, strict=False)
+    check_bytes(path, len(data), " or more")
+    if data.startswith(WORKBOOK_MARKS):
+        return read_workbook(path, data, sheet_name)
+    blocks = _blocks(path, data, find_encoding(data, expected_words)[0])
+    opening = next(blocks, "")
+    delimiter = max(_DELIMITERS, key=lambda candidate: _regular_rows(opening, candidate))
+    lines = chain.from_iterable(map(io.StringIO, chain([opening], blocks)))
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    builder, done = SheetBuilder(path), 0
     try:
-        for raw in reader:
-            cells = [" ".join(cell.split()) for cell in raw]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                rows.append(Row(reader.line_num, cells))
+        while rows := list(islice(reader, BATCH_ROWS)):
+            spans = np.ones(len(rows), np.int64)
+            if reader.line_num - done != len(rows) or "\n" in "".join(rows[-1]):
+                spans += ["".join(row).count("\n") for row in rows]
+            starts = done + 1 + np.cumsum(spans) - spans
+            for row in np.flatnonzero(spans > 1):
+                # A note may have several lines, but they do not look like rows.
+                if any(cell.partition("\n")[2].count(delimiter) >= max(len(rows[row]) - 1, 1) for cell in rows[row]):
+                    raise InputError(f"{path}, line {starts[row]}: a cell runs on into later rows. {_OPEN_QUOTE}")
+            builder.add(rows, starts)
+            done = reader.line_num
     except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}. Look for a quote that is not closed.") from error
-    return Sheet(path, [row for row in rows if not re.match(r"#(\s|$)", row.cells[0]) or len(row.cells) > 1], delimiter)
+        raise InputError(f"{path}, line {reader.line_num}: {error}. {_OPEN_QUOTE}") from error
+    return builder.sheet(delimiter)
 
 
-def _decode(data: bytes, expected_words: Iterable[str]) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding, "replace")
-    even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
-    if max(even, odd) > len(data[:400]) / 4:
-        return data.decode("utf-16-be" if even > odd else "utf-16-le", "replace")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return _decode_legacy(data, [word.casefold() for word in expected_words if not word.isascii()])
-
-
-def _decode_legacy(data: bytes, words: list[str]) -> str:
-    for encoding in _CODE_PAGES:
-        text = data.decode(encoding, "replace")
-        if any(word in text[:10_000].casefold() for word in words):
-            return text
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(data, cp_isolation=list(_CODE_PAGES)).best()
-    return str(best) if best else data.decode(_CODE_PAGES[0], "replace")
+def _blocks(path: Path, data: bytes, encoding: str) -> Iterator[str]:
+    """The text, in blocks of whole lines."""
+    stream = io.TextIOWrapper(io.BytesIO(data), encoding, errors="replace")
+    while block := stream.read(_BLOCK_CHARACTERS) + stream.readline():
+        if "\0" in block:
+            raise InputError(f"{path}: this is not a text file. Save the table as CSV or XLSX.")
+        yield block.translate(_INVISIBLE)
 
 
 def _regular_rows(text: str, delimiter: str) -> int:
     """How many of the first rows this delimiter splits into the same number of cells."""
-    reader = csv.reader(io.StringIO(text[:100_000], newline=None), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(io.StringIO(text[:_BLOCK_CHARACTERS]), delimiter=delimiter, skipinitialspace=True)
     widths = Counter(len(row) for row in islice(reader, _SNIFFED_ROWS) if len(row) > 1)
     # A short row (a missing value) must not hand the choice to the decimal comma.
     return widths.total() if delimiter != "," and widths.total() > 1 else max(widths.values(), default=0)

@@ -1,212 +1,137 @@
-"""From rows of cells to columns: the header, the time column, numbers and their units."""
+"""A table's columns as arrays of times and numbers, with errors that name the line."""
 
 import re
-import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import tzinfo
-from math import isfinite
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
-from config.ids import Quantity
-from config.units import UNITS
-from controller.history.cells import Row, Sheet, read_sheet
+from config.errors import InputError
+from controller.history.cells import read_sheet
+from controller.history.headers import TELLING_WORDS
+from controller.history.layout import Layout, plain_layout, timed_layout
 from controller.history.log import Floats
 from controller.history.notation import DateOrder, DecimalMark, ReadOptions
-from controller.history.stamps import has_clock, has_date, is_stamp, parse_instants
+from controller.history.numerals import first_doubtful, mark_shown, parse_numbers
+from controller.history.sheet import TEXT, Sheet, Texts
+from controller.history.stamps import DoubtfulDateError, has_date, parse_readings
+from controller.history.timeline import Timeline, counted
+from controller.history.zones import localise
 
-_MISSING = {"", "-", "--", "\u2013", "\u2014", "nan", "na", "n/a", "#n/a", "null", "none"}
-_FOOTERS = re.compile(r"(grand )?total|sum|average|avg|mean|min|max|count|end|\(?\d+ (rows|records)")
-_HOUR_HEADERS = {"hour", "hours", "hr", "h", "time (h)", "time_h"}
-_TIME_HEADER = re.compile(r"time|date|stamp")
-_OTHER_SPELLINGS = {
-    "L/s": ("lps", "l/sec", "л/с"),  # noqa: RUF001 (Cyrillic)
-    "L/min": ("lpm",),
-    "m3/h": ("m³/h", "m3/hr", "cmh", "м3/год", "м3/ч"),
-    "m3/d": ("m³/d", "m3/day"),
-    "m3/s": ("m³/s",),
-}
-#: Words that a header in a legacy code page may contain.
-UNIT_WORDS = tuple(word for words in _OTHER_SPELLINGS.values() for word in words)
-_NUMBER = re.compile(r"[-+]?\d[\d.,]*")
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+# A long log has a few spoilt cells, which are left out with a note. More than this share means a misreading.
+_SPOILT_SHARE = 0.01
+_ORDER_IN_HEADER = {DateOrder.DAY_FIRST: r"\bdd?\Wmm?\Wyy", DateOrder.MONTH_FIRST: r"\bmm?\Wdd?\Wyy"}
 
 
-@dataclass(frozen=True, slots=True)
-class RowTable:
-    sheet: Sheet
-    header_line: int
-    names: list[str]
-    units: list[str]  # the second header row's cells, or blanks
-    rows: list[Row]
-    time_columns: tuple[int, ...]  # one, or a date and a time of day
-    counts_hours: bool
+class Table:
+    def __init__(self, sheet: Sheet, layout: Layout, options: ReadOptions) -> None:
+        self._sheet, self._layout, self._options = sheet, layout, options
+        self._rows = layout.rows
+        width = max(len(layout.header.cells), len(layout.units.cells))
+        self.names = [layout.header.cell(index) for index in range(width)]
+        self.value_columns = [
+            index
+            for index in range(width)
+            if index not in layout.time_columns and (self.header(index) or (self._texts(index) != "").any())
+        ]
+        self.notes: list[str] = []  # grows as columns are read
+
+    @property
+    def lines(self) -> NDArray[np.int64]:
+        return self._sheet.lines[self._rows]
+
+    @property
+    def dated(self) -> bool:
+        """False for a typical day, which gives only times of day."""
+        column = self._sheet.columns[self._layout.time_columns[0]]
+        return any(has_date(" ".join(text.split())) for text in column[self._rows[:100]].tolist())
 
     def header(self, index: int) -> str:
-        return f"{self.names[index]} {self.units[index]}".strip()
+        return f"{self.names[index]} {self._layout.units.cell(index)}".strip()
 
-    def stamps(self) -> list[tuple[int, str]]:
-        texts = [" ".join(row.cell(index) for index in self.time_columns).strip() for row in self.rows]
-        if self.counts_hours:
-            texts = [f"{int(text) % 24}:00" if text.isdecimal() else text for text in texts]
-        return [(row.line, text) for row, text in zip(self.rows, texts, strict=True)]
+    def error(self, message: str, row: int | None = None) -> InputError:
+        """An error at a row of data, or else at the header."""
+        return self._sheet.error(message, self._layout.header.line if row is None else int(self.lines[row]))
 
-    def numbers(self, index: int, mark: DecimalMark | None = None) -> list[float | None]:
-        """None for a missing value."""
-        texts = [unicodedata.normalize("NFKC", row.cell(index)) for row in self.rows]
-        texts = [re.sub(r"[ '\u2019](?=\d{3})", "", text).replace("\u2212", "-") for text in texts]
-        point, group = (",", ".") if (mark or self._decimal_mark(texts)) is DecimalMark.COMMA else (".", ",")
-        form = re.compile(rf"[-+]?(\d{{1,3}}([{group}]\d{{3}})+|\d+|(?=[{point}]\d))([{point}]\d*)?([eE][-+]?\d+)?")
-        values: list[float | None] = []
-        for row, text in zip(self.rows, texts, strict=True):
-            if text.casefold() in _MISSING:
-                values.append(None)
-            elif form.fullmatch(text) and isfinite(value := float(text.replace(group, "").replace(point, "."))):
-                values.append(value)
-            else:
-                raise self.sheet.error(
-                    f"{row.cell(index)!r} under {self.names[index]!r} is not a number with a decimal {point!r}. "
-                    "Correct it, or leave the cell empty.",
-                    row.line,
-                )
-        return values
-
-    def _decimal_mark(self, texts: Sequence[str]) -> DecimalMark:
-        doubtful = None
-        for row, text in zip(self.rows, texts, strict=True):
-            marks = re.findall("[.,]", text)
-            if _GROUPED.fullmatch(text):
-                # Only where semicolons delimit does a point group thousands.
-                if marks == [","] or self.sheet.delimiter == ";":
-                    doubtful = doubtful or (row.line, text)
-            elif marks:
-                repeated = marks.count(marks[-1]) > 1
-                return DecimalMark.COMMA if (marks[-1] == ",") != repeated else DecimalMark.POINT
-        if doubtful:
-            line, text = doubtful
-            raise self.sheet.error(f"{text!r} can be read two ways. Give --decimal point or --decimal comma.", line)
-        return DecimalMark.POINT
-
-
-def find_table(sheet: Sheet) -> RowTable:
-    """The rows that have a time, under the header just above them; titles and footers are left out."""
-    first, time_columns, counts_hours = _first_data_row(sheet)
-    # A row with a spoilt time must not pass for the header: it is data, and is reported as such.
-    while first > 1 and _looks_like_data(sheet.rows[first - 1], sheet.rows[first]):
-        first -= 1
-    header, units = sheet.rows[first - 1], Row(0, [])
-    if first > 1 and _is_unit_row(header, sheet.rows[first - 2], time_columns):
-        header, units = sheet.rows[first - 2], header
-    rows = [row for row in sheet.rows[first:] if row.cells not in (header.cells, units.cells)]
-    rows = [row for row in rows if not row.cells[0].startswith("# ")]
-    while len(rows) > 1 and _is_footer(rows[-1], time_columns[0]):
-        rows.pop()
-    width = max(len(header.cells), len(units.cells))
-    for row in rows:
-        if len(row.cells) > width:
-            raise sheet.error(
-                f"{len(row.cells)} cells under {width} headers. Name every column; "
-                "if the numbers have decimal commas, separate the cells with semicolons.",
-                row.line,
+    def timeline(self, zone: tzinfo) -> Timeline:
+        """Call this before `numbers`: it drops the rows that have no time."""
+        texts = self._stamps()
+        try:
+            instants, local = parse_readings(texts, self.dated, self._options.date_order or self._stated_order())
+        except DoubtfulDateError as doubt:
+            message = f"{texts[doubt.row]!r} can be read two ways. Give --date-order day-first or month-first."
+            raise self.error(message, doubt.row) from None
+        spoilt = np.isnan(instants)
+        if (row := first_of_too_many(spoilt)) is not None:
+            raise self.error(f"{texts[row]!r} is not a time. Write every row's as 2024-07-16 13:00.", row)
+        local &= ~spoilt
+        instants[local] = localise(instants[local], zone)
+        if (skipped := np.isnan(instants) & local).any():
+            row = int(skipped.argmax())
+            raise self.error(
+                f"{texts[row]} does not exist in {zone}: the clocks went forward. If the logger keeps "
+                "another time, name its zone with --timezone (UTC, or Etc/GMT-2 for UTC+2 all year).",
+                row,
             )
-    names, unit_cells = ([row.cell(index) for index in range(width)] for row in (header, units))
-    return RowTable(sheet, header.line, names, unit_cells, rows, time_columns, counts_hours)
-
-
-def unit_in(text: str, quantity: Quantity) -> str | None:
-    """The unit with which a header ends: `flow_l_s`, `Flow (m³/h)`, `Q, gpm`."""
-    found = words(text)
-    for unit in UNITS[quantity]:
-        for spelling in (unit, *_OTHER_SPELLINGS.get(unit, ())):
-            parts = words(spelling)
-            if found[-len(parts) :] == parts or found[-1:] == ["".join(parts)]:
-                # "1000 m3/d" is another unit.
-                return None if re.search(r"\b10+ ?[^\W\d_]|thousand", text.casefold()) else unit
-    return None
-
-
-def words(text: str) -> list[str]:
-    """A header without its case and punctuation."""
-    return re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text).replace("^", "").casefold())
-
-
-def _first_data_row(sheet: Sheet) -> tuple[int, tuple[int, ...], bool]:
-    for position, row in enumerate(sheet.rows[1:], 1):
-        above = sheet.rows[position - 1]
-        # A title may hold a date too ("Exported, 2024-07-16"), but has no header above and no number beside it.
-        numbers = [cell for cell in row.cells if not is_stamp(cell) and re.match(r"[-+\u2212]?[.,]?\d", cell)]
-        stamped = [index for index, cell in enumerate(row.cells) if is_stamp(cell)]
-        named = any(_TIME_HEADER.search(above.cell(index).casefold()) for index in stamped)
-        if len(above.cells) < 2 or not (numbers or named) or any(map(is_stamp, above.cells)):
-            continue
-        dates = [index for index in stamped if has_date(row.cells[index])]
-        clocks = [index for index in stamped if index not in dates]
-        hours = [
-            i for i, name in enumerate(above.cells) if name.casefold() in _HOUR_HEADERS and row.cell(i).isdecimal()
-        ]
-        if dates and clocks and not has_clock(row.cells[dates[0]]):
-            return position, (dates[0], clocks[0]), False
-        if dates and hours and not has_clock(row.cells[dates[0]]):
-            raise sheet.error("the hour is a bare number beside a date. Write it as 13:00.", row.line)
-        if stamped or hours:
-            return position, tuple((dates or clocks or hours)[:1]), not stamped
-    raise sheet.error(
-        "found no header with timed rows under it. The file needs a header such as 'time,flow_l_s', "
-        "then rows such as '2024-07-16 13:00,188.9'. A spreadsheet's day numbers must be formatted as dates."
-    )
-
-
-def _looks_like_data(row: Row, below: Row) -> bool:
-    numeric = [index for index, cell in enumerate(below.cells) if _NUMBER.fullmatch(cell) and not is_stamp(cell)]
-    return bool(numeric) and all(_NUMBER.fullmatch(row.cell(index)) for index in numeric)
-
-
-def _is_unit_row(row: Row, above: Row, time_columns: tuple[int, ...]) -> bool:
-    if len(above.cells) < 2:
-        return False
-    named_here, named_above = (_TIME_HEADER.search(each.cell(time_columns[0]).casefold()) for each in (row, above))
-    if bool(named_here) != bool(named_above) and not any(map(is_stamp, above.cells)):
-        return bool(named_above)
-    cells = [cell for index, cell in enumerate(row.cells) if index not in time_columns and cell]
-    bare = {"".join(words(unit)) for units in UNITS.values() for unit in (*units, *UNIT_WORDS)}
-    return any("".join(words(cell)) in bare for cell in cells)
-
-
-def _is_footer(row: Row, time_column: int) -> bool:
-    text = row.cell(time_column)
-    if is_stamp(text) or text.isdecimal():
-        return False
-    return bool(_FOOTERS.match(row.cells[0].casefold())) or (len(row.cells) == 1 and not text[:1].isdigit())
-
-
-class ArrayTable:
-    """A table's columns as arrays."""
-
-    def __init__(self, table: RowTable, options: ReadOptions) -> None:
-        self._table, self._decimal = table, options.decimal
-        self.names, self.header = table.names, table.header
-        self.lines = np.array([row.line for row in table.rows])
-        self.value_columns = [index for index in range(len(table.names)) if index not in table.time_columns]
-        self.notes: list[str] = []
-
-    def error(self, message: str, line: int | None = None) -> Exception:
-        return self._table.sheet.error(message, line or self._table.header_line)
+        self.notes += counted("A row without a readable time is left out", self.lines[spoilt])
+        self._rows = self._rows[~spoilt]
+        return Timeline.of(instants[~spoilt], self.lines, zone)
 
     def numbers(self, index: int) -> Floats:
-        return np.array(self._table.numbers(index, self._decimal), float)
+        """NaN for a missing value."""
+        texts, name = self._texts(index), self.names[index]
+        if self._sheet.numbers:
+            stored = self._sheet.numbers[index][self._rows]
+            texts = np.where(np.isnan(stored), texts, "")
+        mark = self._options.decimal or self._decimal_mark(texts)
+        values = parse_numbers(texts, mark)
+        if self._sheet.numbers:
+            values = np.where(np.isnan(stored), values, stored)
+        spoilt = np.isinf(values)
+        if (row := first_of_too_many(spoilt)) is not None:
+            raise self.error(
+                f"{texts[row]!r} under {name!r} is not a number with a decimal {mark}. "
+                "Correct it, or leave the cell empty.",
+                row,
+            )
+        self.notes += counted(f"No value under {name!r}", self.lines[np.isnan(values)])
+        self.notes += counted(f"Text under {name!r} is taken as missing", self.lines[spoilt])
+        return np.where(spoilt, np.nan, values)
 
-    def instants(self, zone: tzinfo, order: DateOrder | None) -> Floats:
-        return np.array([t.timestamp() for t in parse_instants(self._table.sheet, self._table.stamps(), zone, order)])
+    def _texts(self, index: int) -> Texts:
+        column, rows = self._sheet.columns[index], self._rows
+        # A slice copies nothing.
+        return column[rows[0] : rows[-1] + 1] if rows[-1] - rows[0] + 1 == len(rows) else column[rows]
 
+    def _stamps(self) -> Texts:
+        texts, *clocks = map(self._texts, self._layout.time_columns)
+        if self._layout.counts_hours:
+            return np.array([f"{int(t) % 24}:00" if re.fullmatch(r"\d{1,6}", t) else t for t in texts.tolist()], TEXT)
+        return texts + " " + clocks[0] if clocks else texts
 
-Table = ArrayTable
+    def _stated_order(self) -> DateOrder | None:
+        header = self.header(self._layout.time_columns[0]).casefold()
+        return next((order for order, form in _ORDER_IN_HEADER.items() if re.search(form, header)), None)
+
+    def _decimal_mark(self, texts: Texts) -> DecimalMark:
+        if mark := mark_shown(texts):
+            return mark
+        row = first_doubtful(texts, self._sheet.delimiter)
+        if row is None:
+            return DecimalMark.POINT
+        others = set() if self._sheet.numbers else {mark_shown(self._texts(i)[:1000]) for i in self.value_columns}
+        shown = [mark for mark in others if mark]
+        if len(shown) == 1:
+            return shown[0]
+        raise self.error(f"{texts[row]!r} can be read two ways. Give --decimal point or --decimal comma.", row)
 
 
 def read_table(path: Path, options: ReadOptions, *, timed: bool = True) -> Table:
-    sheet = read_sheet(path)
-    if timed:
-        return Table(find_table(sheet), options)
-    header, *rows = sheet.rows
-    return Table(RowTable(sheet, header.line, header.cells, [""] * len(header.cells), rows, (), False), options)
+    asked = [header for header in options.columns.values() if not header.isascii()]
+    sheet = read_sheet(path, options.sheet, (*TELLING_WORDS, *asked))
+    return Table(sheet, timed_layout(sheet, options.columns.get("time")) if timed else plain_layout(sheet), options)
+
+
+def first_of_too_many(spoilt: NDArray[np.bool_]) -> int | None:
+    return int(spoilt.argmax()) if spoilt.mean() > _SPOILT_SHARE else None

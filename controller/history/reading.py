@@ -9,7 +9,7 @@ import numpy as np
 
 from config.ids import PumpId, SignalId
 from config.site import Site
-from controller.history.columns import Table, read_table
+from controller.history.columns import Table, first_of_too_many, read_table
 from controller.history.headers import FACTORS, Kind
 from controller.history.log import Floats, Log
 from controller.history.notation import ReadOptions
@@ -55,11 +55,11 @@ def read_log(path: Path, site: Site, options: ReadOptions = _NO_OPTIONS) -> Log:
             f"with roles from: {', '.join(role.names[0] for role in roles.values())}."
         )
     units = {key: unit_of(table, index, roles[key].kind, roles[key].names, options) for key, index in found.items()}
-    timeline = Timeline.of(table.instants(zone, options.date_order), table.lines, zone)
-    notes = [*table.notes, *timeline.repeats(), *timeline.gaps()]
+    timeline = table.timeline(zone)
     columns = {
-        key: timeline.place(measured(table, index, roles[key].kind, units[key], notes)) for key, index in found.items()
+        key: timeline.place(_measured(table, index, roles[key].kind, units[key])) for key, index in found.items()
     }
+    notes = [*table.notes, *timeline.repeats(), *timeline.gaps()]
     if unused:
         notes.append(f"Not used: {listed(table, unused)}. --column ROLE=HEADER gives a column a role.")
     return Log(
@@ -71,8 +71,8 @@ def read_log(path: Path, site: Site, options: ReadOptions = _NO_OPTIONS) -> Log:
 
 
 def read_series(path: Path, quantity: Literal["flow", "price"], options: ReadOptions = _NO_OPTIONS) -> Series:
-    _, timeline, values, notes = timed_column(path, quantity, options)
-    return Series(timeline.times, values, [*notes, *timeline.gaps()])
+    table, timeline, values = timed_column(path, quantity, options)
+    return Series(timeline.times, values, [*table.notes, *timeline.gaps()])
 
 
 def read_columns(
@@ -84,7 +84,7 @@ def read_columns(
     table = read_table(path, options, timed=False)
     values: dict[str, Floats] = {}
     units: dict[str, str] = {}
-    notes, free = list(table.notes), table.value_columns
+    free = table.value_columns
     for kind in sorted(kinds, key=lambda kind: kind not in options.columns):
         index = find_column(table, kind, options, free)
         if index is None:
@@ -95,7 +95,7 @@ def read_columns(
             )
         free = [other for other in free if other != index]
         unit = unit_of(table, index, kind, [kind], options)
-        values[kind] = measured(table, index, kind, unit, notes)
+        values[kind] = _measured(table, index, kind, unit)
         units[kind] = "relative" if unit == "%" else unit
     whole = np.ones(len(table.lines), bool)
     for role, column in values.items():
@@ -103,37 +103,37 @@ def read_columns(
             whole &= ~np.isnan(column)
     if not whole.any():
         raise table.error(f"no row has all of: {', '.join(wanted)}. Fill them in.")
-    notes += counted("An incomplete row is left out", table.lines[~whole])
+    notes = table.notes + counted("An incomplete row is left out", table.lines[~whole])
     return Columns({role: column[whole] for role, column in values.items()}, units, notes)
 
 
-def timed_column(path: Path, kind: Kind, options: ReadOptions) -> tuple[Table, Timeline, Floats, list[str]]:
-    """One quantity's values along the timeline, with notes on all but the gaps."""
+def timed_column(path: Path, kind: Kind, options: ReadOptions) -> tuple[Table, Timeline, Floats]:
+    """One quantity's values along the timeline. The table's notes tell of all but the gaps."""
     check_roles(options, ["time", kind])
     zone = zone_named(options.timezone or "UTC")
     table = read_table(path, options)
     index = sole_column(table, kind, options)
     unit = unit_of(table, index, kind, [kind], options)
-    timeline = Timeline.of(table.instants(zone, options.date_order), table.lines, zone)
-    notes = list(table.notes)
-    values = timeline.place(measured(table, index, kind, unit, notes))
+    timeline = table.timeline(zone)
+    values = timeline.place(_measured(table, index, kind, unit))
     if np.isnan(values).all():
         raise table.error(f"the {kind} column is empty. Fill it in, or choose another with --column.")
-    return table, timeline, values, notes + timeline.repeats()
+    table.notes += timeline.repeats()
+    return table, timeline, values
 
 
-def measured(table: Table, index: int, kind: Kind, unit: str, notes: list[str]) -> Floats:
-    """A column in the program's units, row by row. What is missing or mended is added to `notes`."""
+def _measured(table: Table, index: int, kind: Kind, unit: str) -> Floats:
+    """A column in the program's units, row by row. What is missing or mended is added to the table's notes."""
     values, name = table.numbers(index), table.names[index]
-    notes += counted(f"No value under {name!r}", table.lines[np.isnan(values)])
     if kind == "flow" and (negative := values < 0).any():
         wrong = values < -_METER_NOISE * max(np.nanmax(values), 0.0)
         # In a long log these are a meter's faults; if they are common, the sign or the column is wrong.
-        if wrong.mean() > 0.01:
-            row = wrong.argmax()
+        if (row := first_of_too_many(wrong)) is not None:
             message = f"the flow {values[row]:g} is negative. Correct it, or leave the cell empty."
-            raise table.error(message, int(table.lines[row]))
-        notes += counted(f"A slightly negative flow under {name!r} is taken as zero", table.lines[negative & ~wrong])
-        notes += counted(f"A negative flow under {name!r} is taken as missing", table.lines[wrong])
+            raise table.error(message, row)
+        table.notes += counted(
+            f"A slightly negative flow under {name!r} is taken as zero", table.lines[negative & ~wrong]
+        )
+        table.notes += counted(f"A negative flow under {name!r} is taken as missing", table.lines[wrong])
         values = np.where(wrong, np.nan, np.maximum(values, 0.0))
     return values * FACTORS[kind][unit]

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 from config.errors import InputError
 from config.ids import PumpId, SignalId
@@ -10,7 +11,13 @@ from controller.history.columns import Table
 from controller.history.headers import FACTORS, NAMES, Kind, is_named, split_unit, unit_in, words
 from controller.history.notation import ReadOptions
 
-_STATION_KINDS = ("flow", "pressure", "power", "level", "suction")
+_STATION_KINDS: tuple[Literal["flow", "pressure", "power", "level", "suction"], ...] = (
+    "flow",
+    "pressure",
+    "power",
+    "level",
+    "suction",
+)
 _FILLERS = {"station", "pump", "discharge", "outlet", "total", "rate", "active", "reservoir", "water"}
 
 
@@ -28,9 +35,9 @@ def site_roles(site: Site) -> dict[SignalId | PumpId, Role]:
         roles[SignalId("points", name, "pressure")] = Role("pressure", (f"{name}.pressure",), (name,))
     for name in site.stations:
         for kind in _STATION_KINDS:
-            key = SignalId("stations", name, kind)  # type: ignore[arg-type]
+            key = SignalId("stations", name, kind)
             names, owners = ((kind, str(key)), ("", name)) if alone else ((str(key),), (name,))
-            roles[key] = Role(kind, names, owners)  # type: ignore[arg-type]
+            roles[key] = Role(kind, names, owners)
     for pump in site.pumps():
         owners = (pump.pump, str(pump)) if alone else (str(pump),)
         roles[pump] = Role("hz", tuple(f"{owner}.hz" for owner in owners), owners)

@@ -1,16 +1,22 @@
-"""Time stamps as people write them, and local clock readings as instants."""
+"""Time stamps as people write them.
+
+A file has few shapes of stamp, such as `00.00.0000 00:00`. Each is matched once, and its digits are read as arrays.
+"""
 
 import re
-from collections.abc import Sequence
-from datetime import UTC, date, datetime, timedelta, tzinfo
-from itertools import pairwise
+from collections import defaultdict
+from typing import NamedTuple
 
-from controller.history.cells import Sheet
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.history.log import Floats
 from controller.history.notation import DateOrder
+from controller.history.sheet import Texts
+from controller.history.zones import DAY_S
 
-#: Stands in for the date of a typical day, whose rows give only the time.
-UNDATED = date(2000, 1, 1)
-
+# Stands in for the date of a typical day, whose rows give only the time.
+_UNDATED = (2000, 1, 1)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DATE = (
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
@@ -20,7 +26,20 @@ _CLOCK = (
     r"(?P<hour>\d\d?)[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))? ?(?P<half>[ap])?(?:(?<=[ap])\.?m\.?)?"
     r" ?(?:(?P<utc>z|utc|gmt)?(?:(?P<sign>[-+])(?P<east_h>\d\d?):?(?P<east_min>\d\d)?)?)"
 )
-_STAMP = re.compile(rf"(?:{_DATE}(?:[ t_]|, |$))?(?:{_CLOCK})?")
+_STAMP = re.compile(rf"(?:{_DATE}(?:[ t_]|, |$))?(?:{_CLOCK})?", re.IGNORECASE | re.ASCII)
+_DIGITS_AS_ZERO = str.maketrans("123456789", "0" * 9)
+_DIGIT_FIELDS = ("a", "b", "c", "hour", "minute", "east_h", "east_min")
+_BATCH = 50_000
+
+
+class Readings(NamedTuple):
+    seconds: Floats  # since 1970 by the stamp's own clock, or in UTC where it has an offset; NaN if it is no time
+    local: NDArray[np.bool_]  # has no offset
+
+
+class DoubtfulDateError(Exception):
+    def __init__(self, row: int) -> None:
+        self.row = row
 
 
 def is_stamp(text: str) -> bool:
@@ -39,107 +58,95 @@ def has_clock(text: str) -> bool:
     return match is not None and match["hour"] is not None
 
 
-def parse_instants(
-    sheet: Sheet, cells: Sequence[tuple[int, str]], zone: tzinfo, order: DateOrder | None
-) -> list[datetime]:
-    """The instant, in UTC, of each (line, text). Stamps without an offset are clock readings in `zone`."""
-    matches = []
-    dated = has_date(cells[0][1])
-    for line, text in cells:
-        match = _match(text)
-        if match is None or (match["a"] is not None) != dated:
-            raise sheet.error(f"{text!r} is not a time. Write every row's as 2024-07-16 13:00.", line)
-        matches.append(match)
-    order = order or _date_order(sheet, cells, matches)
-    readings = []
-    for (line, text), match in zip(cells, matches, strict=True):
-        try:
-            readings.append(_reading(match, order))
-        except (ValueError, OverflowError) as error:
-            raise sheet.error(f"{text!r} is not a time ({error}). Write it as 2024-07-16 13:00.", line) from error
+def parse_readings(texts: Texts, dated: bool, order: DateOrder | None) -> Readings:
+    """Without `dated`, times of day that run on through midnight belong to the next day."""
+    dates = np.zeros((3, len(texts)), np.int16)  # year, month and day, as if the day came first
+    clock_s = np.full(len(texts), np.nan)
+    local, swappable = np.ones(len(texts), bool), np.zeros(len(texts), bool)
+    dotted = False
+    for start in range(0, len(texts), _BATCH):
+        batch = [" ".join(text.split()) for text in texts[start : start + _BATCH].tolist()]
+        by_shape = defaultdict(list)
+        for row, shape in enumerate("\n".join(batch).translate(_DIGITS_AS_ZERO).split("\n")):
+            by_shape[shape].append(row)
+        for shape, members in by_shape.items():
+            match = _match(shape)
+            if match is None or (match["a"] is not None) != dated:
+                continue
+            codes = np.array([batch[row] for row in members]).view(np.uint32).reshape(len(members), -1)
+            fields = {name: _digits(codes, *match.span(name)) for name in _DIGIT_FIELDS}
+            rows = np.array(members) + start
+            dates[:, rows] = _date(match, fields)
+            clock_s[rows] = _clock_s(match, fields, codes)
+            local[rows] = not (match["utc"] or match["sign"])
+            if dated and match["a"].isdigit() and len(match["a"]) <= 2 and match["b"].isdigit():
+                swappable[rows] = True
+                dotted |= match["mark"] == "."
+    year, month, day = dates
+    if (order or _date_order(day, month, swappable, dotted)) is DateOrder.MONTH_FIRST:
+        month, day = np.where(swappable, day, month), np.where(swappable, month, day)
+    seconds = _days_since_1970(year, month, day) * DAY_S + clock_s
     if not dated:
-        readings = _past_midnight(readings)
-    return _instants(sheet, [line for line, _ in cells], readings, zone)
+        seconds[1:] += np.cumsum(np.diff(seconds) < -DAY_S / 2) * DAY_S
+    return Readings(seconds, local)
 
 
 def _match(text: str) -> re.Match[str] | None:
-    return _STAMP.fullmatch(text.casefold()) if text else None
+    return _STAMP.fullmatch(text) if text else None
 
 
-def _date_order(sheet: Sheet, cells: Sequence[tuple[int, str]], matches: Sequence[re.Match[str]]) -> DateOrder:
-    doubtful = None
-    for cell, match in zip(cells, matches, strict=True):
-        first, second = match["a"] or "", match["b"] or ""
-        if not (first.isdigit() and second.isdigit()) or len(first) > 2:
-            continue
-        if int(second) > 12:
-            return DateOrder.MONTH_FIRST
-        if int(first) > 12 or match["mark"] == ".":
-            return DateOrder.DAY_FIRST
-        if int(first) != int(second):
-            doubtful = doubtful or cell
-    if doubtful:
-        line, text = doubtful
-        raise sheet.error(f"{text!r} can be read two ways. Give --date-order day-first or month-first.", line)
+def _digits(codes: NDArray[np.uint32], start: int, end: int) -> Floats:
+    """The number in these places of each row; 0 for no places."""
+    number: Floats = (codes[:, start:end] - float(ord("0"))) @ 10.0 ** np.arange(end - start)[::-1]
+    return number
+
+
+def _date(match: re.Match[str], fields: dict[str, Floats]) -> Floats:
+    if match["a"] is None:
+        return np.array(_UNDATED, float)[:, None]
+    if match["a"].isdigit() and len(match["a"]) == 4:
+        year, month, day = "abc"
+    elif match["a"].isalpha():
+        month, day, year = "abc"
+    else:
+        day, month, year = "abc"
+    months, name = fields[month], match[month][:3].lower()
+    if match[day].isalpha():
+        return np.zeros((3, 1))
+    if name.isalpha():
+        months = np.full_like(months, _MONTHS.index(name) + 1 if name in _MONTHS else 0)
+    return np.array([fields[year] + (2000 if len(match[year]) <= 2 else 0), months, fields[day]])
+
+
+def _clock_s(match: re.Match[str], fields: dict[str, Floats], codes: NDArray[np.uint32]) -> Floats:
+    hour, minute, second = fields["hour"], fields["minute"], np.zeros(len(codes))
+    if match["second"]:
+        start, end = match.span("second")
+        places = min(max(end - start - 3, 0), 6)
+        second = _digits(codes, start, start + 2) + _digits(codes, start + 3, start + 3 + places) / 10**places
+    valid = (minute < 60) & (second < 61)
+    if match["half"]:
+        valid &= hour <= 12
+        hour = hour % 12 + (12 if match["half"] in "pP" else 0)
+    clock_s = (hour * 60 + minute) * 60 + second
+    east_s = (fields["east_h"] * 60 + fields["east_min"]) * (-60 if match["sign"] == "-" else 60)
+    return np.where(valid & (clock_s <= DAY_S), clock_s - east_s, np.nan)
+
+
+def _date_order(
+    first: NDArray[np.int16], second: NDArray[np.int16], swappable: NDArray[np.bool_], dotted: bool
+) -> DateOrder:
+    day_first, month_first = ((swappable & (part > 12)).sum() for part in (first, second))
+    if month_first > day_first:
+        return DateOrder.MONTH_FIRST
+    doubtful = swappable & (first != second)
+    if not (day_first or dotted) and doubtful.any():
+        raise DoubtfulDateError(int(doubtful.argmax()))
     return DateOrder.DAY_FIRST
 
 
-def _date(match: re.Match[str], order: DateOrder) -> date:
-    if match["a"] is None:
-        return UNDATED
-    first, second, third = match["a"], match["b"], match["c"]
-    if first.isdigit() and len(first) == 4:
-        year, month, day = first, second, third
-    elif first.isalpha() or (second.isdigit() and order is DateOrder.MONTH_FIRST):
-        month, day, year = first, second, third
-    else:
-        day, month, year = first, second, third
-    if month.isalpha() and month[:3] not in _MONTHS:
-        raise ValueError("unknown month")
-    full_year = int(year) + (2000 if len(year) <= 2 else 0)
-    if not 1900 <= full_year < 3000:
-        raise ValueError("year is out of range")
-    return date(full_year, _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month), int(day))
-
-
-def _reading(match: re.Match[str], order: DateOrder) -> datetime:
-    hour, minute = int(match["hour"] or 0), int(match["minute"] or 0)
-    second = float((match["second"] or "0").replace(",", "."))
-    if (hour, minute, second) > (24, 0, 0) or minute > 59 or second >= 61 or (match["half"] and hour > 12):
-        raise ValueError("no such time of day")
-    if match["half"]:
-        hour = hour % 12 + (12 if match["half"] == "p" else 0)
-    day = _date(match, order)
-    reading = datetime(day.year, day.month, day.day) + timedelta(hours=hour, minutes=minute, seconds=second)
-    if not (match["utc"] or match["sign"]):
-        return reading
-    east = timedelta(hours=int(match["east_h"] or 0), minutes=int(match["east_min"] or 0))
-    return (reading + (east if match["sign"] == "-" else -east)).replace(tzinfo=UTC)
-
-
-def _past_midnight(readings: list[datetime]) -> list[datetime]:
-    """Times of day that run on through midnight belong to the next day."""
-    carried, days = readings[:1], 0
-    for before, after in pairwise(readings):
-        days += before.replace(tzinfo=None) - after.replace(tzinfo=None) > timedelta(hours=12)
-        carried.append(after + timedelta(days=days))
-    return carried
-
-
-def _instants(sheet: Sheet, lines: list[int], readings: list[datetime], zone: tzinfo) -> list[datetime]:
-    direction = -1 if readings[0].replace(tzinfo=None) > readings[-1].replace(tzinfo=None) else 1
-    instants: list[datetime] = []
-    for line, reading in zip(lines[::direction], readings[::direction], strict=True):
-        if reading.tzinfo is not None:
-            instants.append(reading)
-            continue
-        early, late = (reading.replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1))
-        if early > late:
-            raise sheet.error(
-                f"{reading:%Y-%m-%d %H:%M} does not exist in {zone}: the clocks went forward. If the logger keeps "
-                "another time, name its zone with --timezone (UTC, or Etc/GMT-2 for UTC+2 all year).",
-                line,
-            )
-        # In the hour that autumn repeats, a reading that does not advance is on its second pass.
-        instants.append(late if instants and early <= instants[-1] else early)
-    return instants[::direction]
+def _days_since_1970(year: NDArray[np.int16], month: NDArray[np.int16], day: NDArray[np.int16]) -> Floats:
+    months = (year.astype(np.int64) - 1970) * 12 + month - 1
+    first, following = ((months + later).astype("M8[M]").astype("M8[D]").astype(np.int64) for later in (0, 1))
+    valid = (year >= 1900) & (year < 3000) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)
+    return np.where(valid, first + day - 1, np.nan)
