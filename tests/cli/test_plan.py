@@ -103,3 +103,10 @@ def test_the_report_never_overwrites_an_input(plan, demand_of):
     demand = demand_of("0:00,100")
     assert plan("--html", demand, demand=demand)[0] == 2
     assert demand.read_text().endswith("0:00,100")
+
+
+def test_a_gap_of_weeks_counts_in_no_total(plan, demand_of):
+    rows = [f"2024-07-{day} {hour}:00,100" for day in ("01", "22") for hour in (10, 11)]
+    result = json.loads(plan("--json", demand=demand_of(*rows))[1])
+    assert result["volume_m3"] == approx(4 * 360)
+    assert "left out of the totals" in result["notes"][0]
