@@ -4,6 +4,7 @@ import numpy as np
 
 from config.ids import SignalId
 from config.site import Site
+from controller.control.trim import DRY_M
 from controller.history.log import Floats, Log
 from controller.hydraulics.station import StationModel
 from controller.planning.fit_robust import UndeterminedError
@@ -11,7 +12,6 @@ from controller.planning.fit_system import CurveFit, fit_system
 
 __all__ = ["CurveFit", "UndeterminedError", "fit_station", "logged_points"]
 
-_DRY_M = 0.5  # a gauge on an empty pipe reads zero however short the head is
 _NO_FLOW = 0.01  # of the smallest pump's greatest flow: a meter's noise at rest
 
 
@@ -43,7 +43,7 @@ def _column(log: Log, key: SignalId) -> Floats:
 def _worst_surplus(site: Site, log: Log) -> Floats:
     """ΔH at the point furthest under its own target. NaN where any point is unknown, since it may be the worst."""
     over_target = [
-        np.where(pressures > _DRY_M, pressures, np.nan)
+        np.where(pressures >= DRY_M, pressures, np.nan)
         - site.points[name].required_head_m
         - site.points[name].target_surplus_m
         for name, pressures in logged_points(site, log).items()

@@ -1,0 +1,153 @@
+"""`freehead fit`."""
+
+from contextlib import suppress
+from math import inf
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from config.errors import InputError
+from controller.cli.common import HtmlOption, JsonOption, new_app, print_json
+from controller.cli.table_options import (
+    ColumnOption,
+    DateOrderOption,
+    DecimalOption,
+    FlowUnitOption,
+    SheetOption,
+    TimezoneOption,
+    UnitOption,
+    read_options,
+)
+
+if TYPE_CHECKING:
+    from controller.reports.fit import PumpFitReport, StationFitReport
+
+fit_app = new_app("Fit a pump's curves, or a station's required head, to measurements.")
+
+_SQLITE_MARK = b"SQLite format 3\0"
+_USUAL_HZ = 50.0
+_MOST_OVERSPEED = 2.0
+
+
+@fit_app.command()
+def pump(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table of flow, head and optionally power and speed.")],
+    rated_hz: Annotated[
+        float | None, typer.Option(metavar="HZ", help="Frequency at which the curves hold; 50 for speeds in Hz.")
+    ] = None,
+    rated_rpm: Annotated[
+        float | None, typer.Option(metavar="RPM", help="Shaft speed at that frequency; needed for speeds in rpm.")
+    ] = None,
+    column: ColumnOption = None,
+    unit: UnitOption = None,
+    flow_unit: FlowUnitOption = None,
+    decimal: DecimalOption = None,
+    sheet: SheetOption = None,
+    html: HtmlOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Fit a pump's head and shaft power to two catalogue points, or to many measured at any speeds."""
+    from controller.history.reading import read_columns
+    from controller.planning.fit_pump import fit_pump
+    from controller.planning.fit_robust import UndeterminedError
+    from controller.reports.fit import PumpFitReport
+
+    for option, value in (("--rated-hz", rated_hz), ("--rated-rpm", rated_rpm)):
+        if value is not None and not 0 < value < inf:
+            raise InputError(f"{option} is {value:g}. Give a number above zero.")
+    options = read_options(column, unit, flow_unit, decimal=decimal, sheet=sheet)
+    table = read_columns(file, ["flow", "head"], options, optional=["power", "speed"])
+    notes, speeds = list(table.notes), table.values.get("speed")
+    if speeds is not None:
+        if table.units["speed"] == "Hz" and rated_hz is None:
+            rated_hz = _USUAL_HZ
+            notes.append(f"The curves are those at {_USUAL_HZ:g} Hz. Give --rated-hz if the pump is rated otherwise.")
+        rated = {"Hz": rated_hz, "rpm": rated_rpm, "relative": 1.0}[table.units["speed"]]
+        if rated is None:
+            raise InputError(f"{file}: the speeds are in rpm. Give the pump's rated speed with --rated-rpm.")
+        speeds = speeds / rated
+        if (speeds > _MOST_OVERSPEED).mean() > 0.5:
+            raise InputError(f"{file}: the speeds are over twice the rated one. Check their unit and the rated speed.")
+    try:
+        fit = fit_pump(table.values["flow"], table.values["head"], table.values.get("power"), speeds)
+    except UndeterminedError as error:
+        raise InputError(f"{file}: {error}. Check the columns, or add points across the pump's range.") from error
+    if left_out := len(table.values["flow"]) - len(fit.points.kept):
+        notes.append(f"Rows left out for a pump at rest, a missing speed or a negative head: {left_out}.")
+    _show(PumpFitReport(f"{file.name}: pump curves", fit, rated_hz, rated_rpm, notes), [file], html, as_json)
+
+
+@fit_app.command()
+def station(
+    site_file: Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")],
+    log_file: Annotated[
+        Path, typer.Argument(metavar="LOG", help="A log of flow and pressures, or the record or its state directory.")
+    ],
+    only: Annotated[str | None, typer.Option("--station", metavar="NAME", help="Fit this station alone.")] = None,
+    column: ColumnOption = None,
+    unit: UnitOption = None,
+    flow_unit: FlowUnitOption = None,
+    timezone: TimezoneOption = None,
+    date_order: DateOrderOption = None,
+    decimal: DecimalOption = None,
+    sheet: SheetOption = None,
+    html: HtmlOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Fit each station's required-head curve to a log."""
+    from controller.history.reading import read_log
+    from controller.history.record import RECORD_FILE, Record
+    from controller.learning.station_fit import UndeterminedError, fit_station, logged_points
+    from controller.reports.fit import StationFitReport
+    from controller.site_check import load_checked_site
+
+    site = load_checked_site(site_file)
+    if only is not None and only not in site.stations:
+        raise InputError(f"{site_file} has no station {only!r}. Choose from: {', '.join(map(repr, site.stations))}.")
+    options = read_options(column, unit, flow_unit, timezone, date_order, decimal, sheet)
+    if _is_record(log_file):
+        with Record(log_file) as record:
+            log = record.log()
+    else:
+        log = read_log(log_file, site, options)
+    fits = {}
+    for name in site.stations if only is None else [only]:
+        try:
+            fits[name] = fit_station(site, name, log)
+        except UndeterminedError as error:
+            raise InputError(
+                f"{log_file}: the curve of {name!r} cannot be determined: {error}. Give a log from night to peak with "
+                "the station's flow and pressure and the dictating point's pressure; --column ROLE=HEADER names them."
+            ) from error
+    unlogged = [name for name in site.points if name not in logged_points(site, log)]
+    notes = [*log.notes, *(f"The log lacks the point {name}: the curve may be too low for it." for name in unlogged)]
+    inputs = [site_file, log_file / RECORD_FILE if log_file.is_dir() else log_file]
+    _show(StationFitReport(site, fits, len(log.times), notes), inputs, html, as_json)
+
+
+def _is_record(path: Path) -> bool:
+    if not path.is_file():
+        return path.is_dir()
+    with suppress(OSError), path.open("rb") as file:
+        return file.read(len(_SQLITE_MARK)) == _SQLITE_MARK
+    return False  # the table's reader says why it cannot be read
+
+
+def _show(report: "PumpFitReport | StationFitReport", inputs: list[Path], html: Path | None, as_json: bool) -> None:
+    from rich.console import Console
+
+    from controller.reports.fit import print_fit
+
+    if html is not None:
+        from controller.reports.fit_page import fit_page
+
+        if html.exists() and any(map(html.samefile, inputs)):
+            raise InputError(f"{html}: the report would overwrite an input. Give --html another file.")
+        fit_page(report).write(html)
+    if as_json:
+        print_json(report.as_json())
+    else:
+        print_fit(Console(), report)
+        if html is not None:
+            typer.echo(f"\nThe report is in {html}")
