@@ -6,6 +6,8 @@ import typer
 
 from controller.cli.check import check
 from controller.cli.common import new_app, run_app
+from controller.cli.fit import fit_app
+from controller.cli.history import history_app
 from controller.cli.init import init
 from controller.cli.plan import plan
 from controller.cli.reset import reset
@@ -17,6 +19,8 @@ app.command()(check)
 app.command()(plan)
 app.command()(run)
 app.command()(reset)
+app.add_typer(history_app, name="history")
+app.add_typer(fit_app, name="fit")
 
 
 def _show_version(wanted: bool) -> None:

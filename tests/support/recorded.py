@@ -2,7 +2,13 @@
 
 from datetime import UTC, datetime
 
+from config.ids import SignalId
+from controller.control.loop import Outcome, State
+from controller.control.outcome import View
 from controller.history.record import RecordWriter
+from drivers.values import DriveCommand, DriveState, DriveStatus, Reading, Snapshot
+
+FLOW = SignalId("stations", "bobrovytsia", "flow")
 
 #: The wall time at which a loop's own clock reads zero, unless a test says otherwise.
 START_S = datetime(2026, 3, 2, tzinfo=UTC).timestamp()
@@ -30,3 +36,18 @@ def recorded(path, loop, seconds, start_s=START_S):
     with RecordWriter(path, loop.controller.site) as writer:
         run_into(writer, loop, seconds, start_s)
     return path
+
+
+def cycle_of(site, *, flow=100.0, power=30.0, hz=40.0, surplus=0.0, believed=True, reason="needed"):
+    """A made-up snapshot and outcome, in which the site's first pump runs alone."""
+    values = {"flow": flow, "power": power}
+    signals = {key: Reading(values.get(key.quantity, 10.0)) for key in site.signals()}
+    first, *others = site.pumps()
+    drives = dict.fromkeys([first, *others], DriveStatus(DriveState.STOPPED, 0.0, True))
+    if hz:
+        drives[first] = DriveStatus(DriveState.RUNNING, hz, True)
+    vetted = signals if believed else signals | {FLOW: Reading.failed("implausible")}
+    commands = {first: DriveCommand(bool(hz), hz, reason)}
+    view = View(dict.fromkeys(site.points, surplus), 0.0, {})
+    outcome = Outcome(State({}, {}, {}), commands, commands, (), view, Snapshot(vetted, drives))
+    return Snapshot(signals, drives), outcome

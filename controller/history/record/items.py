@@ -13,6 +13,7 @@ from controller.history.record.layout import DISTURBED, SHORT, TRIM, Channel, La
 #: The record's identity, and how far it has been read.
 Cursor = dict[str, str | int]
 
+_PUMP_FIELDS = {"pumps": "hz", "running": "running"}
 _UNITS = {"flow": "_l_s", "power": "_kw", "permit": "", "short": "", "disturbed": ""}
 
 
@@ -38,7 +39,10 @@ class _Items:
     def put(self, channel: Channel, value: float | str | None, suffix: str = "", name: str = "") -> None:
         if value is None or value == "" or not (isinstance(value, str) or isfinite(value)):
             return
-        owner, own_name = (channel, "hz") if channel[0] == "pumps" else (channel[:-1], field_name(channel[-1]))
+        if channel[0] in _PUMP_FIELDS:
+            owner, own_name = ("pumps", *channel[1:]), _PUMP_FIELDS[channel[0]]
+        else:
+            owner, own_name = channel[:-1], field_name(channel[-1])
         fields = self._fields.setdefault(owner, {})
         fields[(name or own_name) + suffix] = str(value) if isinstance(value, str) else float(value)
 
@@ -69,7 +73,7 @@ def minute_items(layout: Layout, statistics: Floats, time_ms: int) -> Iterator[I
     items = _Items()
     for channel, (mean, _, low, high) in zip(layout.channels, statistics.T.tolist(), strict=True):
         items.put(channel, mean)
-        if channel not in (TRIM, SHORT, DISTURBED):
+        if channel not in (TRIM, SHORT, DISTURBED) and channel[0] != "running":
             items.put(channel, low, "_min")
             items.put(channel, high, "_max")
     return items.at(time_ms, resolution="minute")

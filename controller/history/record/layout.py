@@ -16,8 +16,8 @@ from drivers.values import DriveCommand, DriveState, DriveStatus, Quality, Readi
 
 SHORT_BY_M = 0.5
 
-#: A quantity of which means are kept: a SignalId, ("pumps", STATION, PUMP), ("points", NAME, "surplus"),
-#: ("stations", NAME, "target_head"), or one of the three below.
+#: A quantity of which means are kept: a SignalId, ("pumps", STATION, PUMP) in Hz, ("running", STATION, PUMP),
+#: ("points", NAME, "surplus"), ("stations", NAME, "target_head"), or one of the three below.
 Channel = tuple[str, ...]
 TRIM: Channel = ("site", "trim")
 SHORT: Channel = ("site", "short")  # 1 or 0, and unknown while no point can be read
@@ -25,6 +25,7 @@ DISTURBED: Channel = ("site", "disturbed")  # 1 or 0, and always known
 
 _UNREAD = Reading.failed("not read")
 _SILENT = DriveStatus(DriveState.UNKNOWN)
+_RUNNING = {DriveState.RUNNING: 1.0, DriveState.STOPPED: 0.0, DriveState.FAULTED: 0.0}
 _RAW_DEFLATE = -15
 DICTIONARY_BYTES = 1 << 15  # as far as deflate looks back
 
@@ -76,6 +77,7 @@ class Layout:
         return (
             *self.signals,
             *(("pumps", *pump) for pump in self.pumps),
+            *(("running", *pump) for pump in self.pumps),
             *(("points", name, "surplus") for name in self.points),
             *(("stations", name, "target_head") for name in self.stations),
             TRIM,
@@ -87,10 +89,11 @@ class Layout:
         """One for each channel; None where it is not known or not believed."""
         surpluses = [cycle.surplus_m.get(name) for name in self.points]
         errors = [now - target for now, target in zip(surpluses, self.targets_m, strict=True) if now is not None]
-        drives = cycle.snapshot.drives
+        drives = [cycle.snapshot.drives.get(pump, _SILENT) for pump in self.pumps]
         return [
             *(cycle.vetted.get(key, _UNREAD).value for key in self.signals),
-            *(_hz(drives.get(pump, _SILENT), hz) for pump, hz in zip(self.pumps, self.fixed_hz, strict=True)),
+            *map(_hz, drives, self.fixed_hz),
+            *(_RUNNING.get(status.state) for status in drives),
             *surpluses,
             *map(cycle.target_heads_m.get, self.stations),
             cycle.trim_m,

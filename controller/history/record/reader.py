@@ -67,13 +67,19 @@ class Record:
         ]
         return (min(ends) // MINUTE_MS * 60.0, (max(ends) // MINUTE_MS + 1) * 60.0) if ends else None
 
-    def channels(self, start_s: float | None = None, end_s: float | None = None) -> list[Channel]:
-        """All that the site had at any time in the period."""
+    def layouts(self, start_s: float | None = None, end_s: float | None = None) -> list[Layout]:
+        """Every shape that the site had in the period."""
         used = "SELECT layout FROM minutes WHERE time_ms >= ? AND time_ms < ?"
         start_ms, end_ms = _period_ms(start_s, end_s)
         query = f"SELECT json FROM layouts WHERE id IN ({used}) GROUP BY json ORDER BY min(id)"
         texts = self._rows(query, start_ms - start_ms % MINUTE_MS, end_ms)
-        return list(dict.fromkeys(channel for (text,) in texts for channel in _parsed_layout(text).channels))
+        return [_parsed_layout(text) for (text,) in texts]
+
+    def dropped_through(self, start_s: float | None = None, end_s: float | None = None) -> float | None:
+        """The end of the period's last minute that is kept only as a mean. None if there is none."""
+        query = "SELECT max(time_ms) FROM minutes WHERE NOT has_cycles AND time_ms >= ? AND time_ms < ?"
+        ((time_ms,),) = self._rows(query, *_period_ms(start_s, end_s))
+        return None if time_ms is None else float(time_ms // MINUTE_MS + 1) * 60
 
     def steps(
         self,

@@ -1,0 +1,123 @@
+"""`freehead history`."""
+
+import sys
+from enum import StrEnum
+from io import TextIOWrapper
+from math import isfinite
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from config.errors import InputError
+from controller.cli.common import HtmlOption, JsonOption, new_app, print_json
+from controller.cli.period import FromOption, ToOption, parse_period
+from controller.cli.run import StateDirOption
+
+history_app = new_app("Export and sum up what the daemon has recorded.")
+
+SiteArgument = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
+
+_LONGEST_STEP_S = 86_400
+
+
+class Topic(StrEnum):
+    READINGS = "readings"
+    COMMANDS = "commands"
+    EVENTS = "events"
+    ALARMS = "alarms"
+    SETTINGS = "settings"
+
+
+@history_app.command()
+def export(
+    site_file: SiteArgument,
+    state_dir: StateDirOption = None,
+    start: FromOption = None,
+    end: ToOption = None,
+    step: Annotated[
+        float, typer.Option(metavar="SECONDS", help="Readings are averaged over this time; 0 gives every cycle.")
+    ] = 60,
+    what: Annotated[Topic, typer.Option(help="What to export.")] = Topic.READINGS,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, and not to standard output.")] = None,
+) -> None:
+    """Write the record as CSV."""
+    from controller.history.record import Record
+    from controller.reports.history_csv import Export
+    from controller.reports.history_period import recorded_period
+    from controller.service.state_dir import choose_state_dir
+    from controller.site_check import load_checked_site
+
+    if not (isfinite(step) and 0 <= step <= _LONGEST_STEP_S):
+        raise InputError(f"--step {step:g} is out of range. Give 0 to {_LONGEST_STEP_S} seconds.")
+    site = load_checked_site(site_file)
+    directory = choose_state_dir(site_file, state_dir)
+    _spare_inputs("--out", out, site_file, directory)
+    with Record(directory) as record:
+        period = recorded_period(record, *parse_period(start, end, site.timezone), site.timezone)
+        table = Export(record, period, what, step)
+        if out is None:
+            if isinstance(sys.stdout, TextIOWrapper):
+                sys.stdout.reconfigure(encoding="utf-8", newline="")
+            table.write(sys.stdout)
+        else:
+            try:
+                # Without the byte-order mark, Excel garbles names outside ASCII.
+                with out.open("w", encoding="utf-8-sig", errors="replace", newline="") as file:
+                    rows = table.write(file)
+            except OSError as error:
+                raise InputError(f"{out}: cannot be written ({error.strerror}). Choose another file.") from error
+            typer.echo(f"Wrote {rows} rows to {out}")
+        for note in table.notes():
+            typer.echo(note, err=True)
+
+
+@history_app.command()
+def report(
+    site_file: SiteArgument,
+    state_dir: StateDirOption = None,
+    start: FromOption = None,
+    end: ToOption = None,
+    html: HtmlOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Energy, volume, time short of pressure, and the saving against fixed speed, day by day."""
+    from rich.console import Console
+    from rich.progress import track
+
+    from controller.history.record import Record
+    from controller.reports.history import HistoryReport
+    from controller.reports.history_period import recorded_period
+    from controller.reports.history_totals import Accountant
+    from controller.service.state_dir import choose_state_dir
+    from controller.site_check import load_checked_site
+
+    site = load_checked_site(site_file)
+    directory = choose_state_dir(site_file, state_dir)
+    _spare_inputs("--html", html, site_file, directory)
+    with Record(directory) as record:
+        period = recorded_period(record, *parse_period(start, end, site.timezone), site.timezone)
+        accountant = Accountant(site, record, period)
+        errors = Console(stderr=True)
+        parts = track(period.days(), "Summing", console=errors, transient=True, disable=not errors.is_terminal)
+        days = {day: accountant.totals(part) for day, part in parts}
+    summary = HistoryReport(site.name, period, days, accountant.bases, accountant.notes)
+    if html is not None:
+        from controller.reports.history_page import history_page
+
+        history_page(summary).write(html)
+    if as_json:
+        print_json(summary.as_json())
+    else:
+        summary.print(Console())
+        if html is not None:
+            typer.echo(f"The report is in {html}")
+
+
+def _spare_inputs(option: str, target: Path | None, site_file: Path, directory: Path) -> None:
+    from controller.history.record import RECORD_FILE
+    from controller.service.state_file import STATE_FILE
+
+    inputs = [site_file, directory, directory / STATE_FILE, *directory.glob(f"{RECORD_FILE}*")]
+    if target is not None and target.exists() and any(path.exists() and target.samefile(path) for path in inputs):
+        raise InputError(f"{target} is the site file or part of its state. Give {option} another file.")

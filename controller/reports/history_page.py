@@ -1,0 +1,27 @@
+"""`history report` as a page."""
+
+from plotly.graph_objects import Bar, Figure
+
+from controller.reports.charts import BLUE, GREY, styled
+from controller.reports.history import HistoryReport
+from controller.reports.page import Page
+
+
+def history_page(report: HistoryReport) -> Page:
+    page = Page(report.title)
+    page.headlines(report.headlines())
+    for note in report.notes:
+        page.warning(note)
+    page.chart("Energy against fixed speed, over the time that can be compared", _comparison(report))
+    for table in report.tables():
+        page.table(table)
+    return page
+
+
+def _comparison(report: HistoryReport) -> Figure:
+    days = [day.isoformat() for day in report.days]
+    figures = [totals.figures() for totals in report.days.values()]
+    bars = (("Fixed speed", "baseline_kwh", GREY), ("As run", "compared_kwh", BLUE))
+    figure = Figure([Bar(name=name, x=days, y=[f[key] for f in figures], marker_color=hue) for name, key, hue in bars])
+    figure.update_layout(barmode="group", xaxis_type="category", yaxis_title="kWh")
+    return styled(figure, 360)
