@@ -6,8 +6,7 @@ from typing import Annotated
 import typer
 
 from controller.cli.common import JsonOption, new_app, print_json, run_app
-
-_INTERRUPTED = 130
+from simulators.replay.command import INTERRUPTED, replay
 
 app = new_app("A simulated pump station for trying Freehead without hardware.")
 
@@ -38,19 +37,25 @@ def demo(
     """Run the controller through an example's day, and compare its energy with fixed-speed operation."""
     from rich.console import Console
 
-    from simulators.demo.day import Day, run_fast, run_over_modbus
+    from simulators.demo.day import example_day, show_over_modbus
     from simulators.demo.display import print_summary
 
-    day = Day.of_example(example, hours)
+    day = example_day(example, hours, modbus=not fast)
     console = Console(stderr=as_json, markup=False, emoji=False, highlight=False)
-    plant = run_fast(day, console) if fast else run_over_modbus(day, console)
-    result = day.result(plant)
+    if fast:
+        day.run(console)
+    else:
+        show_over_modbus(day, console)
+    result = day.result()
     if as_json:
         print_json(result)
     else:
-        print_summary(console, plant, result)
+        print_summary(console, day.plant, result)
     if not result["complete"]:
-        raise typer.Exit(_INTERRUPTED)
+        raise typer.Exit(INTERRUPTED)
+
+
+app.command()(replay)
 
 
 def main() -> None:

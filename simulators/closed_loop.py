@@ -1,6 +1,7 @@
 """The controller and the plant, joined without sockets."""
 
 from collections.abc import Mapping
+from math import inf
 from typing import Any, NamedTuple
 
 from config.ids import PumpId
@@ -51,7 +52,8 @@ class ClosedLoop:
     def snapshot(self) -> Snapshot:
         return self._field.snapshot()
 
-    def tick(self) -> Outcome:
+    def tick(self, end_s: float = inf) -> Outcome:
+        """One control period, cut short at `end_s`."""
         plant = self.plant
         outcome = self.controller.cycle(self.snapshot(), self.state, plant.now)
         self.state = outcome.state
@@ -59,7 +61,7 @@ class ClosedLoop:
         if self._record:
             self._cycles.append((plant.now, outcome.commands, lost))
         self._ticks += 1
-        plant.advance_to(self._ticks * self._period_s)
+        plant.advance_to(min(self._ticks * self._period_s, end_s))
         return outcome
 
     def run(self, seconds: float) -> None:

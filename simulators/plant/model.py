@@ -34,6 +34,11 @@ def source_head_m(site: Site, network: Network, station: str, house: PumpHouse) 
     return site.highest_point.required_head_m - static_m + house.level_m - house.nominal_level_m
 
 
+def service_head_m(site: Site) -> float:
+    """The pressure at which consumers get their whole demand, and to which a scenario's leakage refers."""
+    return max(site.highest_point.required_head_m, _LEAST_SERVICE_HEAD_M)
+
+
 def flow_scale(houses: Mapping[str, PumpHouse]) -> float:
     """Model flow over true flow. EPANET's fixed tolerances suit waterworks, so a small booster is magnified."""
     runout_l_s = sum(pump.runout_l_s for house in houses.values() for pump in house.pumps.values())
@@ -41,7 +46,7 @@ def flow_scale(houses: Mapping[str, PumpHouse]) -> float:
 
 
 def model_text(site: Site, network: Network, houses: Mapping[str, PumpHouse]) -> str:
-    service_m = max(site.highest_point.required_head_m, _LEAST_SERVICE_HEAD_M)
+    service_m = service_head_m(site)
     scale = flow_scale(houses)
     sections: defaultdict[str, list[str]] = defaultdict(list)
     sections["JUNCTIONS"] = [f"{CONSUMERS} 0 1"]

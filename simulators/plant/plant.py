@@ -160,18 +160,26 @@ class Totals:
     def __init__(self) -> None:
         self.abs_surplus_m_s = 0.0
         self.least_surplus_m = inf
+        self.recent_least_m = inf  # for a recorder to read and reset
+        self.surplus_m_s = 0.0
         self.short_s = 0.0
+        self.leaked_l = 0.0
 
     def add(self, plant: Plant, step_s: float) -> None:
         for house in plant.stations.values():
             house.energy_kj += house.power_kw * step_s
             house.volume_l += house.flow_l_s * step_s
-        points = plant.site.points
-        over_target_m, surplus_m = min(
-            [(surplus - points[name].target_surplus_m, surplus) for name, surplus in plant.surplus_m.items()]
-        )
+        self.leaked_l += plant.hydraulics.leakage_l_s * step_s
+        over_target_m = surplus_m = inf
+        for name, point in plant.site.points.items():
+            surplus = plant.hydraulics.pressure_m[name] - point.required_head_m
+            if surplus - point.target_surplus_m < over_target_m:
+                over_target_m, surplus_m = surplus - point.target_surplus_m, surplus
+        self.surplus_m_s += surplus_m * step_s
         self.abs_surplus_m_s += abs(surplus_m) * step_s
-        self.least_surplus_m = min(self.least_surplus_m, surplus_m)
+        if surplus_m < self.recent_least_m:
+            self.recent_least_m = surplus_m
+            self.least_surplus_m = min(self.least_surplus_m, surplus_m)
         if over_target_m < -SHORT_BELOW_TARGET_M:
             self.short_s += step_s
 

@@ -7,7 +7,7 @@ import sys
 from pytest import approx
 from rich.console import Console
 
-from simulators.demo.day import Day, run_over_modbus
+from simulators.demo.day import example_day, show_over_modbus
 
 DEMO = [sys.executable, "-m", "simulators.cli", "demo"]
 
@@ -29,7 +29,7 @@ def test_the_first_hour_with_and_without_sockets():
 def test_a_terminal_shows_the_pumps_and_decisions(monkeypatch):
     monkeypatch.setenv("TERM", "xterm")
     console = Console(file=io.StringIO(), force_terminal=True, width=100)
-    run_over_modbus(Day.of_example("bobrovytsia", hours=0.05), console)
+    show_over_modbus(example_day("bobrovytsia", hours=0.05, modbus=True), console)
     for shown in ("00:03:00", "ΔH", "bobrovytsia.p4", "Latest decisions", "started in auto mode"):
         assert shown in console.file.getvalue()
 

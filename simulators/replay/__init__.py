@@ -1,0 +1,1 @@
+"""`freehead-sim replay`: a logged demand, met by the real controller on the simulated plant."""

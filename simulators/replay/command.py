@@ -1,0 +1,163 @@
+"""The `replay` subcommand. It imports its libraries when it runs."""
+
+from collections.abc import Iterator
+from math import inf, isfinite
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from config.errors import InputError
+from controller.cli import table_options as table
+from controller.cli.common import HtmlOption, JsonOption, print_json
+from controller.cli.period import FromOption, ToOption, parse_period
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+    from config.site import Site
+    from controller.history.notation import ReadOptions
+    from simulators.replay.course import Course
+
+INTERRUPTED = 130
+
+_STEP_RANGE_S = (0.05, 300.0)
+_MOST_SCALE = 1e6
+_DEFAULT_TOLERANCE_HZ = 0.5
+
+Period = tuple[float | None, float | None]
+
+
+def replay(
+    site_file: Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")],
+    log: Annotated[Path, typer.Argument(metavar="LOG", help="A CSV or XLSX log, or Freehead's state directory.")],
+    scenario: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="What the controller does not know: wear, noise, leakage.")
+    ] = None,
+    start: FromOption = None,
+    end: ToOption = None,
+    step: Annotated[
+        float | None, typer.Option(metavar="S", help="The control period; the site's, or longer for a long log.")
+    ] = None,
+    scale: Annotated[float, typer.Option(metavar="X", help="Multiply the logged flow by this.")] = 1.0,
+    modbus: Annotated[bool, typer.Option("--modbus", help="Run the daemon through sockets on loopback.")] = False,
+    decisions: Annotated[
+        bool, typer.Option("--decisions", help="With a record: list where SITE would have decided otherwise.")
+    ] = False,
+    tolerance: Annotated[
+        float, typer.Option(metavar="HZ", help="With --decisions: speeds this close count as the same.")
+    ] = _DEFAULT_TOLERANCE_HZ,
+    column: table.ColumnOption = None,
+    unit: table.UnitOption = None,
+    flow_unit: table.FlowUnitOption = None,
+    timezone: table.TimezoneOption = None,
+    date_order: table.DateOrderOption = None,
+    decimal: table.DecimalOption = None,
+    sheet: table.SheetOption = None,
+    as_json: JsonOption = False,
+    html: HtmlOption = None,
+) -> None:
+    """Meet a logged demand with the controller on the simulated plant, and compare with the log and fixed speed."""
+    from rich.console import Console
+
+    from config.toml_file import load_model
+    from controller.site_check import load_checked_site
+    from simulators.replay.comparison import Replay
+    from simulators.replay.summary import print_replay
+    from simulators.scenario import Scenario
+
+    _check_numbers(step, scale, tolerance)
+    if decisions and (scenario or step or scale != 1 or modbus):
+        raise InputError("--decisions simulates no plant. Leave out --scenario, --step, --scale and --modbus.")
+    if html is not None:
+        _check_report(html, [site_file, log, scenario])
+    site = load_checked_site(site_file)
+    period = parse_period(start, end, site.timezone)
+    out, errors = (Console(stderr=stderr, markup=False, emoji=False, highlight=False) for stderr in (False, True))
+    if decisions:
+        from simulators.replay.decisions_report import print_review, write_review
+
+        result = _review(site, log, period, tolerance, errors)
+        print_json(result) if as_json else print_review(out, site.name, result)
+        if html is not None:
+            write_review(html, site.name, result)
+        return
+
+    truth = load_model(scenario, Scenario) if scenario else Scenario()
+    options = table.read_options(column, unit, flow_unit, timezone, date_order, decimal, sheet)
+    run = Replay(site, truth, _course(site, log, options, period, scale), step, modbus=modbus)
+    run.run(errors)
+    result = run.result()
+    print_json(result) if as_json else print_replay(out, site.name, result)
+    if html is not None:
+        from simulators.replay.page import replay_page
+
+        replay_page(run, result).write(html)
+    if not result["complete"]:
+        raise typer.Exit(INTERRUPTED)
+
+
+def _check_numbers(step: float | None, scale: float, tolerance: float) -> None:
+    least, most = _STEP_RANGE_S
+    if step is not None and not least <= step <= most:
+        raise InputError(f"--step {step:g} is not a control period. Give from {least:g} to {most:g} seconds.")
+    if not 0 < scale <= _MOST_SCALE:
+        raise InputError(f"--scale {scale:g} cannot scale a flow. Give more than 0, at most {_MOST_SCALE:g}.")
+    if not (isfinite(tolerance) and tolerance >= 0):
+        raise InputError(f"--tolerance {tolerance:g} is not a difference of speed. Give 0 Hz or more.")
+
+
+def _check_report(html: Path, inputs: list[Path | None]) -> None:
+    """Before the run, which may take minutes."""
+    if html.is_dir() or not html.parent.is_dir():
+        raise InputError(f"{html}: cannot be written. Name a file in a folder that exists.")
+    if html.resolve() in [path.resolve() for path in inputs if path]:
+        raise InputError(f"--html {html} would overwrite an input. Choose another file.")
+
+
+def _course(site: "Site", path: Path, options: "ReadOptions", period: Period, scale: float) -> "Course":
+    from controller.history.reading import read_log
+    from controller.history.record import Record
+    from simulators.replay.course import Course
+    from simulators.replay.record import record_file
+
+    start_s, end_s = period
+    if file := record_file(path):
+        with Record(file) as record:
+            log = record.log(start_s, end_s)
+        if not log.times.size:
+            raise InputError(f"{file}: nothing was recorded in that period. Check --from and --to.")
+    else:
+        log = read_log(path, site, options)
+    try:
+        return Course.of(site, log, -inf if start_s is None else start_s, inf if end_s is None else end_s, scale)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def _review(site: "Site", path: Path, period: Period, tolerance_hz: float, console: "Console") -> dict[str, Any]:
+    from controller.history.record import Record
+    from simulators.replay.decisions import Cycle, review
+    from simulators.replay.decisions_report import review_result
+    from simulators.replay.progress import progress_bar
+    from simulators.replay.record import record_file, recorded_sites
+
+    file = record_file(path)
+    if file is None:
+        raise InputError(f"{path} is not Freehead's record, which --decisions needs. Name the state directory.")
+
+    def with_progress(record: Record) -> Iterator[Cycle]:
+        cycles = record.cycles(*period)
+        if first := next(cycles, None):
+            _, last_s = record.span() or (0.0, first[0])
+            with progress_bar(console, "Deciding again", min(period[1] or inf, last_s) - first[0]) as show:
+                yield first
+                for cycle in cycles:
+                    show(cycle[0] - first[0])
+                    yield cycle
+
+    with Record(file) as record:
+        found = review(site, recorded_sites(file, site, period[0]), with_progress(record), tolerance_hz)
+    if not found.cycles:
+        raise InputError(f"{file} has no cycles in that period. They are kept for history.full_days only.")
+    return review_result(found, site.timezone, tolerance_hz)

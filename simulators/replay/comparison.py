@@ -1,0 +1,164 @@
+"""A replay from start to end, and its figures beside those of the log and of the baseline."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from rich.console import Console
+
+from config.site import Site
+from config.units import LITRES_PER_M3, SECONDS_PER_HOUR
+from controller.history.log import Floats
+from simulators.closed_loop import ClosedLoop
+from simulators.plant.demand import DemandProfile
+from simulators.plant.plant import SHORT_BELOW_TARGET_M, Plant
+from simulators.replay.course import Course
+from simulators.replay.practice import Practice, fixed_speed, leakage_l_s, logged
+from simulators.replay.progress import progress_bar
+from simulators.replay.running import default_step_s, in_auto, run_daemon, run_direct
+from simulators.replay.trace import Trace
+from simulators.scenario import Scenario
+
+_SAME_VOLUME = 0.02
+
+
+class Replay:
+    """Run it once. After an interruption, `course` and the comparisons cover only what has run."""
+
+    def __init__(
+        self, site: Site, scenario: Scenario, course: Course, step_s: float | None = None, *, modbus: bool = False
+    ) -> None:
+        self.step_s = step_s or default_step_s(site, course.duration_s, modbus=modbus)
+        self._own_control, self._lengthened = site.control, not step_s and self.step_s > site.control.period_s
+        self._scenario, self._duration_s = scenario, course.duration_s
+        self.site = in_auto(site, self.step_s)
+        self._compare_over(course)
+        # The plant adds its own leaks, so those of the logged time come off first.
+        demand = DemandProfile(course.edges_s[:-1], course.flow_l_s - self._leakage_l_s)
+        self._loop = None if modbus else ClosedLoop(self.site, scenario, demand, record=False)
+        self.plant = self._loop.plant if self._loop else Plant(self.site, scenario, demand)
+        self.trace = Trace(self.plant, course.duration_s)
+
+    def run(self, console: Console) -> None:
+        with progress_bar(console, f"Simulating at {self.step_s:g} s steps", self._duration_s) as show:
+            self.run_watched(lambda: show(self.plant.now))
+
+    def run_watched(
+        self,
+        watch: Callable[[], None],
+        on_serving: Callable[[Mapping[str, str]], None] = lambda _: None,
+        speed: float | None = None,
+    ) -> None:
+        """`on_serving` and `speed` apply to a run over sockets."""
+
+        def report() -> None:
+            self.trace.follow()
+            watch()
+
+        if self._loop:
+            run_direct(self._loop, self._duration_s, report)
+        else:
+            run_daemon(self.plant, self._duration_s, self.course.time_at, report, on_serving, speed)
+        if self.plant.now < self._duration_s:
+            self.trace.sample()
+            self._compare_over(self.course.until(self.plant.now))
+
+    @property
+    def against_log(self) -> bool:
+        """A meter reads electrical power, so only an electrical model can be said to save against it."""
+        return self.logged.power_kw is not None and self.plant.electrical
+
+    def result(self) -> dict[str, Any]:
+        plant, course = self.plant, self.course
+        result = plant.result()
+        result |= {
+            "kwh_per_m3": _ratio(result["energy_kwh"], result["volume_m3"]),
+            "energy_kind": "electrical" if plant.electrical else "shaft",
+            "from": course.time_at(0.0).isoformat(timespec="seconds"),
+            "to": course.time_at(course.duration_s).isoformat(timespec="seconds"),
+            "duration_s": plant.now,
+            "step_s": self.step_s,
+            "complete": plant.now >= self._duration_s,
+            "gaps": {"count": int(np.count_nonzero(course.gaps_s)), "duration_s": float(course.gaps_s.sum())},
+            "fixed_speed": self._figures(self.baseline),
+        }
+        if figures := self._figures(self.logged):
+            result["logged"] = figures
+        power_kw = (self.logged if self.against_log else self.baseline).power_kw
+        assert power_kw is not None
+        same_rows_kj = float(self.trace.energy_kj(course.edges_s)[np.isfinite(power_kw)].sum())
+        used = _ratio(same_rows_kj, course.integral(power_kw))
+        result["saving_share"] = None if used is None else 1 - used
+        result["saving_against"] = "logged" if self.against_log else "fixed_speed"
+        if self._scenario.network.leakage_l_s:
+            result["leakage_m3"] = plant.totals.leaked_l / LITRES_PER_M3
+            leaked_m3 = course.integral(self._leakage_l_s) / LITRES_PER_M3
+            result["fixed_speed" if self.logged.pressure_m is None else "logged"]["leakage_m3"] = leaked_m3
+        return result | {"notes": [*course.notes, *self.logged.notes, *self.baseline.notes, *self._notes(result)]}
+
+    def _compare_over(self, course: Course) -> None:
+        self.course = course
+        self.logged = logged(self.site, course)
+        self.baseline = fixed_speed(self.site, self._scenario, course)
+        self._leakage_l_s = leakage_l_s(self.site, self._scenario, course, self.logged, self.baseline)
+
+    def _figures(self, practice: Practice) -> dict[str, Any]:
+        course = self.course
+        figures: dict[str, Any] = {}
+        if practice.power_kw is not None:
+            metered = np.isfinite(practice.power_kw)
+            energy_kwh = course.integral(practice.power_kw) / SECONDS_PER_HOUR
+            volume_m3 = course.integral(course.flow_l_s * metered) / LITRES_PER_M3
+            figures |= {"energy_kwh": energy_kwh, "volume_m3": volume_m3, "kwh_per_m3": _ratio(energy_kwh, volume_m3)}
+        if practice.surplus_m is not None and practice.over_target_m is not None:
+            known_s = self._known_s(practice.surplus_m) or 1.0
+            figures["surplus_m"] = {
+                "mean_abs": course.integral(np.abs(practice.surplus_m)) / known_s,
+                "min": float(np.nanmin(practice.surplus_m)),
+            }
+            short_s = course.spans_s[practice.over_target_m < -SHORT_BELOW_TARGET_M].sum()
+            figures["short_time_share"] = float(short_s) / known_s
+        if practice.starts is not None:
+            figures["starts"] = practice.starts
+        return figures
+
+    def _known_s(self, values: Floats) -> float:
+        return float(self.course.spans_s[np.isfinite(values)].sum())
+
+    def _notes(self, result: Mapping[str, Any]) -> list[str]:
+        course, notes = self.course, []
+        if gaps := result["gaps"]["count"]:
+            longest = int(course.gaps_s.argmax())
+            notes.append(
+                f"Long gaps are left out of both sides: {gaps}, of {course.gaps_s.sum() / SECONDS_PER_HOUR:.1f} h in "
+                f"all. The longest ends at {course.time_at(course.edges_s[longest + 1]):%Y-%m-%d %H:%M}."
+            )
+        if self._lengthened:
+            notes.append(
+                f"To save time the control period is {self.step_s:g} s, not the site's "
+                f"{self._own_control.period_s:g} s. --step sets it."
+            )
+        if self._own_control.mode != "auto":
+            notes.append("The site is in advisory mode, and is replayed in auto.")
+        if course.scale != 1:
+            notes.append(f"The flow is scaled by {course.scale:g}, so nothing else in the log is compared.")
+        if self.logged.power_kw is not None:
+            if not self.plant.electrical:
+                notes.append(
+                    "The logged energy is metered electrical energy, but the simulated is shaft energy, which leaves "
+                    "out the losses of motors and drives. So the saving is against fixed speed. To compare with the "
+                    "meter, give every pump type its motor_efficiency and drive_efficiency."
+                )
+            if not np.isfinite(self.logged.power_kw).all():
+                share = self._known_s(self.logged.power_kw) / course.duration_s
+                notes.append(f"The log has power for {share:.1%} of the time; its energy is compared over that only.")
+        leaked_l = self.plant.totals.leaked_l
+        wanted_l = course.integral(course.flow_l_s - self._leakage_l_s)
+        got = _ratio(result["volume_m3"] * LITRES_PER_M3 - leaked_l, wanted_l)
+        if got is not None and got < 1 - _SAME_VOLUME:
+            notes.append(f"Consumers got only {got:.1%} of their demand, which flatters the saving.")
+        return notes
+
+
+def _ratio(top: float, bottom: float) -> float | None:
+    return top / bottom if bottom else None

@@ -1,0 +1,104 @@
+"""The stretches of a log that can be replayed, joined end to end."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from math import inf
+from typing import Self
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+from config.errors import InputError
+from config.ids import SignalId
+from config.site import Site
+from config.units import SECONDS_PER_HOUR
+from controller.history.log import Floats, Log
+
+_GAP_STEPS = 6  # a flow holds for this many usual steps, or for an hour if that is longer
+
+
+@dataclass(frozen=True)
+class Course:
+    """Row i of the course is row `rows[i]` of the log, and lasts from `edges_s[i]` to `edges_s[i + 1]`."""
+
+    log: Log
+    zone: ZoneInfo
+    rows: NDArray[np.intp]
+    wall_s: Floats  # when each row began, since the epoch
+    edges_s: Floats  # simulated time, in which the gaps do not exist
+    flows_l_s: Mapping[str, Floats]  # by station, leakage included
+    scale: float
+    notes: Sequence[str]
+
+    @classmethod
+    def of(cls, site: Site, log: Log, start_s: float = -inf, end_s: float = inf, scale: float = 1.0) -> Self:
+        zone = ZoneInfo(site.timezone)
+        flows = {name: log.signals[key] for name in site.stations if (key := _flow_of(name)) in log.signals}
+        rows = np.flatnonzero(np.isfinite(np.sum(list(flows.values()), axis=0))) if flows else np.empty(0, np.intp)
+        if not rows.size:
+            raise InputError("no row has a flow. Name its column as in 'flow_l_s', or choose it with --column.")
+        steps_s = np.diff(log.times) if log.times.size > 1 else np.array([SECONDS_PER_HOUR])
+        usual_s = float(np.quantile(steps_s, 0.5, method="lower"))
+        longest_s = max(_GAP_STEPS * usual_s, SECONDS_PER_HOUR)
+        begins = log.times[rows]
+        ends = np.append(begins[1:], log.times[-1] + (steps_s[-1] if steps_s[-1] <= longest_s else usual_s))
+        ends = np.where(ends - begins > longest_s, begins + usual_s, ends)
+        kept = (ends > start_s) & (begins < end_s)
+        if not kept.any():
+            first, last = (f"{datetime.fromtimestamp(at, zone):%Y-%m-%d %H:%M}" for at in (begins[0], ends[-1]))
+            raise InputError(f"it has no flow between --from and --to. It runs from {first} to {last}.")
+        rows, begins, ends = rows[kept], np.maximum(begins[kept], start_s), np.minimum(ends[kept], end_s)
+
+        notes = list(log.notes)
+        held = np.count_nonzero(np.searchsorted(log.times, ends) - rows > 1)
+        if held:
+            notes.append(f"A flow is missing for a short while, so the one before holds: {held} in all.")
+        if absent := [name for name in site.stations if name not in flows]:
+            notes.append(f"The log has no flow for {', '.join(absent)}, so the demand is that of the other stations.")
+        scaled = {name: scale * np.maximum(values[rows], 0.0) for name, values in flows.items()}
+        return cls(log, zone, rows, begins, np.append(0.0, np.cumsum(ends - begins)), scaled, scale, notes)
+
+    @property
+    def duration_s(self) -> float:
+        return float(self.edges_s[-1])
+
+    @property
+    def spans_s(self) -> Floats:
+        return np.diff(self.edges_s)
+
+    @property
+    def flow_l_s(self) -> Floats:
+        return np.asarray(np.sum(list(self.flows_l_s.values()), axis=0))
+
+    @property
+    def gaps_s(self) -> Floats:
+        """The time left out after each row but the last."""
+        return np.round(np.diff(self.wall_s) - self.spans_s[:-1], 3)
+
+    def signal(self, key: SignalId) -> Floats | None:
+        """What was measured beside the flow. It says nothing about a demand that has been scaled."""
+        return self.log.signals[key][self.rows] if key in self.log.signals and self.scale == 1 else None
+
+    def until(self, elapsed_s: float) -> Self:
+        count = min(max(1, int(np.searchsorted(self.edges_s, elapsed_s))), self.rows.size)
+        return replace(
+            self,
+            rows=self.rows[:count],
+            wall_s=self.wall_s[:count],
+            edges_s=np.append(self.edges_s[:count], min(elapsed_s, self.duration_s)),
+            flows_l_s={name: flows[:count] for name, flows in self.flows_l_s.items()},
+        )
+
+    def time_at(self, elapsed_s: float) -> datetime:
+        row = int(np.searchsorted(self.edges_s[:-1], elapsed_s, "right")) - 1
+        return datetime.fromtimestamp(self.wall_s[row] + elapsed_s - self.edges_s[row], self.zone)
+
+    def integral(self, values: Floats) -> float:
+        """Over time, and over the rows that have a value."""
+        return float(np.nansum(values * self.spans_s))
+
+
+def _flow_of(station: str) -> SignalId:
+    return SignalId("stations", station, "flow")

@@ -1,0 +1,57 @@
+"""A replay's figures in words and tables."""
+
+from collections.abc import Callable, Mapping
+from datetime import datetime
+from typing import Any
+
+from rich.console import Console
+
+from config.units import SECONDS_PER_HOUR
+from controller.reports.tables import Column, Row, Table, number, percent, plain, print_table
+from simulators.plant.plant import SHORT_BELOW_TARGET_M
+
+Result = Mapping[str, Any]
+
+SIDES = {"logged": "Logged", "fixed_speed": "Fixed speed"}
+_LINES: tuple[tuple[str, str, Callable[[Any], str]], ...] = (
+    ("Energy, kWh", "energy_kwh", number),
+    ("Water pumped, m³", "volume_m3", lambda volume: number(volume, 0)),
+    ("kWh/m³", "kwh_per_m3", lambda value: number(value, 4)),
+    ("Mean |ΔH|, m", "surplus_m", lambda surplus: number(surplus["mean_abs"], 2)),
+    ("Least ΔH, m", "surplus_m", lambda surplus: number(surplus["min"], 2)),
+    (f"Time over {SHORT_BELOW_TARGET_M} m short", "short_time_share", lambda share: f"{number(100 * share, 2)} %"),
+    ("Pump starts", "starts", str),
+    ("Leakage, m³", "leakage_m3", lambda volume: number(volume, 0)),
+)
+
+
+def period(result: Result) -> str:
+    first, last = (f"{datetime.fromisoformat(result[key]):%Y-%m-%d %H:%M}" for key in ("from", "to"))
+    ending = "" if result["complete"] else ", where it was interrupted"
+    return (
+        f"{first} to {last}{ending}: {result['duration_s'] / SECONDS_PER_HOUR:.1f} h simulated at "
+        f"{result['step_s']:g} s steps, the cold start included. Simulated energy is {result['energy_kind']} energy."
+    )
+
+
+def saving_caption(result: Result) -> str:
+    return f"Saving against {'the log' if result['saving_against'] == 'logged' else 'fixed speed'}"
+
+
+def comparison_table(result: Result) -> Table:
+    sides = {"Freehead": result} | {title: result[key] for key, title in SIDES.items() if key in result}
+    rows = [
+        Row([title, *(shown(side[key]) if key in side else "–" for side in sides.values())])
+        for title, key, shown in _LINES
+        if key in result
+    ]
+    return Table("Comparison", [Column("", numeric=False), *map(Column, sides)], rows)
+
+
+def print_replay(console: Console, name: str, result: Result) -> None:
+    console.print(plain(f"{name}, replayed", "bold"))
+    console.print(plain(period(result)))
+    print_table(console, comparison_table(result))
+    console.print(plain(f"\n{saving_caption(result)}: {percent(result['saving_share'])}", "bold"))
+    for note in result["notes"]:
+        console.print(plain(f"Note: {note}"))
