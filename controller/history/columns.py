@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from config.errors import InputError
 from controller.history.cells import read_sheet
-from controller.history.headers import TELLING_WORDS
+from controller.history.headers import FACTORS, TELLING_WORDS, unit_in
 from controller.history.layout import Layout, plain_layout, timed_layout
 from controller.history.log import Floats
 from controller.history.notation import DateOrder, DecimalMark, ReadOptions
@@ -48,7 +48,11 @@ class Table:
         return any(has_date(" ".join(text.split())) for text in column[self._rows[:100]].tolist())
 
     def header(self, index: int) -> str:
-        return f"{self.names[index]} {self._layout.units.cell(index)}".strip()
+        """The name and what stands under it, unless that would only hide the name's own unit."""
+        name, under = self.names[index], self._layout.units.cell(index)
+        if any(unit_in(name, kind) and unit_in(under, kind) in (None, unit_in(name, kind)) for kind in FACTORS):
+            return name
+        return f"{name} {under}".strip()
 
     def error(self, message: str, row: int | None = None) -> InputError:
         """An error at a row of data, or else at the header."""

@@ -41,7 +41,7 @@ def timed_layout(sheet: Sheet, time_header: str | None) -> Layout:
 def plain_layout(sheet: Sheet) -> Layout:
     """A table without times begins at the first row with two numbers that has words above it."""
     head = sheet.head(_HEAD_ROWS)
-    counts = [sum(bool(_NUMBER.match(cell)) for cell in row.cells) for row in head]
+    counts = [sum(bool(_NUMBER.match(cell)) and not is_unit(cell) for cell in row.cells) for row in head]
     first = next((position for position, count in enumerate(counts) if count >= 2), 0)
     while first and counts[first - 1]:
         first -= 1

@@ -13,7 +13,7 @@ from controller.history.sheet import Texts
 
 _MISSING = {
     *("", "-", "--", "---", "\u2013", "\u2014", "?", "nan", "na", "n/a", "n.a.", "null", "none", "\\n"),
-    *("#n/a", "#н/д", "#nv", "#value!", "#div/0!", "#num!", "#ref!", "bad", "no data"),
+    *("#n/a", "#н/д", "#nv", "#value!", "#div/0!", "#num!", "#ref!", "bad", "no data", "inf", "-inf", "infinity"),
 }
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMERAL = re.compile(r"[-+]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?")

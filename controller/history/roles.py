@@ -62,7 +62,7 @@ def log_columns(
     }
     free = [index for index in table.value_columns if index not in found.values()]
     for key, role in roles.items():
-        if key not in found and (fitting := [index for index in free if _fits(table.header(index), role)]):
+        if key not in found and (fitting := [index for index in free if _fits(table, index, role)]):
             found[key] = _only(table, role.names[0], fitting)
             free.remove(found[key])
     # Only these two are told by their units: a column in bar could be any gauge.
@@ -119,6 +119,8 @@ def unit_of(table: Table, index: int, kind: Kind, names: Sequence[str], options:
     header, choices = table.header(index), ", ".join(FACTORS[kind])
     option = "--flow-unit" if names[0] == "flow" else f"--unit {names[0]}=UNIT"
     stated = unit_in(header, kind)
+    if (in_name := unit_in(table.names[index], kind)) not in (None, stated):
+        raise table.error(f"the header {header!r} says both {in_name} and {stated}. Correct one.")
     given = next((options.units[name] for name in names if name in options.units), None)
     if given is None and stated is None:
         given = options.units.get(kind)
@@ -149,8 +151,12 @@ def _only(table: Table, role: str, found: Sequence[int]) -> int:
     return found[0]
 
 
-def _fits(header: str, role: Role) -> bool:
-    stem, unit = split_unit(header, role.kind)
+def _fits(table: Table, index: int, role: Role) -> bool:
+    # The name alone, so that a strange unit under it is reported rather than the column ignored.
+    stem, unit = (
+        split_unit(table.names[index] or table.header(index), role.kind)[0],
+        unit_in(table.header(index), role.kind),
+    )
     for owner in map(words, role.owners):
         for start in range(len(stem) - len(owner) + 1):
             if stem[start : start + len(owner)] != owner:

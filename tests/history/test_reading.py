@@ -109,6 +109,8 @@ def test_a_bare_flow_is_the_total_of_several_stations(file, site):
     [
         ("flow_l_s,pressure", {}, "no unit of pressure.*--unit pressure=UNIT"),
         ("flow_l_s,Flow (m3/h)", {}, "more than one column could be the flow.*--column"),
+        ("flow_l_s,a\n,m3/h,", {}, "says both L/s and m3/h"),
+        ("flow_l_s,pressure\n,L/s,atm", {}, "no unit of pressure"),
         ("a,b", {}, "no column is recognised.*--column ROLE=HEADER"),
         ("a,b", {"column": ["hil.pressure=a"]}, "'hil.pressure' is not a role.*hill.pressure"),
         ("a,b", {"column": ["a", "flow=b"]}, "gives flow twice"),
@@ -202,7 +204,9 @@ def test_prices(file, header, price):
     assert read_series(file(f"time;{header}\n{NOON};-12,5\n"), "price").values == approx([price])
 
 
-@pytest.mark.parametrize(("unit", "speed", "read_as"), [("Hz", 45, "Hz"), ("rpm", 45, "rpm"), ("%", 0.45, "relative")])
+@pytest.mark.parametrize(
+    ("unit", "speed", "read_as"), [("Hz", 45, "Hz"), ("1/min", 45, "rpm"), ("%", 0.45, "relative")]
+)
 def test_a_pump_curve(file, unit, speed, read_as):
     text = f"Pump 3\nQ;H;Efficiency;NPSH;Speed\nm3/h;ft;%;m;{unit}\n36;100;70;3;45\n72;-;80;4;45\n"
     curve = read_columns(file(text), ["flow", "head"], optional=["power", "speed"])
