@@ -1,6 +1,7 @@
 """The control law: `step` turns a snapshot and a state into proposals and a new state."""
 
 from collections.abc import Mapping
+from math import inf
 from typing import NamedTuple
 
 from config.ids import PumpId, SignalId
@@ -15,14 +16,16 @@ from controller.control.outcome import Event, StationView, View
 from controller.control.plausibility import plausible_ranges, vetted
 from controller.control.point_watch import believed
 from controller.control.readback import read_back
-from controller.control.sensing import MOST_CORRECTION, Sensed, Worst, sense
+from controller.control.sensing import MOST_CORRECTION, Sensed, Worst, restate_correction, sense
 from controller.control.sharing import allot
 from controller.control.state import PointState, State, StationState
 from controller.control.station import UPSET_M, StationCycle
 from controller.control.supply import measure_supply
 from controller.control.trim import Trimmer
+from controller.hydraulics.learned import Learned
 from drivers.values import DriveCommand, Reading, Snapshot
 
+_WORN_BELOW = 0.9
 _MOST_TRIM = 0.35  # of the pumps' shut-off head
 _ASSUMED_FLOW_NOISE = 0.003  # of one pump's flow, until it has been measured
 
@@ -36,14 +39,22 @@ class Decision(NamedTuple):
 
 
 class ControlLaw:
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, learned: Learned) -> None:
         self._site = site
-        self._layouts = {name: StationLayout.of(site, name) for name in site.stations}
+        self._layouts = {name: StationLayout.of(site, name, learned) for name in site.stations}
         self._points = {name: SignalId("points", name, "pressure") for name in site.points}
         self._ranges = plausible_ranges(site)
         self._pump_head_m = max(layout.highest_head_m for layout in self._layouts.values())
         self._pump_flow_l_s = max(layout.largest_flow_l_s for layout in self._layouts.values())
-        self._trimmer = Trimmer(site, _MOST_TRIM * self._pump_head_m)
+        margins = [learned.curves[name].margin_m for name in site.stations if name in learned.curves]
+        learned_margin_m = max(margins) if len(margins) == len(site.stations) else None
+        self._trimmer = Trimmer(site, _MOST_TRIM * self._pump_head_m, learned_margin_m)
+        self._worn = {
+            str(PumpId(station, name)): f"its efficiency is {1 - pump.efficiency:.0%} below the catalogue's"
+            for station, pumps in learned.pumps.items()
+            for name, pump in pumps.items()
+            if pump.efficiency < _WORN_BELOW
+        }
 
     def initial_state(self) -> State:
         return State(
@@ -51,6 +62,24 @@ class ControlLaw:
             {name: _initial_station(layout) for name, layout in self._layouts.items()},
             {name: PointState() for name in self._site.points},
         )
+
+    def taking_over(self, state: State, previous: "ControlLaw") -> State:
+        """The state of a law with other curves, restated in terms of these so that no speed moves."""
+        state = state.copy()
+        flows = {name: station.flow.value or 0.0 for name, station in state.stations.items()}
+        shifts = {
+            name: previous._layouts[name].model.system.head(flow) - self._layouts[name].model.system.head(flow)
+            for name, flow in flows.items()
+        }
+        total = sum(flows.values())
+        shift = sum(shifts[name] * (flow / total if total > 0 else 1 / len(flows)) for name, flow in flows.items())
+        self._trimmer.shift(state, shift)
+        for name, station in state.stations.items():
+            station.bias_m += shifts[name] - shift
+            station.target_lift_m += shifts[name]
+            station.reviewed_at = -inf
+            restate_correction(previous._layouts[name], self._layouts[name], state)
+        return state
 
     def step(self, snapshot: Snapshot, state: State, now: float) -> Decision:
         """Pure: the same arguments give the same decision, and none of them is changed."""
@@ -80,6 +109,8 @@ class ControlLaw:
         for key, reading in signals.items():
             if reading.value is None:
                 journal.alarm(alarms.BAD_SIGNAL, str(key), reading.cause)
+        for pump, cause in self._worn.items():
+            journal.alarm(alarms.PUMP_WORN, pump, cause)
         views = {
             name: StationView(sensed.flow_l_s, sensed.head_m, state.stations[name].target_head_m, cycles[name].reason)
             for name, sensed in senses.items()

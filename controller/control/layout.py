@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from config.ids import PumpId, SignalId
 from config.site import Control, Site, Station
 from config.wiring import Signal
+from controller.hydraulics.learned import Learned
 from controller.hydraulics.station import StationModel
 
 
@@ -36,8 +37,8 @@ class StationLayout:
         return self.config.vessel_l_per_m * max(slope, 0.0)
 
     @classmethod
-    def of(cls, site: Site, name: str) -> "StationLayout":
-        station, model = site.stations[name], StationModel.of(site, name)
+    def of(cls, site: Site, name: str, learned: Learned) -> "StationLayout":
+        station, model = site.stations[name], StationModel.of(site, name).as_learned(learned)
         pump_flows = {pump: model.zone_limit([pump]) for pump in model.pumps}
         return cls(
             name,

@@ -9,6 +9,7 @@ from controller.control.gate import Gate
 from controller.control.law import ControlLaw
 from controller.control.outcome import Event, View
 from controller.control.state import State
+from controller.hydraulics.learned import Learned
 from drivers.values import DriveCommand, Snapshot
 
 __all__ = ["Controller", "Outcome", "State"]
@@ -24,13 +25,18 @@ class Outcome(NamedTuple):
 
 
 class Controller:
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, learned: Learned | None = None) -> None:
         self.site = site
-        self.law = ControlLaw(site)
+        self.learned = (learned or Learned()).valid_for(site)
+        self.law = ControlLaw(site, self.learned)
         self.gate = Gate(site)
 
     def initial_state(self) -> State:
         return self.law.initial_state()
+
+    def taking_over(self, state: State, previous: "Controller") -> State:
+        """For a controller of the same stations, points and pumps."""
+        return self.law.taking_over(state, previous.law)
 
     def cycle(self, snapshot: Snapshot, state: State, now: float) -> Outcome:
         decision = self.law.step(snapshot, state, now)

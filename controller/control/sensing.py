@@ -198,3 +198,21 @@ def _correct(layout: StationLayout, station: StationState, gap: float, gain: flo
     if station.correction_m is not None:
         gap = station.correction_m + gain * min(max(gap - station.correction_m, -most_step), most_step)
     station.correction_m = min(max(gap, -limit), limit)
+
+
+def restate_correction(old: StationLayout, new: StationLayout, state: State) -> None:
+    """Takes out of the gauge correction whatever the new pump curves explain."""
+    station = state.stations[new.name]
+    speeds = {name: state.pumps[key].hz for name, key in new.pump_ids.items() if state.pumps[key].run}
+    if not speeds or station.correction_m is None:
+        station.correction_m = None
+        return
+    before, after = (
+        header_head(
+            [(pumps[name].curve, hz / pumps[name].rated_hz) for name, hz in speeds.items()], station.flow.value or 0.0
+        )
+        for pumps in (old.model.pumps, new.model.pumps)
+    )
+    station.correction_m += after - before
+    station.gauge = station.gauge._replace(correction_m=station.correction_m)
+    station.meter = station.meter._replace(correction_m=station.correction_m)

@@ -12,7 +12,7 @@ from config.ids import SignalId
 from config.site import Point, Site
 from controller.control import alarms
 from controller.control.journal import Journal
-from controller.control.state import PointState, State, Supply, TrimState
+from controller.control.state import PointState, State, Supply, TrimState, Usual
 from drivers.values import Snapshot
 
 #: A gauge that reads less cannot show how far short the point is.
@@ -32,11 +32,11 @@ _PAST_PERIODS = 30
 
 
 class Trimmer:
-    def __init__(self, site: Site, limit_m: float) -> None:
+    def __init__(self, site: Site, limit_m: float, learned_margin_m: float | None) -> None:
         self._points = [(name, point, SignalId("points", name, "pressure")) for name, point in site.points.items()]
         self._control = site.control
         self._period_s = site.control.period_s
-        self._limit_m = limit_m
+        self._limit_m, self._learned_margin_m = limit_m, learned_margin_m
         longest_s = max(point.delay_s + point.report_s for point in site.points.values())
         self._horizon_s = longest_s + _PAST_PERIODS * self._period_s
 
@@ -69,7 +69,7 @@ class Trimmer:
         self._remember(trim, supply, now)
         if asks:
             self._move(trim, max(asks), now, journal)
-        margin_m = self._control.fallback_margin_m if worst_error is None else 0.0
+        margin_m = self._fallback_margin_m(trim) if worst_error is None else 0.0
         trim.margin_m += min(max(margin_m - trim.margin_m, -_MARGIN_STEP_M), _MARGIN_STEP_M)
         if (
             supply.settled and supply.lift_m > trim.value_m - _ARRIVED_M
@@ -77,6 +77,20 @@ class Trimmer:
             else worst_error > -_ARRIVED_M
         ):
             trim.starting = False
+
+    def shift(self, state: State, by_m: float) -> None:
+        """For curves that have moved down by this much. What was measured against the old ones is forgotten."""
+        state.trim.value_m += by_m
+        state.trim.past, state.supply, state.usual_trim = (), None, Usual()
+        for memory in state.points.values():
+            memory.asks_m = None if memory.asks_m is None else memory.asks_m + by_m
+            memory.lift_then_m += by_m
+
+    def _fallback_margin_m(self, trim: TrimState) -> float:
+        if self._learned_margin_m is None:
+            return self._control.fallback_margin_m
+        # The scatter was measured about the curve, so a trim that happened to be below it must not eat the margin.
+        return self._learned_margin_m - min(trim.value_m, 0.0)
 
     def _count(self, trim: TrimState, memory: PointState, point: Point, error: float, then: Supply, now: float) -> None:
         interval, memory.counted_at = now - memory.counted_at, now

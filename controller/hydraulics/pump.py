@@ -1,6 +1,6 @@
 """A centrifugal pump at any speed. `speed` is relative to rated: K in the formulas."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import sqrt
 
 from config.site import PumpType
@@ -90,6 +90,15 @@ class PumpModel:
             kind.rated_hz,
             kind.rated_rpm,
         )
+
+    def __hash__(self) -> int:
+        # Staging looks models up many times in a cycle, and hashing every field would cost more than the rest.
+        return hash(self.curve.shutoff_m)
+
+    def worn(self, head: float, power: float) -> "PumpModel":
+        """With its head and its power multiplied by these."""
+        curve = HeadCurve(head * self.curve.shutoff_m, head * self.curve.resistance)
+        return replace(self, curve=curve, efficiency=self.efficiency / power)
 
     @property
     def regulated(self) -> bool:

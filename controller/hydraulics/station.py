@@ -1,10 +1,11 @@
 """A station's hydraulics: its pumps against the network's required-head curve."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
-from config.site import Site
+from config.site import RequiredHead, Site
+from controller.hydraulics.learned import Learned
 from controller.hydraulics.parallel import total_flow
 from controller.hydraulics.pump import PumpModel
 from controller.hydraulics.roots import falling_root
@@ -17,6 +18,10 @@ class SystemCurve:
     static_m: float
     resistance: float
     exponent: float = 2.0
+
+    @classmethod
+    def of(cls, keys: RequiredHead) -> "SystemCurve":
+        return cls(keys.static_m, keys.resistance, keys.exponent)
 
     def head(self, flow: float) -> float:
         return self.static_m + self.resistance * float(flow**self.exponent) if flow > 0 else self.static_m
@@ -38,7 +43,6 @@ class StationModel:
         station = site.stations[name]
         # Shaft and electrical powers cannot be compared, so efficiencies count only if every pump has them.
         electrical = all(site.pump_types[pump.type].motor_efficiency for pump in site.pumps().values())
-        curve = station.required_head
         return cls(
             name,
             {
@@ -47,10 +51,21 @@ class StationModel:
                 )
                 for pump_name, pump in station.pumps.items()
             },
-            SystemCurve(curve.static_m, curve.resistance, curve.exponent),
+            SystemCurve.of(station.required_head),
             site.highest_point.target_surplus_m,
             station.max_pressure_m + station.elevation_m - site.nominal_level_m(station),
             electrical,
+        )
+
+    def as_learned(self, learned: Learned) -> "StationModel":
+        curve, wear = learned.curves.get(self.name), learned.pumps.get(self.name, {})
+        return replace(
+            self,
+            system=self.system if curve is None else SystemCurve.of(curve.curve),
+            pumps={
+                name: pump.worn(wear[name].head, wear[name].power) if name in wear else pump
+                for name, pump in self.pumps.items()
+            },
         )
 
     def target_head(self, flow: float) -> float:
