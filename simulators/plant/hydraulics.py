@@ -73,13 +73,19 @@ class Hydraulics:
             return
         self._solved_for = inputs
         stored = self._vessel is not None and self._consumer_pressure_m > _EMPTY_M
-        if stored or any(
-            house.shutoff_head_m > max(0.0, -source_m) and house.feeds_main for house, _, source_m in self._stations
-        ):
+        if stored or self._any_pump_lifts():
             self._converge(demand_l_s, step_s)
             self._read_solution()
         else:
             self._drain()
+
+    def _any_pump_lifts(self) -> bool:
+        for house, _, source_m in self._stations:
+            if house.feeds_main:
+                for pump in house.pumps.values():
+                    if pump.hz and pump.shutoff_head_m * pump.speed**2 > -source_m:
+                        return True
+        return False
 
     def _converge(self, demand_l_s: float, step_s: float) -> None:
         self._apply(demand_l_s, step_s)
@@ -103,8 +109,8 @@ class Hydraulics:
         for pump, link in self._links.items():
             if self._settings.get(link) != pump.hz:
                 self._settings[link] = pump.hz
-                lifts = pump.speed >= _LEAST_SPEED and pump not in self._cut_off
-                network.set_link_value(link, LinkValue.SETTING, pump.speed if lifts else 0.0)
+                lifts = (speed := pump.speed) >= _LEAST_SPEED and pump not in self._cut_off
+                network.set_link_value(link, LinkValue.SETTING, speed if lifts else 0.0)
         if self._vessel:
             # Backward Euler, stable at any step: the vessel is its last pressure behind a linear loss of step/capacity.
             litres_per_m = self._vessel.volume_l * _ATMOSPHERE_M / (self._consumer_pressure_m + _ATMOSPHERE_M) ** 2
