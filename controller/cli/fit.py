@@ -1,6 +1,5 @@
 """`freehead fit`."""
 
-from contextlib import suppress
 from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -25,7 +24,6 @@ if TYPE_CHECKING:
 
 fit_app = new_app("Fit a pump's curves, or a station's required head, to measurements.")
 
-_SQLITE_MARK = b"SQLite format 3\0"
 _USUAL_HZ = 50.0
 _MOST_OVERSPEED = 2.0
 
@@ -106,7 +104,9 @@ def station(
     if only is not None and only not in site.stations:
         raise InputError(f"{site_file} has no station {only!r}. Choose from: {', '.join(map(repr, site.stations))}.")
     options = read_options(column, unit, flow_unit, timezone, date_order, decimal, sheet)
-    if _is_record(log_file):
+    from controller.history.record import record_file
+
+    if record_file(log_file):
         with Record(log_file) as record:
             log = record.log()
     else:
@@ -124,14 +124,6 @@ def station(
     notes = [*log.notes, *(f"The log lacks the point {name}: the curve may be too low for it." for name in unlogged)]
     inputs = [site_file, log_file / RECORD_FILE if log_file.is_dir() else log_file]
     _show(StationFitReport(site, fits, len(log.times), notes), inputs, html, as_json)
-
-
-def _is_record(path: Path) -> bool:
-    if not path.is_file():
-        return path.is_dir()
-    with suppress(OSError), path.open("rb") as file:
-        return file.read(len(_SQLITE_MARK)) == _SQLITE_MARK
-    return False  # the table's reader says why it cannot be read
 
 
 def _show(report: "PumpFitReport | StationFitReport", inputs: list[Path], html: Path | None, as_json: bool) -> None:

@@ -16,6 +16,7 @@ _EXCESS_WORTH_A_WARNING_M = 1.0
 _STILL_RISING = (1.05, 1.025, 1.0)  # a duty that has just outgrown the pumps is probably still rising
 _REVIEWS_PER_DELAY = 12
 _LONGEST_REVIEW_S = 10.0
+_LEAST_REVIEW_PERIODS = 2.5
 _STILL = 0.015
 _STILL_REVIEW_S = 120.0
 
@@ -75,6 +76,8 @@ class Selection:
         if still and station.better_since is None and not station.wait_reason:
             return self._now - station.reviewed_at >= _STILL_REVIEW_S
         interval = min(self._layout.control.stage_delay_s / _REVIEWS_PER_DELAY, _LONGEST_REVIEW_S)
+        if station.better_since is None:
+            interval = max(interval, _LEAST_REVIEW_PERIODS * self._layout.control.period_s)
         return self._now - station.reviewed_at >= interval
 
     def _present(self) -> Staging:

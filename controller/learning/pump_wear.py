@@ -19,7 +19,7 @@ HEAD_BOUNDS = (0.7, 1.1)
 POWER_BOUNDS = (0.8, 1.5)
 _METER_BOUNDS = (0.5, 2.0)
 _LEAST_ROWS = 60  # for one pump
-_MOST_ROWS = 4000
+_ROWS_PER_PUMP = 1000
 _LEAST_FLOW = 0.1  # of a pump's run-out flow; near its check valve's opening, the flow says little
 _USUAL_ERROR = 0.01  # of a reading; larger ones count less
 _PULL = 0.3  # toward pumps of one station being alike, which settles those that have only run together
@@ -47,10 +47,13 @@ def fit_wear(site: Site, name: str, log: Log) -> dict[str, Wear]:
         flows *= flow / np.maximum(flows.sum(axis=0), 1e-9)
         taken = np.array([_power(pump, q, speeds[key]) for (key, pump), q in zip(pumps.items(), flows, strict=True)])
         powers = _fit(lambda factors: factors @ taken[:, metered] / power[metered] - 1, len(pumps), _METER_BOUNDS)
-    seen = np.array([np.count_nonzero(speeds[pump]) >= _LEAST_ROWS for pump in pumps])
+    counts = np.array([np.count_nonzero(speeds[pump]) for pump in pumps])
+    seen = counts >= _LEAST_ROWS
     if not model.electrical and seen.any():
         # The meter also counts the motors' and drives' losses, so shaft powers can only be compared among pumps.
-        powers /= powers[seen].min()
+        powers /= np.median(np.repeat(powers[seen], counts[seen]))
+        # One that seems far better than the usual pump shows a change in the meter, not in the pump.
+        seen &= powers >= POWER_BOUNDS[0]
     return {
         pump: Wear(float(head_factor), float(np.clip(power_factor, *POWER_BOUNDS)))
         for pump, head_factor, power_factor, enough in zip(pumps, heads, powers, seen, strict=True)
@@ -78,7 +81,9 @@ def _rows(site: Site, model: StationModel, log: Log) -> tuple[Floats, Floats, Fl
     rows = np.flatnonzero(usable)
     if len(rows) < _LEAST_ROWS:
         return None
-    rows = rows[:: -(-len(rows) // _MOST_ROWS)]
+    # Thinned pump by pump, so that a standby's few rows all count.
+    running = [rows[speed[rows] > 0] for speed in speeds.values()]
+    rows = np.unique(np.concatenate([own[:: max(len(own) // _ROWS_PER_PUMP, 1)] for own in running]))
     return flow[rows], head[rows], column("power")[rows], {name: speed[rows] for name, speed in speeds.items()}
 
 

@@ -14,7 +14,7 @@ from controller.history.record import Record
 from controller.hydraulics.learned import Learned, LearnedCurve, LearnedPump, curve_basis, pump_basis
 from controller.hydraulics.station import StationModel, SystemCurve
 from controller.learning.pump_wear import Wear, fit_wear
-from controller.learning.station_fit import UndeterminedError, fit_station, _worst_surplus
+from controller.learning.station_fit import UndeterminedError, fit_station, required_heads
 
 _DAY_S = 24 * SECONDS_PER_HOUR
 _STEP_S = 60.0
@@ -27,6 +27,7 @@ _PRESSURE_MET = 0.995
 # One-minute means hide the loop's own error: its lag, and the flow meter's noise seen through the curve.
 _SLACK_M = 0.2
 _SLACK_OF_FRICTION = 0.02
+_MOST_WEAR_MOVE = 0.005  # in one round, so 2 % a day
 _ALIKE = 0.02
 
 
@@ -82,8 +83,7 @@ def _curve(site: Site, name: str, known: LearnedCurve | None, log: Log) -> Learn
 
 def _without_sudden_changes(site: Site, name: str, known: LearnedCurve, log: Log) -> Log:
     """Wear and growth come slowly. Hours far off the known curve are an incident, unless they go on for a week."""
-    flows = log.signals[("stations", name, "flow")]
-    heads = log.signals[("stations", name, "pressure")] - _worst_surplus(site, log)
+    flows, heads = required_heads(site, name, log)
     curve, (low, high) = known.curve, known.flow_range_l_s
     off = heads - curve.static_m - curve.resistance * np.clip(flows, low, high) ** curve.exponent
     off[~((flows >= low) & (flows <= high))] = np.nan
@@ -111,7 +111,12 @@ def _pumps(
     site: Site, station: str, known: dict[str, LearnedPump], measured: dict[str, Wear]
 ) -> dict[str, LearnedPump]:
     """Pumps of one type that measure alike get the same figures, so that they stay interchangeable and rotate."""
-    wear = {name: Wear(pump.head, pump.power) for name, pump in known.items()} | measured
+    wear = {name: Wear(pump.head, pump.power) for name, pump in known.items()}
+    for name, new in measured.items():
+        old = wear.get(name, new)
+        wear[name] = Wear(
+            *(a + min(max(b - a, -_MOST_WEAR_MOVE), _MOST_WEAR_MOVE) for a, b in zip(old, new, strict=True))
+        )
     types = {name: pump.type for name, pump in site.stations[station].pumps.items()}
     groups: list[list[str]] = []
     for name in sorted(wear, key=lambda name: wear[name].power / wear[name].head):
@@ -122,7 +127,7 @@ def _pumps(
                 break
         else:
             groups.append([name])
-    result = {}
+    result: dict[str, LearnedPump] = {}
     for group in groups:
         head, power = (fmean(wear[name][part] for name in group) for part in (0, 1))
         result |= {name: LearnedPump(basis=pump_basis(site, station, name), head=head, power=power) for name in group}

@@ -10,22 +10,28 @@ from controller.hydraulics.station import StationModel
 from controller.planning.fit_robust import UndeterminedError
 from controller.planning.fit_system import CurveFit, fit_system
 
-__all__ = ["CurveFit", "UndeterminedError", "fit_station", "logged_points"]
+__all__ = ["CurveFit", "UndeterminedError", "fit_station", "logged_points", "required_heads"]
 
 _NO_FLOW = 0.01  # of the smallest pump's greatest flow: a meter's noise at rest
 
 
 def fit_station(site: Site, name: str, log: Log) -> CurveFit:
     """The pump head that gives ΔH = 0 against the station's flow, with the reservoir at its nominal level."""
-    station, model = site.stations[name], StationModel.of(site, name)
-    flows, pressures = (_column(log, SignalId("stations", name, quantity)) for quantity in ("flow", "pressure"))
-    # The gauge gives the grade in the main whatever the reservoir's level is, so a logged level would cancel out.
-    heads = pressures + station.elevation_m - site.nominal_level_m(station) - _worst_surplus(site, log)
+    model = StationModel.of(site, name)
+    flows, heads = required_heads(site, name, log)
     least_flow = _NO_FLOW * min(pump.curve.runout_l_s for pump in model.pumps.values())
     valid = np.isfinite(heads) & np.isfinite(flows) & (flows > least_flow)
     if log.disturbed is not None:
         valid &= ~log.disturbed
     return fit_system(flows[valid], heads[valid], model.system.exponent)
+
+
+def required_heads(site: Site, name: str, log: Log) -> tuple[Floats, Floats]:
+    """Each row's flow, and the pump head that would have given ΔH = 0."""
+    station = site.stations[name]
+    flows, pressures = (_column(log, SignalId("stations", name, quantity)) for quantity in ("flow", "pressure"))
+    # The gauge gives the grade in the main whatever the reservoir's level is, so a logged level would cancel out.
+    return flows, pressures + station.elevation_m - site.nominal_level_m(station) - _worst_surplus(site, log)
 
 
 def logged_points(site: Site, log: Log) -> dict[str, Floats]:

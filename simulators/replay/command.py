@@ -117,9 +117,8 @@ def _check_report(html: Path, inputs: list[Path | None]) -> None:
 
 def _course(site: "Site", path: Path, options: "ReadOptions", period: Period, scale: float) -> "Course":
     from controller.history.reading import read_log
-    from controller.history.record import Record
+    from controller.history.record import Record, record_file
     from simulators.replay.course import Course
-    from simulators.replay.record import record_file
 
     start_s, end_s = period
     if file := record_file(path):
@@ -136,11 +135,11 @@ def _course(site: "Site", path: Path, options: "ReadOptions", period: Period, sc
 
 
 def _review(site: "Site", path: Path, period: Period, tolerance_hz: float, console: "Console") -> dict[str, Any]:
-    from controller.history.record import Record
+    from controller.history.record import Record, record_file
     from simulators.replay.decisions import Cycle, review
     from simulators.replay.decisions_report import review_result
     from simulators.replay.progress import progress_bar
-    from simulators.replay.record import record_file, recorded_sites
+    from simulators.replay.record import recorded_sites
 
     file = record_file(path)
     if file is None:

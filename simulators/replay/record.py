@@ -12,25 +12,11 @@ from pydantic import ValidationError
 
 from config.errors import InputError
 from config.site import Site
-from controller.history.record import RECORD_FILE, Record, SettingChange
+from controller.history.record import Record, SettingChange
 from controller.history.record.schema import get_meta
 
-_SQLITE_MARK = b"SQLite format 3\0"
 _ONE_EDIT_S = 0.1
 _SECTIONS = frozenset(Site.model_fields)
-
-
-def record_file(path: Path) -> Path | None:
-    """None if the path is neither a state directory nor an SQLite file."""
-    if path.is_dir():
-        if not (path / RECORD_FILE).is_file():
-            raise InputError(f"{path} is a folder with no {RECORD_FILE}. Name a log file, or a state directory.")
-        return path / RECORD_FILE
-    try:
-        with path.open("rb") as file:
-            return path if file.read(len(_SQLITE_MARK)) == _SQLITE_MARK else None
-    except OSError:
-        return None  # the reader of tables says what is wrong
 
 
 def recorded_sites(path: Path, today: Site, start_s: float | None) -> list[tuple[float, Site]]:

@@ -11,8 +11,8 @@ from threading import Event
 from config.site import Site
 from config.units import SECONDS_PER_HOUR
 from config.wiring import Link
+from simulators.clock import LockStepClock
 from simulators.closed_loop import ClosedLoop
-from simulators.demo.clock import LockStepClock
 from simulators.plant.plant import Plant
 
 _PATIENT_TIMEOUT_S = 10.0  # timeouts run in real time, and a busy machine is not a fault of the plant

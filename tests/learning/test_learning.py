@@ -2,11 +2,11 @@
 
 import pytest
 
-from config.ids import PumpId
+from config.ids import PumpId, SignalId
 from controller.control.loop import Controller
-from controller.history.record import RecordWriter
+from controller.history.record import Record, RecordWriter
 from controller.hydraulics.learned import Learned
-from controller.learning.refit import refit_from_record
+from controller.learning.refit import refit, refit_from_record
 from simulators.closed_loop import ClosedLoop
 from simulators.faults import Fault
 from simulators.plant.demand import DemandProfile
@@ -50,9 +50,7 @@ def site_with(static_m=12.5, resistance=0.00011, period_s=10):
 @pytest.mark.parametrize("wrong_by", [0.7, 1.3])
 def test_three_days_mend_a_wrong_curve_and_the_next_needs_no_dictating_sensor(tmp_path, wrong_by):
     truth = {"resistance_factor": 1 / wrong_by, "static_offset_m": 12.5 * (1 - wrong_by)}
-    learning = Learning(
-        tmp_path, site_with(12.5 * wrong_by, 0.00011 * wrong_by), network=truth, pumps={"wear": 0.03}
-    )
+    learning = Learning(tmp_path, site_with(12.5 * wrong_by, 0.00011 * wrong_by), network=truth, pumps={"wear": 0.03})
     learning.run(72)
     for flow in (70, 150, 250, 388):
         assert learning.head(flow) == pytest.approx(12.5 + 0.00011 * flow**2, abs=0.2)
@@ -100,3 +98,13 @@ def test_an_absurd_curve_is_not_learned_and_an_edit_discards_what_was(tmp_path):
     learned, notes = refit_from_record(site_with(6, 0.00003), Learned(), learning.path, START_S + DAY_S)
     assert not learned.curves
     assert "too far from the site file" in notes[0][1]
+
+
+def test_a_power_meter_that_suddenly_loses_a_phase_wears_out_no_pump(tmp_path):
+    learning = Learning(tmp_path, site_with(period_s=60))
+    learning.run(48)
+    with Record(learning.path) as record:
+        log = record.log()
+    log.signals[SignalId("stations", "bobrovytsia", "power")][-400:] *= 0.67
+    for pump in refit(learning.site, learning.learned, log).learned.pumps["bobrovytsia"].values():
+        assert pump.power == pytest.approx(1, abs=0.02)

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 from config.site import Site
 from controller.service.daemon import Daemon
-from simulators.demo.clock import LockStepClock
+from simulators.clock import LockStepClock
 from simulators.modbus_server import serving
 from simulators.plant.demand import DemandProfile
 from simulators.plant.plant import Plant

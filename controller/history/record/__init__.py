@@ -2,6 +2,7 @@
 
 from controller.history.record.entries import AlarmChange, Cycle, RecordedEvent, SettingChange
 from controller.history.record.items import Cursor, Item
+from controller.history.record.locate import record_file
 from controller.history.record.reader import Record
 from controller.history.record.schema import RECORD_FILE
 from controller.history.record.writer import RecordWriter
@@ -16,4 +17,5 @@ __all__ = [
     "RecordWriter",
     "RecordedEvent",
     "SettingChange",
+    "record_file",
 ]
