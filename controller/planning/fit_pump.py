@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from math import log, sqrt
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.hydraulics.pump import HeadCurve, ShaftPower
 from controller.planning.fit_robust import (
@@ -162,7 +163,11 @@ def _refined(start: ShaftPower, flows: Floats, powers: Floats) -> ShaftPower:
     shares = flows / top
     lower, upper = (0.0, 0.0, _ALPHA_LIMITS[0]), (np.inf, np.inf, _ALPHA_LIMITS[1])
     first = np.clip((start.a, start.at(top) - start.a, start.alpha), lower, upper)
-    found = least_squares(lambda x: x[0] + x[1] * shares ** x[2] - powers, first, bounds=(lower, upper), x_scale="jac")
+
+    def errors(x: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.asarray(x[0] + x[1] * shares ** x[2] - powers)
+
+    found = least_squares(errors, first, bounds=(lower, upper), x_scale="jac")
     a, rise, alpha = map(float, found.x)
     return ShaftPower(round(a, 6), rise / top**alpha, alpha)
 

@@ -27,7 +27,6 @@ _UPKEEP_S = 0.5  # spent on retention between two commits
 _MOST_CYCLES = 1000
 _MOST_ENTRIES = 2000  # so that a changed setting still finds room when cycles do not
 _BATCH = 100
-_LEAP_S = 86_400.0
 
 
 class Recorder:
@@ -40,8 +39,7 @@ class Recorder:
         self._begun = False
         self._dropped = 0
         self._dropped_from_s = 0.0
-        self._last_cycle: tuple[float, float] | None = None  # its wall time and its `now`
-        self._leapt_at: float | None = None
+        self._last_wall_s: float | None = None
 
         # Shared with the thread. An entry leaves the queue only once it is on the disk.
         self._queue: deque[Entry] = deque()
@@ -59,7 +57,7 @@ class Recorder:
 
     def record(self, wall: datetime, now: float, snapshot: Snapshot, outcome: Outcome, alarms: Sequence[Alarm]) -> None:
         wall_s = wall.timestamp()
-        self._watch_clock(wall_s, now)
+        self._last_wall_s = wall_s
         self._put(wall_s, CycleEntry.of(wall_s, snapshot, outcome, alarms), _MOST_CYCLES)
         self._show_alarms(now)
 
@@ -71,13 +69,13 @@ class Recorder:
 
     def maintain(self) -> None:
         """Asks for retention, as of the last cycle's time. Safe in any thread."""
-        if self._last_cycle is not None and self._leapt_at is None:
-            self._maintenance.append(self._last_cycle[0])
+        if self._last_wall_s is not None:
+            self._maintenance.append(self._last_wall_s)
             self._wake.set()
 
     async def close(self) -> None:
-        if self._last_cycle is not None:
-            self._note_dropped(self._last_cycle[0])
+        if self._last_wall_s is not None:
+            self._note_dropped(self._last_wall_s)
         self._closing = True
         self._wake.set()
         await asyncio.to_thread(self._thread.join, _CLOSE_PATIENCE_S)
@@ -106,14 +104,6 @@ class Recorder:
             self._queue.append(RecordedEvent(wall_s, self._site.name, text, warning=True))
             log_line(self._site.name, text, warning=True)
             self._dropped = 0
-
-    def _watch_clock(self, wall_s: float, now: float) -> None:
-        """A clock set years ahead by mistake would age the whole record, so retention waits a day after a leap."""
-        if self._last_cycle is not None and (wall_s - self._last_cycle[0]) - (now - self._last_cycle[1]) > _LEAP_S:
-            self._leapt_at = now
-        elif self._leapt_at is not None and now - self._leapt_at > _LEAP_S:
-            self._leapt_at = None
-        self._last_cycle = (wall_s, now)
 
     def _show_alarms(self, now: float) -> None:
         trouble, busy_since = self._trouble, self._busy_since
@@ -165,7 +155,7 @@ class Recorder:
             pass
         while self._maintenance and time.monotonic() < deadline:
             now_s = self._maintenance.popleft()
-            if writer.maintain_a_little(now_s):
+            if writer.has_kept_time(now_s) and writer.maintain_a_little(now_s):
                 self._maintenance.append(now_s)
         self._set_aside = sorted(path.name for path in self._path.parent.glob(f"{RECORD_FILE}.*[0-9]"))
 

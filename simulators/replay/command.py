@@ -119,6 +119,7 @@ def _course(site: "Site", path: Path, options: "ReadOptions", period: Period, sc
     from controller.history.reading import read_log
     from controller.history.record import Record, record_file
     from simulators.replay.course import Course
+    from simulators.replay.vetting import plausible
 
     start_s, end_s = period
     if file := record_file(path):
@@ -129,7 +130,13 @@ def _course(site: "Site", path: Path, options: "ReadOptions", period: Period, sc
     else:
         log = read_log(path, site, options)
     try:
-        return Course.of(site, log, -inf if start_s is None else start_s, inf if end_s is None else end_s, scale)
+        return Course.of(
+            site,
+            plausible(site, log, scale),
+            -inf if start_s is None else start_s,
+            inf if end_s is None else end_s,
+            scale,
+        )
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 

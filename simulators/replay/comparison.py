@@ -88,7 +88,12 @@ class Replay:
         assert power_kw is not None
         same_rows_kj = float(self.trace.energy_kj(course.edges_s)[np.isfinite(power_kw)].sum())
         used = _ratio(same_rows_kj, course.integral(power_kw))
-        result["saving_share"] = None if used is None else 1 - used
+        # Energy saved by leaving consumers short is no saving.
+        result["saving_share"] = None if used is None or self._delivered() < 1 - _SAME_VOLUME else 1 - used
+        if "energy_kwh" in figures:
+            metered = np.isfinite(self.logged.power_kw if self.logged.power_kw is not None else power_kw)
+            same_time_kj = float(self.trace.energy_kj(course.edges_s)[metered].sum())
+            figures["freehead_energy_kwh"] = same_time_kj / SECONDS_PER_HOUR
         result["saving_against"] = "logged" if self.against_log else "fixed_speed"
         if self._scenario.network.leakage_l_s:
             result["leakage_m3"] = plant.totals.leaked_l / LITRES_PER_M3
@@ -151,13 +156,18 @@ class Replay:
                 )
             if not np.isfinite(self.logged.power_kw).all():
                 share = self._known_s(self.logged.power_kw) / course.duration_s
-                notes.append(f"The log has power for {share:.1%} of the time; its energy is compared over that only.")
-        leaked_l = self.plant.totals.leaked_l
-        wanted_l = course.integral(course.flow_l_s - self._leakage_l_s)
-        got = _ratio(result["volume_m3"] * LITRES_PER_M3 - leaked_l, wanted_l)
-        if got is not None and got < 1 - _SAME_VOLUME:
-            notes.append(f"Consumers got only {got:.1%} of their demand, which flatters the saving.")
+                notes.append(
+                    f"The log has power for {share:.1%} of the time, and its energy and water cover only that. "
+                    f"In that time Freehead takes {result['logged']['freehead_energy_kwh']:.1f} kWh."
+                )
+        if (got := self._delivered()) < 1 - _SAME_VOLUME:
+            notes.append(f"Consumers got only {got:.1%} of their demand, so no saving is stated.")
         return notes
+
+    def _delivered(self) -> float:
+        """The share of their demand that consumers got."""
+        totals, wanted_l = self.plant.totals, self.course.integral(self.course.flow_l_s - self._leakage_l_s)
+        return float(self.plant.result()["volume_m3"] * LITRES_PER_M3 - totals.leaked_l) / wanted_l if wanted_l else 1.0
 
 
 def _ratio(top: float, bottom: float) -> float | None:

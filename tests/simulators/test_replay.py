@@ -48,6 +48,7 @@ def test_the_examples_demand_gives_what_the_demo_gives():
 def test_logged_figures_and_shaft_energy_kept_apart_from_metered(tmp_path):
     rows = [(0, 200, 80, 22, 50), (1, 200, 80, 9, 0), (2, 200, 80, 22, 50), (3, 200, 100, 22, 50)]
     result = replay(write_log(tmp_path, "flow_l_s,power_kw,hill.pressure_m,p1.hz", rows), "--step", 10)
+    assert result["logged"].pop("freehead_energy_kwh") <= result["energy_kwh"] * (1 + 1e-9)
     assert result["logged"] == {
         "energy_kwh": approx(340),
         "volume_m3": approx(2880),

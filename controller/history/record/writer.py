@@ -87,6 +87,12 @@ class RecordWriter:
             db.execute("DELETE FROM layouts WHERE id < (SELECT layout FROM minutes ORDER BY first_seq LIMIT 1)")
         return False
 
+    def has_kept_time(self, now_s: float) -> bool:
+        """Whether there was recording a day or two ago. A clock set years ahead would age the whole record at once."""
+        period_ms = ((now_s - 3 * _DAY_S) * 1000, (now_s - _DAY_S) * 1000)
+        found = self._connection().execute("SELECT 1 FROM minutes WHERE time_ms BETWEEN ? AND ? LIMIT 1", period_ms)
+        return found.fetchone() is not None
+
     def short_of_space(self) -> bool:
         disk = shutil.disk_usage(self._path.parent)
         return disk.free < min(_RESERVE_BYTES, _RESERVE_SHARE * disk.total)
