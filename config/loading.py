@@ -31,7 +31,12 @@ class SiteDraft(Draft[Site]):
             for name, link in site.links.items()
         }
         folder = self.profile_dir
-        return site.model_copy(update={"links": links} | ({"profile_dir": folder} if folder else {}))
+        changes: dict[str, object] = {"links": links} | ({"profile_dir": folder} if folder else {})
+        if site.network is not None:
+            changes["network"] = site.network.model_copy(update={"model": self.beside(site.network.model)})
+        if site.planning.demand is not None:
+            changes["planning"] = site.planning.model_copy(update={"demand": self.beside(site.planning.demand)})
+        return site.model_copy(update=changes)
 
 
 def draft_site(path: Path) -> SiteDraft:

@@ -8,6 +8,7 @@ from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, Settings
 
 from config.history import History, Influx, Learning
 from config.ids import PumpId, SignalId
+from config.town import NetworkModel, Planning
 from config.wiring import Drive, Link, PlcPump, Section, Signal, Terminal
 
 
@@ -58,6 +59,7 @@ class Point(Section):
     required_head_m: float = Field(ge=0, description="Free head that consumers there need")
     target_surplus_m: float = Field(0.0, description="The ΔH to hold")
     pressure: Signal = Field(description="The point's pressure signal")
+    node: str | None = Field(None, description="Its junction in the network model")
     delay_s: float = Field(0.0, ge=0, description="How old a value already is when the link first shows it")
     report_s: float = Field(0.0, ge=0, description="How often the sensor reports, if not continuously")
 
@@ -125,6 +127,8 @@ class Station(Section):
     reservoir_level_m: float | Signal = Field(description="Elevation of the water surface: a number, or a signal")
     max_pressure_m: float = Field(gt=0, description="Highest pressure allowed at the discharge gauge")
     required_head: RequiredHead = Field(description="The network's curve, as in { static_m = 12.5, resistance = 1e-4 }")
+    node: str | None = Field(None, description="The junction of the network model into which it delivers")
+    max_daily_m3: float | None = Field(None, gt=0, description="What its wells yield in a calendar day")
     baseline_zones: tuple[tuple[str, ...], ...] | None = Field(
         None, description="The pump sets of the station's practice without Freehead, from low flow to high"
     )
@@ -152,6 +156,10 @@ class Site(BaseSettings):
     timezone: str = Field("UTC", description="IANA time zone, such as Europe/Kyiv")
     profile_dir: Path | None = Field(None, description="Folder of the site's own device profiles")
     control: Control = Field(Control(), description="Settings of the control loop")
+    network: NetworkModel | None = Field(
+        None, description="The network's model; else the stations' curves stand for it"
+    )
+    planning: Planning = Field(Planning(), description="How the daemon plans the sharing of the load")
     history: History = Field(History(), description="How long the record is kept")
     influx: Influx | None = Field(None, description="A server that gets a copy of the record")
     learning: Learning = Field(Learning(), description="Refitting the curves from the record")

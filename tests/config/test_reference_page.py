@@ -13,6 +13,8 @@ PAGE = (Path(__file__).parents[2] / "docs" / "site-file.md").read_text(encoding=
 SECTIONS = {
     "Site": "Top level",
     "Control": "`[control]`",
+    "NetworkModel": "`[network]`",
+    "Planning": "`[planning]`",
     "History": "`[history]`",
     "Influx": "`[influx]`",
     "Learning": "`[learning]`",

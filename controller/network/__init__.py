@@ -1,0 +1,1 @@
+"""Whole networks: EPANET models as utilities keep them."""
