@@ -1,5 +1,6 @@
 """The scenario file: what is true of the plant, and unknown to the controller."""
 
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -7,6 +8,7 @@ from pydantic import Field, model_validator
 from config.errors import InputError
 from config.ids import PumpId
 from config.site import Site
+from config.toml_file import load_model
 from config.wiring import Section
 from simulators.faults import Fault
 
@@ -32,6 +34,8 @@ class Vessel(Section):
 
 
 class Network(Section):
+    model: Path | None = Field(None, description="The true network's .inp file, relative to the scenario file")
+    roughness_factor: float = Field(1.0, ge=0.1, le=10, description="The pipes' true roughness over the model's")
     resistance_factor: float = Field(1.0, gt=0, le=100, description="True resistance over the site file's")
     static_offset_m: float = Field(0.0, ge=-1000, le=1000, description="True static head less the site file's")
     leakage_l_s: float = Field(0.0, ge=0, le=1e6, description="Leakage at the required head")
@@ -74,6 +78,14 @@ class Scenario(Section):
     demand: Demand = Field(Demand(), description="What consumers draw; half the site's capacity by default")
     models: dict[str, str] = Field({}, description="The device behind a profile of your own, by the profile's name")
     faults: tuple[Fault, ...] = Field((), description="What goes wrong, and when")
+
+
+def load_scenario(path: Path | None) -> Scenario:
+    scenario = load_model(path, Scenario) if path else Scenario()
+    if path and scenario.network.model:
+        network = scenario.network.model_copy(update={"model": path.parent / scenario.network.model})
+        return scenario.model_copy(update={"network": network})
+    return scenario
 
 
 def by_pump(site: Site, values: dict[str, float], key: str) -> dict[PumpId, float]:

@@ -9,19 +9,18 @@ from pathlib import Path
 
 from config.errors import InputError
 from config.site import Site, Station
-from config.toml_file import load_model
 from controller.history.demand import read_demand
 from controller.hydraulics.roots import falling_root
 from simulators.modbus_server import serving
 from simulators.plant.demand import DemandProfile
 from simulators.plant.plant import Plant
-from simulators.scenario import Scenario
+from simulators.scenario import load_scenario
 
 _STEP_S = 0.05
 
 
 def load_plant(site: Site, scenario_path: Path | None) -> Plant:
-    scenario = load_model(scenario_path, Scenario) if scenario_path else Scenario()
+    scenario = load_scenario(scenario_path)
     if scenario_path and scenario.demand.file is not None:
         demand = read_demand(scenario_path.parent / scenario.demand.file, site.timezone)
         for note in demand.notes:
@@ -34,6 +33,8 @@ def load_plant(site: Site, scenario_path: Path | None) -> Plant:
     try:
         return Plant(site, scenario, profile)
     except InputError as error:
+        if scenario_path is None:
+            raise
         raise InputError(f"{scenario_path}: {error}") from error
 
 

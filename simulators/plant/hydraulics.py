@@ -1,22 +1,17 @@
 """Flows and pressures for the pumps' present speeds, by EPANET."""
 
 from collections.abc import Mapping
+from math import inf
 
+from config.errors import InputError
 from config.site import Site
-from controller.hydraulics.epanet import EpanetError, LinkValue, Network, NodeValue
+from controller.hydraulics.epanet import EpanetError, LinkValue, NodeValue
 from controller.hydraulics.roots import falling_root
 from simulators import scenario
-from simulators.plant.model import (
-    ACCURACY,
-    CONSUMERS,
-    VESSEL,
-    flow_scale,
-    header_name,
-    model_text,
-    pump_name,
-    source_head_m,
-)
+from simulators.plant.model import ACCURACY, VESSEL, pump_name
+from simulators.plant.pipework import Mains, Pipework
 from simulators.plant.pumps import PumpHouse
+from simulators.plant.town import TownPipework
 
 _ATMOSPHERE_M = 10.33
 _EMPTY_M = 1e-3  # a vessel under this pressure is spent
@@ -36,30 +31,27 @@ class Hydraulics:
         self._houses = houses
         self._empty_l = self._main_l = truth.empty_main_l
         self._consumer_pressure_m = 0.0
+        self.clock_s = 0.0  # the time of day, for a model's patterns
         self.pressure_m = dict.fromkeys(site.points, 0.0)
         self.rebuild(truth)
 
     def rebuild(self, truth: scenario.Network) -> None:
         """Follow a change of the network, or of a reservoir or valve. Stored water stays."""
-        site, houses = self._site, self._houses
-        self._network = network = Network.from_text(model_text(site, truth, houses))
+        houses = self._houses
+        self._pipework = pipework = _pipework(self._site, truth, houses)
+        self._network = network = pipework.network
         self._truth = truth
-        self._scale = flow_scale(houses)
-        self._consumers = network.node(CONSUMERS)
-        self._stations = [
-            (house, network.node(header_name(number)), source_head_m(site, truth, name, house))
-            for number, (name, house) in enumerate(houses.items())
-        ]
+        self._scale = pipework.scale
+        self._stations = list(zip(houses.values(), pipework.headers, pipework.sources_m, strict=True))
         self._links = {
             pump: network.link(pump_name(number, pump_number))
             for number, house in enumerate(houses.values())
             for pump_number, pump in enumerate(house.pumps.values())
         }
         self._cut_off = {pump for house in houses.values() if not house.feeds_main for pump in house.pumps.values()}
-        self._depths_m = {name: site.highest_point.elevation_m - at.elevation_m for name, at in site.points.items()}
         self._leaks = truth.leakage_l_s > 0
         self._vessel = truth.vessel
-        self._solved_for: tuple[float, list[float]] | None = None
+        self._solved_for: tuple[float, int, list[float]] | None = None
         self._settings: dict[int, float] = {}
         self.leakage_l_s = 0.0
 
@@ -68,12 +60,12 @@ class Hydraulics:
         if self._empty_l > 0:
             self._fill(0.0 if step_s == _STEADY_S else step_s)
             return
-        inputs = (demand_l_s, [pump.hz for pump in self._links])
+        inputs = (demand_l_s, self._pipework.period(self.clock_s), [pump.hz for pump in self._links])
         if inputs == self._solved_for and not self._vessel:
             return
         self._solved_for = inputs
         stored = self._vessel is not None and self._consumer_pressure_m > _EMPTY_M
-        if stored or self._any_pump_lifts():
+        if stored or self._pipework.lowest_outlet_m == -inf or self._any_pump_lifts():
             self._converge(demand_l_s, step_s)
             self._read_solution()
         else:
@@ -83,7 +75,7 @@ class Hydraulics:
         for house, _, source_m in self._stations:
             if house.feeds_main:
                 for pump in house.pumps.values():
-                    if pump.hz and pump.shutoff_head_m * pump.speed**2 > -source_m:
+                    if pump.hz and pump.shutoff_head_m * pump.speed**2 > self._pipework.lowest_outlet_m - source_m:
                         return True
         return False
 
@@ -101,11 +93,11 @@ class Hydraulics:
             self._network.set_accuracy(ACCURACY)
             if converged:
                 return
-        raise EpanetError(f"the plant has no solution for (demand, frequencies) = {self._solved_for}")
+        raise EpanetError(f"the plant has no solution for (demand, period, frequencies) = {self._solved_for}")
 
     def _apply(self, demand_l_s: float, step_s: float) -> None:
         network = self._network
-        network.set_node_value(self._consumers, NodeValue.BASE_DEMAND, max(demand_l_s * self._scale, _DRIP_L_S))
+        self._pipework.draw(max(demand_l_s * self._scale, _DRIP_L_S), self._pipework.period(self.clock_s))
         for pump, link in self._links.items():
             if self._settings.get(link) != pump.hz:
                 self._settings[link] = pump.hz
@@ -114,16 +106,18 @@ class Hydraulics:
         if self._vessel:
             # Backward Euler, stable at any step: the vessel is its last pressure behind a linear loss of step/capacity.
             litres_per_m = self._vessel.volume_l * _ATMOSPHERE_M / (self._consumer_pressure_m + _ATMOSPHERE_M) ** 2
-            network.set_node_value(network.node(VESSEL), NodeValue.LEVEL, self._consumer_pressure_m)
+            level_m = self._pipework.datum_m + self._consumer_pressure_m
+            network.set_node_value(network.node(VESSEL), NodeValue.LEVEL, level_m)
             network.set_curve_point(network.curve(VESSEL), 2, self._scale, step_s / litres_per_m)
 
     def _read_solution(self) -> None:
-        network = self._network
-        self._consumer_pressure_m = pressure_m = max(0.0, network.node_value(self._consumers, NodeValue.HEAD))
-        for name, depth_m in self._depths_m.items():
-            self.pressure_m[name] = max(0.0, pressure_m + depth_m)
+        network, pipework = self._network, self._pipework
+        self.pressure_m = pipework.point_pressures_m()
+        self._consumer_pressure_m = max(
+            0.0, network.node_value(pipework.highest_node, NodeValue.HEAD) - pipework.datum_m
+        )
         if self._leaks:
-            self.leakage_l_s = max(0.0, network.node_value(self._consumers, NodeValue.EMITTER_FLOW)) / self._scale
+            self.leakage_l_s = pipework.leakage_l_s()
         for house, header, source_m in self._stations:
             if house.valve_shut:
                 _stand_still(house)
@@ -134,7 +128,7 @@ class Hydraulics:
                 elif pump.hz or pump.power_kw or pump.flow_l_s:
                     flow_l_s = network.link_value(self._links[pump], LinkValue.FLOW)
                     pump.deliver(flow_l_s / self._scale if flow_l_s > _LEAST_FLOW_L_S else 0.0)
-            _total_up(house, network.node_value(header, NodeValue.HEAD) - source_m)
+            _total_up(house, network.node_value(header, NodeValue.HEAD) - pipework.datum_m - source_m)
 
     def _drain(self) -> None:
         """No pump lifts water as far as the consumers."""
@@ -169,6 +163,17 @@ class Hydraulics:
         for pump in house.pumps.values():
             pump.deliver(pump.flow_against(head_m))
         _total_up(house, head_m)
+
+
+def _pipework(site: Site, truth: scenario.Network, houses: Mapping[str, PumpHouse]) -> Pipework:
+    if model := truth.model or (site.network and site.network.model):
+        return TownPipework(model, site, truth, houses)
+    if truth.roughness_factor != 1:
+        raise InputError(
+            "Scenario key network.roughness_factor: the site has no network model, and so no pipes. "
+            "Use resistance_factor, or give network.model."
+        )
+    return Mains(site, truth, houses)
 
 
 def _stand_still(house: PumpHouse) -> None:

@@ -12,10 +12,11 @@ from simulators.plant.pumps import PumpHouse
 from simulators.scenario import Network
 
 ACCURACY = 1e-5
+TRIALS = 200
 CONSUMERS = "consumers"
-VESSEL = "vessel"
+VESSEL = "~vessel"
 _LEAST_MODEL_RUNOUT_L_S = 1000.0
-_LEAST_SERVICE_HEAD_M = 0.11  # EPANET wants more than 0.1 m between no supply and full supply
+LEAST_SERVICE_HEAD_M = 0.11  # EPANET wants more than 0.1 m between no supply and full supply
 _LEAST_LOSS_M_PER_L_S = 1e-5  # a main with no loss at all leaves the equations ill-conditioned
 _MAIN_CURVE_SEGMENTS = 400  # no pipe formula takes any exponent; this many chords are true to a millimetre
 
@@ -25,7 +26,7 @@ def header_name(station: int) -> str:
 
 
 def pump_name(station: int, pump: int) -> str:
-    return f"pump{station}_{pump}"
+    return f"~pump{station}_{pump}"
 
 
 def source_head_m(site: Site, network: Network, station: str, house: PumpHouse) -> float:
@@ -36,7 +37,7 @@ def source_head_m(site: Site, network: Network, station: str, house: PumpHouse) 
 
 def service_head_m(site: Site) -> float:
     """The pressure at which consumers get their whole demand, and to which a scenario's leakage refers."""
-    return max(site.highest_point.required_head_m, _LEAST_SERVICE_HEAD_M)
+    return max(site.highest_point.required_head_m, LEAST_SERVICE_HEAD_M)
 
 
 def flow_scale(houses: Mapping[str, PumpHouse]) -> float:
@@ -59,10 +60,8 @@ def model_text(site: Site, network: Network, houses: Mapping[str, PumpHouse]) ->
         for pump_number, pump in enumerate(house.pumps.values()):
             link = pump_name(number, pump_number)
             most_l_s += pump.runout_l_s * max(1.0, pump.kind.max_hz / pump.kind.rated_hz)
-            # EPANET passes H = Hf − Sf·Q^n through three points, and lets no water back through a pump.
             sections["PUMPS"].append(f"{link} {source} {header} HEAD {link}")
-            for flow in (0.0, 0.4 * pump.runout_l_s, 0.8 * pump.runout_l_s):
-                sections["CURVES"].append(f"{link} {flow * scale} {pump.shutoff_head_m - pump.resistance * flow**2}")
+            sections["CURVES"] += [f"{link} {flow * scale} {head}" for flow, head in pump.curve_points()]
         curve = site.stations[name].required_head
         sections["VALVES"].append(f"{main} {header} {CONSUMERS} 500 GPV {main}")
         for point in range(_MAIN_CURVE_SEGMENTS + 1):
@@ -78,7 +77,7 @@ def model_text(site: Site, network: Network, houses: Mapping[str, PumpHouse]) ->
     sections["OPTIONS"] = [
         "UNITS LPS",
         f"ACCURACY {ACCURACY}",
-        "TRIALS 200",
+        f"TRIALS {TRIALS}",
         "HTOL 0.000001",  # by default a pump passes nearly 1 L/s backwards before it shuts
         "UNBALANCED CONTINUE",
         "DEMAND MODEL PDA",

@@ -32,6 +32,7 @@ class Plant:
         self.scans: list[Callable[[float], None]] = []  # the devices' own logic, run after every change
         self.publishers: list[Callable[[], Awaitable[None]]] = []
         self.now = 0.0
+        self.start_clock_s = 0.0  # the time of day at which the simulation began
         self.electrical = all(site.pump_types[pump.type].motor_efficiency for pump in site.pumps().values())
         self.pumps = _pump_sets(site, scenario, self.electrical)
         self.stations = {
@@ -109,6 +110,7 @@ class Plant:
         if self.scans:
             self._scan()
         self.demand_l_s = self.demand.at(time_s)
+        self.hydraulics.clock_s = self.start_clock_s + time_s
         self.hydraulics.solve(self.demand_l_s, step_s)
         self.totals.add(self, step_s)
 

@@ -46,6 +46,11 @@ class PumpSet:
     def turning(self) -> bool:
         return self.running or self.hz > 0
 
+    def curve_points(self) -> list[tuple[float, float]]:
+        """EPANET passes H = Hf − Sf·Q^n through three points, and lets no water back through a pump."""
+        flows = (0.0, 0.4 * self.runout_l_s, 0.8 * self.runout_l_s)
+        return [(flow, self.shutoff_head_m - self.resistance * flow**2) for flow in flows]
+
     def begin_at(self, hz: float) -> None:
         """Be running already when the simulation begins, which is not a start."""
         self.running = True

@@ -60,11 +60,10 @@ def replay(
     """Meet a logged demand with the controller on the simulated plant, and compare with the log and fixed speed."""
     from rich.console import Console
 
-    from config.toml_file import load_model
     from controller.site_check import load_checked_site
     from simulators.replay.comparison import Replay
     from simulators.replay.summary import print_replay
-    from simulators.scenario import Scenario
+    from simulators.scenario import load_scenario
 
     _check_numbers(step, scale, tolerance)
     if decisions and (scenario or step or scale != 1 or modbus):
@@ -83,7 +82,7 @@ def replay(
             write_review(html, site.name, result)
         return
 
-    truth = load_model(scenario, Scenario) if scenario else Scenario()
+    truth = load_scenario(scenario)
     options = table.read_options(column, unit, flow_unit, timezone, date_order, decimal, sheet)
     run = Replay(site, truth, _course(site, log, options, period, scale), step, modbus=modbus)
     run.run(errors)
