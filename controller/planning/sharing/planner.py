@@ -1,0 +1,151 @@
+"""Load sharing from end to end: search each period, price the wells, choose, refine, and stage exactly."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from math import inf, log
+
+import numpy as np
+
+from controller.planning.sharing.exact import Split, split_at
+from controller.planning.sharing.period import M3_H_PER_L_S, OVERDRAFT_KWH_M3, Floats, Period
+from controller.planning.sharing.pool import Pool
+from controller.planning.sharing.refine import refine
+from controller.planning.sharing.town import Town
+from controller.planning.sharing.wells import Market, Slot
+
+_MOST_EXACT_DEMANDS = 100  # beyond this, near demands share a pool
+_DEMAND_BIN = 0.01
+_MOST_POOLS = 600
+_FIRST_RADIUS, _LAST_RADIUS = 0.04, 0.003
+_REFINED_PERIODS = 24  # a shorter day can afford several finalists
+_MOST_FINALISTS = 6
+_OVERDRAFT_TOLERANCE_M3 = 0.01
+
+
+@dataclass(frozen=True, slots=True)
+class Sharing:
+    periods: Sequence[Period]
+    steps: Sequence[Split]
+    prices: Mapping[tuple[str, int], float]  # kWh that one more m³ of each budget would save
+    overdrawn_m3: Mapping[tuple[str, int], float]  # only the budgets that had to be broken
+
+    @property
+    def energy_kwh(self) -> float:
+        return sum(step.power_kw * period.hours for period, step in zip(self.periods, self.steps, strict=True))
+
+
+def share_load(town: Town, periods: Sequence[Period], budgets_m3: Mapping[tuple[str, int], float]) -> Sharing:
+    """The least energy within the budgets, which are keyed by station and day."""
+    planner = _Planner(town, binned=len({period.demand_l_s for period in periods}) > _MOST_EXACT_DEMANDS)
+    days = defaultdict(list)
+    for index, period in enumerate(periods):
+        days[period.day].append(index)
+    steps: dict[int, Split] = {}
+    prices, drawn = dict.fromkeys(budgets_m3, 0.0), dict.fromkeys(budgets_m3, 0.0)
+    planned: dict[Hashable, tuple[list[Split], Floats]] = {}
+    for day, indices in days.items():
+        own = tuple(periods[index]._replace(day=0) for index in indices)
+        budgets = tuple(max(budgets_m3.get((name, day), inf), 0.0) for name in town.stations)
+        if (own, budgets) not in planned:
+            planned[own, budgets] = planner.day(own, np.array(budgets), np.zeros(len(budgets)))
+        splits, day_prices = planned[own, budgets]
+        steps.update(zip(indices, splits, strict=True))
+        for name, price, volume in zip(town.stations, day_prices, _volumes(town, own, splits), strict=True):
+            if (name, day) in budgets_m3:
+                prices[name, day], drawn[name, day] = float(price), float(volume)
+    excess = {key: drawn[key] - max(budget, 0.0) for key, budget in budgets_m3.items()}
+    overdrawn = {key: volume for key, volume in excess.items() if volume > _OVERDRAFT_TOLERANCE_M3}
+    return Sharing(periods, [steps[index] for index in range(len(periods))], prices, overdrawn)
+
+
+def best_splits(town: Town, demands: Sequence[float], clock_s: float, prices: Mapping[str, float]) -> list[Split]:
+    """Each demand on its own, for the least power plus the stations' water at `prices` (kWh/m³)."""
+    periods = [Period(3600.0, demand, clock_s) for demand in demands]
+    charges = np.array([prices.get(name, 0.0) for name in town.stations], dtype=float)
+    return _Planner(town, binned=False).day(periods, np.full(len(charges), inf), charges)[0]
+
+
+class _Planner:
+    def __init__(self, town: Town, *, binned: bool) -> None:
+        self._town, self._binned = town, binned
+        self._pools: dict[Hashable, Pool] = {}
+        # The room to search grows quickly with the number of stations.
+        self._radii = np.geomspace(_FIRST_RADIUS, _LAST_RADIUS, max(5, len(town.stations) ** 2 // 3)).tolist()
+
+    def day(self, periods: Sequence[Period], budgets: Floats, charges: Floats) -> tuple[list[Split], Floats]:
+        """The splits, and the budgets' prices. Give finite budgets or charges for water, not both."""
+        town = self._town
+        busy = [index for index, period in enumerate(periods) if period.demand_l_s > 0 and town.stations]
+        splits: dict[int, Split] = {}
+        prices = np.zeros(len(budgets))
+        if busy:
+            if len(self._pools) > _MOST_POOLS:
+                self._pools.clear()
+            slots = [self._slot(periods[index]) for index in busy]
+            finalists, prices = self._search(slots, budgets, charges)
+            plans = [self._finish(slots, rows, budgets, charges) for rows in finalists]
+            splits.update(zip(busy, min(plans, key=lambda plan: self._rank(slots, plan, budgets)), strict=True))
+        return [splits.get(index) or self._idle(period) for index, period in enumerate(periods)], prices
+
+    def _idle(self, period: Period) -> Split:
+        split = split_at(self._town, {}, period.clock_s)
+        return split if self._town.stations else replace(split, shortfall_m=max(*split.heads.values(), 0.0))
+
+    def _slot(self, period: Period) -> Slot:
+        demand = round(log(period.demand_l_s) / _DEMAND_BIN) if self._binned else period.demand_l_s
+        key = demand, self._town.moment(period.clock_s)
+        if key not in self._pools:
+            self._pools[key] = Pool(self._town, period.demand_l_s, period.clock_s)
+        # A period of no length still needs a split, so it must have some weight.
+        return Slot(period._replace(duration_s=max(period.duration_s, 1e-3)), self._pools[key])
+
+    def _search(self, slots: Sequence[Slot], budgets: Floats, charges: Floats) -> tuple[list[list[int]], Floats]:
+        market = Market(slots, budgets)
+        pools = dict.fromkeys(slot.pool for slot in slots)
+        # A pool that earlier days have searched at their prices has little more to give.
+        fresh = [pool for pool in pools if pool.rounds < 2 * len(self._radii)]
+        for radius in self._radii if fresh else ():
+            market.clear()
+            for pool in fresh:
+                pool.breed(market.prices + charges, radius)
+        if not np.isfinite(budgets).any():
+            return [[int(slot.pool.priced(charges).argmin()) for slot in slots]], market.prices
+        market.clear()
+        count = min(_REFINED_PERIODS // len(slots), _MOST_FINALISTS)
+        return market.choices(max(count, 1)), market.prices
+
+    def _finish(self, slots: Sequence[Slot], rows: Sequence[int], budgets: Floats, charges: Floats) -> list[Split]:
+        splits = []
+        for slot, row, flows in zip(slots, rows, refine(self._town, slots, rows, budgets, charges), strict=True):
+            split = self._split(slot.period, flows)
+            if any(split.faults):
+                split = self._rescued(slot, row, split, charges)
+            splits.append(split)
+        return splits
+
+    def _rescued(self, slot: Slot, row: int, split: Split, charges: Floats) -> Split:
+        """The tables can promise a sliver of a range that is not there, and rank faults only roughly."""
+        no_limits = np.full(len(charges), inf)
+        for other in dict.fromkeys([row, *slot.pool.best_of_cells(charges, _MOST_FINALISTS).tolist()]):
+            rival = self._split(slot.period, refine(self._town, [slot], [other], no_limits, charges)[0])
+            if rival.faults < split.faults:
+                split = rival
+            if not any(split.faults):
+                break
+        return split
+
+    def _split(self, period: Period, flows: Floats) -> Split:
+        return split_at(self._town, dict(zip(self._town.stations, flows.tolist(), strict=True)), period.clock_s)
+
+    def _rank(self, slots: Sequence[Slot], splits: Sequence[Split], budgets: Floats) -> tuple[float, ...]:
+        periods = [slot.period for slot in slots]
+        overdraft = np.maximum(_volumes(self._town, periods, splits) - budgets, 0.0).sum()
+        energy = sum(split.power_kw * period.hours for period, split in zip(periods, splits, strict=True))
+        return *np.sum([split.faults for split in splits], axis=0).round(2), energy + OVERDRAFT_KWH_M3 * overdraft
+
+
+def _volumes(town: Town, periods: Sequence[Period], splits: Sequence[Split]) -> Floats:
+    flows = np.array([[split.flows[name] for name in town.stations] for split in splits])
+    volumes: Floats = np.array([period.hours for period in periods]) @ flows * M3_H_PER_L_S
+    return volumes
