@@ -1,19 +1,22 @@
-"""Every check of a site file: its schema and references, its device profiles and its hydraulics."""
+"""Every check of a site file: its schema and references, its device profiles, its network model and its hydraulics."""
 
 from pathlib import Path
 
 from config.errors import InputError
 from config.loading import SiteDraft, draft_site
-from config.mistakes import Key, Mistake, choose_from, quoted
+from config.mistakes import Key, Mistake, choose_from, nearest, quoted
 from config.references import pump_keys, signal_keys
 from config.site import Site
 from controller.planning.feasibility import hydraulic_mistakes, hydraulic_warnings
 from drivers.profiles.files import Kind, draft_profile, own_files, shipped_names, shipped_table
 
+_ELEVATION_TOLERANCE_M = 2.0
+
 
 def check_site(path: Path) -> SiteDraft:
     draft = draft_site(path)
     _check_profiles(draft)
+    _check_model(draft)
     draft.add(hydraulic_mistakes(draft))
     draft.warn(hydraulic_warnings(draft))
     return draft
@@ -22,6 +25,31 @@ def check_site(path: Path) -> SiteDraft:
 def load_checked_site(path: Path) -> Site:
     """Raises InputError, listing every mistake."""
     return check_site(path).accept()
+
+
+def _check_model(draft: SiteDraft) -> None:
+    if (written := draft.get("network", "model")) is None:
+        return
+    try:
+        from controller.network.layout import Layout
+        from controller.network.model import open_model
+
+        with open_model(draft.beside(written)) as network:
+            junctions = {node.id: node for node in Layout.of(network).nodes if not node.fixed_head}
+    except InputError as error:
+        draft.add([Mistake(("network", "model"), "the model cannot be used", str(error).replace("\n", "\n    "))])
+        return
+    for key in ((table, name) for table in ("stations", "points") for name in draft.names(table)):
+        node, elevation = draft.get(*key, "node"), draft.get(*key, "elevation_m")
+        if not draft.has(*key, "node"):
+            draft.add([Mistake(key, "has no place in the network model", 'Name its junction, as in node = "J1".')])
+        elif node is not None and node not in junctions:
+            match = nearest(node, junctions)
+            cure = f"Did you mean {quoted(match)}?" if match else "Give an id from the model's [JUNCTIONS]."
+            draft.add([Mistake((*key, "node"), f"the model has no junction {quoted(node)}", cure)])
+        elif None not in (node, elevation) and abs(elevation - junctions[node].elevation_m) > _ELEVATION_TOLERANCE_M:
+            problem = f"is {elevation:g} m, but the model has {quoted(node)} at {junctions[node].elevation_m:.1f} m"
+            draft.warn([Mistake((*key, "elevation_m"), problem, "Check the node, and that both use one datum.")])
 
 
 def _check_profiles(draft: SiteDraft) -> None:

@@ -19,8 +19,10 @@ def init(
     ] = DEFAULT_EXAMPLE,
     as_json: JsonOption = False,
 ) -> None:
-    """Write a commented example site and a day of its demand."""
-    sources = {directory / source.name: source for source in (example_path(example), example_demand_path(example))}
+    """Write a commented example site, a day of its demand, and its network model if it has one."""
+    site_file, demand_file = example_path(example), example_demand_path(example)
+    others = sorted(file for file in site_file.parent.iterdir() if file.suffix in (".inp", ".toml", ".csv"))
+    sources = {directory / source.name: source for source in (site_file, demand_file, *others)}
     if existing := [str(target) for target in sources if os.path.lexists(target)]:
         raise InputError(f"Will not overwrite {' and '.join(existing)}. Nothing was written; choose another folder.")
     try:
@@ -32,10 +34,10 @@ def init(
         raise InputError(f"{directory}: cannot write there ({error.strerror}). Choose another folder.") from error
 
     if as_json:
-        print_json(dict(zip(("site", "demand"), map(str, sources), strict=True)))
+        print_json({"site": str(directory / site_file.name), "demand": str(directory / demand_file.name)})
         return
-    site, demand = (shlex.quote(str(target)) for target in sources)
-    print(f"Wrote {site} and {demand}. Try:")
+    site, demand, *rest = (shlex.quote(str(target)) for target in sources)
+    print(f"Wrote {', '.join([site, *rest])} and {demand}. Try:")
     print(f"  freehead check {site}")
     print(f"  freehead plan {site} --demand {demand}")
     print(f"  freehead-sim serve {site}    (then, in another terminal: freehead run {site})")

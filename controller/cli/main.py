@@ -9,6 +9,7 @@ from controller.cli.common import new_app, run_app
 from controller.cli.fit import fit_app
 from controller.cli.history import history_app
 from controller.cli.init import init
+from controller.cli.network import network_app
 from controller.cli.plan import plan
 from controller.cli.reset import reset
 from controller.cli.run import run
@@ -21,6 +22,7 @@ app.command()(run)
 app.command()(reset)
 app.add_typer(history_app, name="history")
 app.add_typer(fit_app, name="fit")
+app.add_typer(network_app, name="network")
 
 
 def _show_version(wanted: bool) -> None:

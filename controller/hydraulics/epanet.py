@@ -31,7 +31,8 @@ except ImportError as error:
 _FIRST_ERROR_CODE = 100  # lower codes are warnings
 _UNBALANCED, _UNSTABLE, _SINGULAR, _NO_COORDINATES = 1, 2, 110, 254
 _RESET_FLOWS = 10
-_LITRES_PER_SECOND, _METRES = 5, 2
+_LITRES_PER_SECOND, _METRES = 5, 2  # lower codes of flow units are the US ones
+_KW_PER_HP = 0.7457
 
 
 class EpanetError(Exception):
@@ -63,6 +64,7 @@ class Network:
             _checked(engine.EN_openH(self._project))
             self.reset()
         except EpanetError:
+            engine.EN_close(self._project)  # a model that failed to open would keep its report unwritten
             self.close()
             raise
 
@@ -95,18 +97,21 @@ class Network:
         self.close()
 
     def call(self, function: str, *arguments: object) -> tuple[Any, ...]:
-        """Any toolkit function, named without its EN_, and what it returns."""
+        """Any toolkit function, named without its EN_, and what it returns. Its getstatistic crashes."""
         return _checked(getattr(engine, f"EN_{function}")(self._project, *arguments))[1:]
 
     def reset(self) -> None:
         """Return the time, flows, link settings and tank levels to the model's initial ones."""
         _checked(engine.EN_initH(self._project, _RESET_FLOWS))
 
-    def solve(self) -> bool:
-        """Solve for the present moment, and say whether the solution converged."""
+    def solve(self, accept_unstable: bool = False) -> bool:
+        """Solve for the present moment, and say whether the solution converged.
+
+        An unstable one converged only after the engine had stopped changing the links' statuses.
+        """
         result = engine.EN_runH(self._project)
         if result[0] in (_UNBALANCED, _UNSTABLE, _SINGULAR):
-            return False
+            return accept_unstable and result[0] == _UNSTABLE
         _checked(result)
         return True
 
@@ -139,6 +144,11 @@ class Network:
     def convert_to_metric(self) -> None:
         """L/s, with heads and pressures in m and diameters in mm."""
         with self.editing():
+            if self.call("getflowunits")[0] < _LITRES_PER_SECOND:
+                # The engine would read a constant-power pump's horsepower as kilowatts.
+                for pump in self.links(LinkType.PUMP):
+                    if power := self.link_value(pump, LinkValue.CONSTANT_POWER):
+                        self.set_link_value(pump, LinkValue.CONSTANT_POWER, power * _KW_PER_HP)
             self.call("setflowunits", _LITRES_PER_SECOND)
             self.set_option(Option.PRESSURE_UNITS, _METRES)
 

@@ -1,0 +1,44 @@
+"""A network's heads and flows at one time."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from controller.hydraulics.epanet import LinkState, LinkValue, Network, NodeValue, Time
+from controller.network.layout import Layout
+
+NO_FLOW_L_S = 0.005  # above what the engine lets through a closed link
+
+
+@dataclass(frozen=True)
+class Moment:
+    time_s: int
+    heads_m: list[float]
+    demands_l_s: list[float]  # negative where water enters the network
+    flows_l_s: list[float]
+    states: list[LinkState]
+    settings: list[float]
+
+    @classmethod
+    def of(cls, network: Network) -> Self:
+        return cls(
+            network.time(Time.NOW),
+            network.node_values(NodeValue.HEAD),
+            network.node_values(NodeValue.DEMAND),
+            network.link_values(LinkValue.FLOW),
+            [LinkState(int(state)) for state in network.link_values(LinkValue.STATE)],
+            network.link_values(LinkValue.SETTING),
+        )
+
+    def is_open(self, link: int) -> bool:
+        return self.states[link] > LinkState.CLOSED
+
+    def open_edges(self, layout: Layout) -> list[tuple[int, int] | None]:
+        return [(link.start, link.end) if self.is_open(index) else None for index, link in enumerate(layout.links)]
+
+    def pressure_m(self, layout: Layout, node: int) -> float:
+        return self.heads_m[node] - layout.nodes[node].elevation_m
+
+
+def clock(time_s: int) -> str:
+    """Time from the start of the simulation."""
+    return f"{time_s // 3600}:{time_s % 3600 // 60:02d}"

@@ -1,0 +1,96 @@
+"""A model solved for one hour, with its zones, design moments and residuals."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from config.errors import InputError
+from config.mistakes import quoted
+from controller.hydraulics.epanet import LinkState, NodeType, Time
+from controller.network.layout import Layout
+from controller.network.model import named_nodes, open_model
+from controller.network.moment import NO_FLOW_L_S, Moment, clock
+from controller.network.residuals import Residuals, residuals
+from controller.network.simulation import UnsolvableError, cut_off, require_supply, simulate
+from controller.network.zones import Zones, trace_zones
+
+_DOUBTFUL_M, _DOUBTFUL_L_S = 0.05, 0.1
+_TROUBLES = {
+    LinkState.CANNOT_LIFT: "cannot lift against the head on it",
+    LinkState.SHUT_BY_TANK: "is shut by a full or empty tank",
+    LinkState.BEYOND_CURVE: "runs beyond the end of its curve",
+    LinkState.SHORT_OF_FLOW: "cannot pass its set flow",
+    LinkState.SHORT_OF_PRESSURE: "cannot hold its set pressure",
+}
+
+
+class DesignMoment(NamedTuple):
+    flow_l_s: float  # into all towers together, or out of them
+    moment: Moment
+
+
+@dataclass(frozen=True)
+class Solution:
+    layout: Layout
+    moment: Moment
+    zones: Zones
+    residuals: Residuals
+    most_filling: DesignMoment | None
+    most_feeding: DesignMoment | None
+    warnings: list[str]
+
+
+def solve_model(path: Path, time_s: int = 0) -> Solution:
+    """Raises InputError if the model fails at `time_s`, or is unbalanced on the way there."""
+    warnings: list[str] = []
+    wanted: Moment | None = None
+    greatest: dict[int, DesignMoment] = {}  # by the sign of the flow into the towers
+    with open_model(path) as network:
+        layout, duration = Layout.of(network), network.time(Time.DURATION)
+        towers = [index for index, node in enumerate(layout.nodes) if node.kind is NodeType.TANK]
+        try:
+            for moment in simulate(network, layout, max(time_s, duration if towers else 0), [time_s]):
+                if moment.time_s == time_s:
+                    require_supply(layout, moment)
+                    wanted = moment
+                elif not warnings:
+                    warnings += _supply_warnings(layout, moment)
+                for sign in (1, -1) if moment.time_s <= duration else ():
+                    flow = sum(max(0.0, sign * moment.demands_l_s[tower]) for tower in towers)
+                    if flow > NO_FLOW_L_S + (greatest[sign].flow_l_s if sign in greatest else 0.0):
+                        greatest[sign] = DesignMoment(flow, moment)
+        except UnsolvableError as error:
+            if wanted is None:
+                raise InputError(f"{path}: {error}.") from error
+            warnings.append(f"The design moments cover only part of the duration, since the model is {error}.")
+    assert wanted is not None
+    if time_s > duration:
+        warnings.append(f"The model ends at {clock(duration)}. It was run on, with its patterns repeating.")
+    checked = residuals(layout, wanted)
+    warnings += _warnings(layout, wanted, checked)
+    return Solution(layout, wanted, trace_zones(layout, wanted), checked, greatest.get(1), greatest.get(-1), warnings)
+
+
+def _supply_warnings(layout: Layout, moment: Moment) -> list[str]:
+    try:
+        require_supply(layout, moment)
+    except UnsolvableError as error:
+        return [f"The model is {error}."]
+    return []
+
+
+def _warnings(layout: Layout, moment: Moment, checked: Residuals) -> list[str]:
+    found = [
+        f"Link {quoted(link.id)} {_TROUBLES[state]}."
+        for link, state in zip(layout.links, moment.states, strict=True)
+        if state in _TROUBLES
+    ]
+    if apart := [layout.nodes[node].id for node in cut_off(layout, moment)]:
+        found.append(f"Closed links cut off {named_nodes(apart)}: the head there means nothing.")
+    if low := [
+        n.id for index, n in enumerate(layout.nodes) if n.has_consumers and moment.pressure_m(layout, index) < 0
+    ]:
+        found.append(f"The pressure is negative at {named_nodes(low)}: the network cannot deliver this demand.")
+    if checked.nodes.largest > _DOUBTFUL_L_S or max(checked.loops.largest, checked.feeders.largest) > _DOUBTFUL_M:
+        found.append("The residuals are large. Lower Accuracy under [OPTIONS], and check the places that they name.")
+    return found

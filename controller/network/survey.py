@@ -1,0 +1,109 @@
+"""A pressure survey made on the model: the dictating point of each hour, and where sensors would see it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import ceil
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from config.errors import InputError
+from controller.hydraulics.epanet import LinkType, NodeType, Time
+from controller.network.graph import Forest
+from controller.network.layout import Layout, Link
+from controller.network.model import open_model
+from controller.network.moment import NO_FLOW_L_S, Moment
+from controller.network.requirements import Requirement, required_heads
+from controller.network.simulation import UnsolvableError, require_supply, simulate
+
+
+class Sensor(NamedTuple):
+    node: int
+    hours: list[int]  # in which it reads the lowest of the sensors
+    largest_miss_m: float  # its surplus over the dictating point's, in those hours
+
+
+class Duties(NamedTuple):
+    """A station's flow, and the pump head that would leave no surplus, in each hour that it runs."""
+
+    flows_l_s: list[float]
+    heads_m: list[float]
+    feeds_tower: bool
+
+
+@dataclass(frozen=True)
+class Survey:
+    layout: Layout
+    required_m: dict[int, float]  # by node
+    moments: list[Moment]  # one for each hour
+    surpluses_m: NDArray[np.float64]  # a row for each hour, a column for each node; infinite without consumers
+
+    def dictating(self, hour: int) -> tuple[int, float]:
+        """The node and its surplus."""
+        return int(self.surpluses_m[hour].argmin()), float(self.surpluses_m[hour].min())
+
+    def sensors(self, tolerance_m: float) -> list[Sensor]:
+        """Few nodes of which, in every hour, one is within the tolerance of the dictating point: a greedy cover."""
+        misses = self.surpluses_m - self.surpluses_m.min(axis=1, keepdims=True)
+        covers, left = misses <= tolerance_m, np.ones(len(misses), dtype=bool)
+        chosen: list[int] = []
+        while left.any():
+            chosen.append(int(np.lexsort((misses[left].sum(axis=0), -covers[left].sum(axis=0)))[0]))
+            left &= ~covers[:, chosen[-1]]
+        for node in list(chosen):
+            if covers[:, (others := [other for other in chosen if other != node])].any(axis=1).all():
+                chosen = others
+        lowest = misses[:, chosen].argmin(axis=1)
+        return [
+            Sensor(node, np.flatnonzero(lowest == rank).tolist(), float(misses[lowest == rank, node].max()))
+            for rank, node in enumerate(chosen)
+        ]
+
+    def stations(self) -> dict[str, Duties]:
+        """By the id of the reservoir from which the pumps draw; a booster goes by the id of its first pump."""
+        layout = self.layout
+        edges = [None if link.kind is LinkType.PUMP else (link.start, link.end) for link in layout.links]
+        reservoirs = [index for index, node in enumerate(layout.nodes) if node.kind is NodeType.RESERVOIR]
+        part = Forest(edges, [*reservoirs, *range(len(layout.nodes))]).root
+        inhabited = {part[node] for node in self.required_m}
+        groups: dict[tuple[int, ...], dict[int, Link]] = {}
+        for index, link in enumerate(layout.links):
+            if link.kind is LinkType.PUMP:
+                groups.setdefault((part[link.start], part[link.end]), {})[index] = link
+        found: dict[str, Duties] = {}
+        for (suction, delivery), pumps in groups.items():
+            source = suction if suction in reservoirs and suction not in inhabited else None
+            first = next(iter(pumps.values())).id
+            name = first if source is None else layout.nodes[source].id
+            served = [node for node in range(len(layout.nodes)) if part[node] == delivery]
+            found[f"{name} {first}" if name in found else name] = self._duties(pumps, source, served)
+        return found
+
+    def _duties(self, pumps: dict[int, Link], source: int | None, served: list[int]) -> Duties:
+        duties = Duties([], [], any(self.layout.nodes[node].kind is NodeType.TANK for node in served))
+        for moment, surplus in zip(self.moments, self.surpluses_m[:, served].min(axis=1), strict=True):
+            flows, heads = [moment.flows_l_s[index] for index in pumps], moment.heads_m
+            lifts = [heads[pump.end] - heads[pump.start if source is None else source] for pump in pumps.values()]
+            if sum(flows) > NO_FLOW_L_S and np.isfinite(surplus):
+                duties.flows_l_s.append(sum(flows))
+                duties.heads_m.append(float(np.average(lifts, weights=flows) - surplus))
+        return duties
+
+
+def survey_model(path: Path, requirements: Sequence[Requirement], hours: int | None = None) -> Survey:
+    """At the start of each hour of the model's duration, or of the first `hours`."""
+    with open_model(path) as network:
+        layout = Layout.of(network)
+        if not (required := required_heads(layout, requirements)):
+            raise InputError(f"{path}: no junction has a demand, so none can dictate. Add the consumers' demands.")
+        stops = range(0, 3600 * (hours or max(1, ceil(network.time(Time.DURATION) / 3600))), 3600)
+        try:
+            moments = [moment for moment in simulate(network, layout, stops[-1], stops) if moment.time_s in stops]
+            for moment in moments:
+                require_supply(layout, moment)
+        except UnsolvableError as error:
+            raise InputError(f"{path}: {error}.") from error
+    levels = np.array([node.elevation_m + required.get(index, -np.inf) for index, node in enumerate(layout.nodes)])
+    return Survey(layout, required, moments, np.array([moment.heads_m for moment in moments]) - levels)
