@@ -34,10 +34,10 @@ def demo(
     hours: Annotated[float | None, typer.Option(metavar="H", help="Run only the day's first H hours.")] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Run the controller through an example's day, and compare its energy with fixed-speed operation."""
+    """Run the controller through an example's day, and compare its energy with usual practice."""
     from rich.console import Console
 
-    from simulators.demo.day import example_day, show_over_modbus
+    from simulators.demo.day import day_result, example_day, show_over_modbus
     from simulators.demo.display import print_summary
 
     day = example_day(example, hours, modbus=not fast)
@@ -46,7 +46,7 @@ def demo(
         day.run(console)
     else:
         show_over_modbus(day, console)
-    result = day.result()
+    result = day_result(day)
     if as_json:
         print_json(result)
     else:

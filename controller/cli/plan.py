@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -19,6 +19,12 @@ from controller.cli.table_options import (
     read_options,
 )
 from controller.planning.strategy import Strategy
+
+if TYPE_CHECKING:
+    from config.site import Site
+    from controller.history.demand import Demand
+    from controller.reports.plan import PlanReport
+    from controller.reports.plan_town import TownReport
 
 _STEPS_WORTH_A_PROGRESS_BAR = 1000
 
@@ -37,20 +43,63 @@ def plan(
     html: HtmlOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Plan pumps and speeds for a demand, and compare the energy with fixed-speed operation."""
+    """Plan pumps and speeds for a demand, share it among the stations, and compare with usual practice."""
     from rich.console import Console
-    from rich.progress import Progress
 
     from controller.history.demand import read_demand
-    from controller.planning.day import Plan, plan_day
-    from controller.reports.plan import PlanReport
+    from controller.planning.town_day import is_town
     from controller.site_check import load_checked_site
 
     site = load_checked_site(site_file)
     options = read_options(column, unit, flow_unit, timezone, date_order, decimal, sheet)
     demand = read_demand(demand_file, site.timezone, options=options)
-    if html is not None and html.exists() and any(map(html.samefile, (site_file, demand_file))):
+    inputs = [site_file, demand_file, *([site.network.model] if site.network else [])]
+    if html is not None and html.exists() and any(path.exists() and html.samefile(path) for path in inputs):
         raise InputError(f"{html}: the report would overwrite an input. Give --html another file.")
+
+    report = (_town_report if is_town(site) else _station_report)(site, demand, strategy, html)
+    if as_json:
+        print_json(report.as_json())
+    else:
+        report.print(Console())
+        if html is not None:
+            typer.echo(f"The report is in {html}")
+    if not report.feasible:
+        raise typer.Exit(1)
+
+
+def _town_report(site: "Site", demand: "Demand", strategy: Strategy, html: Path | None) -> "TownReport":
+    from rich.console import Console
+
+    from controller.planning.town_day import TownDays
+    from controller.reports.plan_town import TownReport
+
+    with Console(stderr=True).status(f"Planning {strategy}") as status:
+        days = TownDays(
+            site, demand.times_s, demand.durations_s(), demand.flows_l_s, demand.time_at, dated=demand.dated
+        )
+        chosen = days.plan(strategy)
+        if strategy is Strategy.OPTIMAL:
+            status.update("Costing the well limits")
+            chosen = days.with_well_costs(chosen)
+        baselines = {"fixed_shares": days.at_fixed_shares()}
+        for key, other in (("constant_pressure", Strategy.CONSTANT_PRESSURE), ("fixed_speed", Strategy.FIXED_SPEED)):
+            status.update(f"Planning {other}")
+            baselines[key] = chosen if other is strategy else days.plan(other)
+    report = TownReport(demand, days, chosen, baselines)
+    if html is not None:
+        from controller.reports.plan_town_page import town_page
+
+        town_page(report).write(html)
+    return report
+
+
+def _station_report(site: "Site", demand: "Demand", strategy: Strategy, html: Path | None) -> "PlanReport":
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from controller.planning.day import Plan, plan_day
+    from controller.reports.plan import PlanReport
 
     errors = Console(stderr=True)
     steps = len(demand.times_s)
@@ -74,11 +123,4 @@ def plan(
         from controller.reports.plan_page import plan_page
 
         plan_page(report).write(html)
-    if as_json:
-        print_json(report.as_json())
-    else:
-        report.print(Console())
-        if html is not None:
-            typer.echo(f"The report is in {html}")
-    if chosen.unmet:
-        raise typer.Exit(1)
+    return report

@@ -1,10 +1,9 @@
 """A station's plan for a series of demands: steady states, without start and rest limits."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
-from config.errors import InputError
 from config.site import Site
 from config.units import LITRES_PER_M3, SECONDS_PER_HOUR
 from controller.hydraulics.station import StationModel
@@ -12,7 +11,7 @@ from controller.planning.practice import Zone, practice_of
 from controller.planning.staging import Duty, Staging
 from controller.planning.strategy import Strategy
 
-__all__ = ["Operation", "Plan", "Step", "Strategy", "plan_day"]
+__all__ = ["Operation", "Plan", "Step", "Strategy", "operation_of", "plan_day"]
 
 _HEAD_TOLERANCE_M = 1e-3
 
@@ -28,8 +27,8 @@ class Operation:
     power_kw: float
     out_of_range: Sequence[str]  # pumps outside their working range
     above_max_head: bool
-    shortfall_m: float  # 0 if the demand is met
-    shortfall_l_s: float  # beyond the most that the station delivers on target
+    shortfall_m: float = 0.0  # 0 if the demand is met
+    shortfall_l_s: float = 0.0  # beyond the most that the station delivers on target
 
     @property
     def kwh_per_m3(self) -> float | None:
@@ -91,12 +90,7 @@ def plan_day(
     strategy: Strategy,
     on_step: Callable[[], None] = lambda: None,
 ) -> Plan:
-    """Each flow holds from its time to the next, the last until `duration_s`."""
-    if len(site.stations) > 1:
-        raise InputError(
-            f"The site has {len(site.stations)} stations ({', '.join(site.stations)}), and a plan cannot share "
-            "the load among them yet. Plan each from a site file of its own, with its own demand."
-        )
+    """For a site of one station. Each flow holds from its time to the next, the last until `duration_s`."""
     (name,) = site.stations
     station = StationModel.of(site, name)
     practice = practice_of(site, station, strategy, max(flows_l_s))
@@ -119,15 +113,20 @@ def plan_day(
 
 
 def _operation(station: StationModel, flow: float, staging: Staging, capacity: float) -> Operation:
+    operation = operation_of(station, flow, staging, staging.head_m - station.system.head(flow))
     shortfall_m = station.target_head(flow) - staging.head_m
-    short = shortfall_m > _HEAD_TOLERANCE_M
-    if short:
-        capacity = min(capacity, station.flow_at_max_head())
+    if shortfall_m <= _HEAD_TOLERANCE_M:
+        return operation
+    capacity = min(capacity, station.flow_at_max_head())
+    return replace(operation, shortfall_m=shortfall_m, shortfall_l_s=max(flow - capacity, 0.0))
+
+
+def operation_of(station: StationModel, flow: float, staging: Staging, surplus_m: float) -> Operation:
     return Operation(
         flow,
         staging.pumps,
         staging.head_m,
-        staging.head_m - station.system.head(flow),
+        surplus_m,
         staging.power_kw,
         # Work against a shut valve harms a pump even if the site file gives it no range.
         [
@@ -136,6 +135,4 @@ def _operation(station: StationModel, flow: float, staging: Staging, capacity: f
             if duty.flow_l_s <= 0 or station.pumps[name].stray(duty.flow_l_s, duty.speed) > 1e-6
         ],
         staging.head_m > station.max_head_m + _HEAD_TOLERANCE_M,
-        shortfall_m if short else 0.0,
-        max(flow - capacity, 0.0) if short else 0.0,
     )

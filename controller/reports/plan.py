@@ -6,13 +6,10 @@ from itertools import groupby
 
 from rich.console import Console
 
-from config.units import SECONDS_PER_HOUR
 from controller.history.demand import Demand
-from controller.planning.day import Operation, Plan, Step, Strategy
-from controller.reports.tables import Column, Row, Table, number, percent, plain, print_table
-
-_MOST_STEP_ROWS = 200  # a week of hours; longer plans are summed up by the hour or the day
-_MOST_SHORTFALL_LINES = 24
+from controller.planning.day import Plan, Step, Strategy
+from controller.reports import plan_words as words
+from controller.reports.tables import Column, Row, Table, number, percent
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,26 +27,18 @@ class PlanReport:
     def power_kind(self) -> str:
         return "electrical" if self.plan.electrical else "shaft"
 
+    @property
+    def feasible(self) -> bool:
+        return not self.plan.unmet
+
     def when(self, step: Step) -> str:
-        time, first, last = (self.demand.time_at(s) for s in (step.time_s, 0, self.plan.steps[-1].time_s))
-        text = time.strftime("%H:%M:%S" if time.second else "%H:%M")
-        if self.demand.dated and first.date() != last.date():
-            text = f"{time:%Y-%m-%d} {text}"
-        repeated = time.replace(fold=0).utcoffset() != time.replace(fold=1).utcoffset()
-        return f"{text} {time:%Z}" if repeated else text
+        return words.when(self.demand, step.time_s)
 
     def period(self) -> str:
-        start = f"{self.demand.start:%Y-%m-%d %H:%M} ({self.demand.start.tzinfo})"
-        hours = self.demand.duration_s / SECONDS_PER_HOUR
-        return f"{round(hours, 2):g} h from {start if self.demand.dated else self.when(self.plan.steps[0])}."
+        return words.span(self.demand)
 
     def headlines(self) -> Mapping[str, str]:
-        energy, volume = self.plan.energy_kwh, self.plan.volume_m3
-        values = {
-            f"{self.power_kind.capitalize()} energy": f"{number(energy)} kWh",
-            "Volume": f"{number(volume, 0)} m³",
-            "Specific energy": f"{number(energy / volume if volume else None, 4)} kWh/m³",
-        }
+        values = words.totals(self.power_kind, self.plan.energy_kwh, self.plan.volume_m3)
         if self.plan.strategy is not Strategy.FIXED_SPEED:
             values["At fixed speed"] = f"{number(self.baseline.energy_kwh)} kWh"
             values["Saving"] = percent(self.plan.saving_against(self.baseline))
@@ -59,7 +48,7 @@ class PlanReport:
         notes = [*self.demand.notes, *self.plan.notes]
         notes += [f"For the fixed-speed figure: {note}" for note in self.baseline.notes if note not in notes]
         if not self.plan.electrical:
-            notes.append("Powers are at the shaft. For electrical power, give every pump type a motor_efficiency.")
+            notes.append(words.SHAFT_NOTE)
         if self.baseline.unmet and not self.plan.unmet:
             notes.append("No saving is given, because fixed-speed operation does not meet this demand.")
         return notes
@@ -70,7 +59,7 @@ class PlanReport:
             f"The demand cannot be met at {self.when(step)}: at {number(step.operation.flow_l_s)} L/s the head is "
             f"{number(step.operation.shortfall_m, 2)} m short, and the flow is "
             f"{number(step.operation.shortfall_l_s)} L/s more than the station delivers on target."
-            for step in unmet[:_MOST_SHORTFALL_LINES]
+            for step in unmet[: words.MOST_SHORTFALL_LINES]
         ]
         if len(unmet) > len(lines):
             lines.append(f"Nor can it be met in {len(unmet) - len(lines)} later steps; --json lists them all.")
@@ -81,7 +70,7 @@ class PlanReport:
         return Table("Zone limits", [Column("Pumps", numeric=False), Column("Up to L/s")], rows)
 
     def step_table(self) -> Table:
-        if len(self.plan.steps) > _MOST_STEP_ROWS:
+        if len(self.plan.steps) > words.MOST_STEP_ROWS:
             return self._summary_table()
         columns = [
             Column("Time", numeric=False),
@@ -95,7 +84,7 @@ class PlanReport:
     def _step_row(self, step: Step) -> Row:
         operation = step.operation
         running = [(self.plan.station.pumps[name], duty.speed) for name, duty in operation.pumps.items()]
-        flags = _flags(operation)
+        flags = words.flags(operation)
         cells = [
             self.when(step),
             number(operation.flow_l_s),
@@ -111,13 +100,12 @@ class PlanReport:
         return Row(cells, bool(flags))
 
     def _summary_table(self) -> Table:
-        by_hour = self.demand.duration_s <= _MOST_STEP_ROWS * SECONDS_PER_HOUR
-        pattern = ("%Y-%m-%d %H:00" if self.demand.dated else "%H:00") if by_hour else "%Y-%m-%d"
+        unit, pattern = words.summary_periods(self.demand)
         rows = []
         for period, group in groupby(self.plan.steps, lambda s: self.demand.time_at(s.time_s).strftime(pattern)):
             steps = list(group)
             energy, volume = sum(s.energy_kwh for s in steps), sum(s.volume_m3 for s in steps)
-            flagged = sum(bool(_flags(s.operation)) for s in steps)
+            flagged = sum(bool(words.flags(s.operation)) for s in steps)
             cells = [
                 period,
                 " ".join(name for name in self.plan.station.pumps if any(name in s.operation.pumps for s in steps)),
@@ -130,27 +118,20 @@ class PlanReport:
             rows.append(Row(cells, bool(flagged)))
         columns = [Column("From", numeric=False), Column("Pumps used", numeric=False)]
         columns += map(Column, ("Peak L/s", "m³", "kWh", "kWh/m³", "Flagged steps"))
-        title = f"Operation by the {'hour' if by_hour else 'day'} (--json lists all {len(self.plan.steps)} steps)"
+        title = f"Operation by the {unit} (--json lists all {len(self.plan.steps)} steps)"
         return Table(title, columns, rows).without_empty_columns()
 
     def print(self, console: Console) -> None:
-        console.print(plain(self.title, "bold"), plain(self.period()), sep="\n", soft_wrap=True)
-        print_table(console, self.step_table())
-        print_table(console, self.zone_table())
-        console.print()
-        for caption, value in self.headlines().items():
-            console.print(plain(f"{caption + ':':<19}{value}"), soft_wrap=True)
-        console.print()
-        for note in self.notes():
-            console.print(plain(note), soft_wrap=True)
-        for line in self.shortfalls():
-            console.print(plain(line, "bold red"), soft_wrap=True)
+        tables = self.step_table(), self.zone_table()
+        words.print_plan(
+            console, (self.title, self.period()), tables, self.headlines(), self.notes(), self.shortfalls()
+        )
 
     def as_json(self) -> dict[str, object]:
         return {
             "site": self.site_name,
             "strategy": self.plan.strategy.value,
-            "feasible": not self.plan.unmet,
+            "feasible": self.feasible,
             "power_kind": self.power_kind,
             "energy_kwh": self.plan.energy_kwh,
             "volume_m3": self.plan.volume_m3,
@@ -163,7 +144,7 @@ class PlanReport:
                 {
                     "time": self._iso(step),
                     "duration_s": step.duration_s,
-                    "stations": {self.plan.station.name: self._operation_json(step.operation)},
+                    "stations": {self.plan.station.name: words.operation_json(self.plan.station, step.operation)},
                 }
                 for step in self.plan.steps
             ],
@@ -175,34 +156,4 @@ class PlanReport:
         }
 
     def _iso(self, step: Step) -> str:
-        time = self.demand.time_at(step.time_s)
-        return time.isoformat() if self.demand.dated else time.time().isoformat()
-
-    def _operation_json(self, operation: Operation) -> dict[str, object]:
-        models = self.plan.station.pumps
-        return {
-            "flow_l_s": operation.flow_l_s,
-            "head_m": operation.head_m,
-            "surplus_m": operation.surplus_m,
-            "power_kw": operation.power_kw,
-            "above_max_head": operation.above_max_head,
-            "pumps": {
-                name: {
-                    "hz": duty.speed * models[name].rated_hz,
-                    "rpm": duty.speed * models[name].rated_rpm,
-                    "flow_l_s": duty.flow_l_s,
-                    "power_kw": duty.power_kw,
-                    "in_range": name not in operation.out_of_range,
-                }
-                for name, duty in operation.pumps.items()
-            },
-        }
-
-
-def _flags(operation: Operation) -> list[str]:
-    flags = [f"{name} out of range" for name in operation.out_of_range]
-    if operation.above_max_head:
-        flags.append("head above maximum")
-    if operation.shortfall_m:
-        flags.append("demand not met")
-    return flags
+        return words.iso(self.demand, step.time_s)

@@ -2,17 +2,18 @@
 
 from collections.abc import Mapping
 from contextlib import ExitStack
+from typing import Any
 
 from rich.console import Console
 
 from config.errors import InputError
 from config.examples import example_demand_path, example_path
 from config.units import SECONDS_PER_HOUR
-from controller.history.reading import ReadOptions, read_log
+from controller.history.reading import ReadOptions
 from controller.site_check import load_checked_site
 from simulators.demo.display import Display
 from simulators.replay.comparison import Replay
-from simulators.replay.course import Course
+from simulators.replay.course import Course, read_flows
 from simulators.scenario import Scenario
 
 _MODBUS_PERIOD_S = 10.0
@@ -21,7 +22,7 @@ _WATCHABLE_SPEED = 1440.0  # a day in a minute
 
 def example_day(name: str, hours: float | None = None, *, modbus: bool) -> Replay:
     site = load_checked_site(example_path(name))
-    course = Course.of(site, read_log(example_demand_path(name), site, ReadOptions()))
+    course = Course.of(site, read_flows(example_demand_path(name), site, ReadOptions()))
     if hours is not None:
         most_h = course.duration_s / SECONDS_PER_HOUR
         if not 0 < hours <= most_h:
@@ -29,6 +30,28 @@ def example_day(name: str, hours: float | None = None, *, modbus: bool) -> Repla
         course = course.until(hours * SECONDS_PER_HOUR)
     step_s = max(site.control.period_s, _MODBUS_PERIOD_S if modbus else 0.0)
     return Replay(site, Scenario(), course, step_s, modbus=modbus)
+
+
+def day_result(day: Replay) -> dict[str, Any]:
+    """The replay's figures; for a town, beside its steady-state plans."""
+    result, course = day.result(), day.course
+    if len(day.site.stations) == 1 or not course.duration_s:
+        return result
+    from controller.planning.day import Strategy
+    from controller.planning.town_day import TownDays
+
+    days = TownDays(
+        day.site, course.edges_s[:-1].tolist(), course.spans_s.tolist(), course.flow_l_s.tolist(), course.time_at
+    )
+    result["plan"] = {"energy_kwh": days.plan(Strategy.OPTIMAL).energy_kwh}
+    for key, plan in (
+        ("fixed_shares", days.at_fixed_shares()),
+        ("constant_pressure", days.plan(Strategy.CONSTANT_PRESSURE)),
+    ):
+        comparable = result["saving_share"] is not None and not plan.unmet
+        saving = 1 - result["energy_kwh"] / plan.energy_kwh if comparable else None
+        result[key] = {"energy_kwh": plan.energy_kwh, "saving_share": saving}
+    return result
 
 
 def show_over_modbus(day: Replay, console: Console) -> None:

@@ -14,7 +14,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from config.units import SECONDS_PER_HOUR
+from config.units import LITRES_PER_M3, SECONDS_PER_HOUR
 from drivers.log import LOGGER
 from simulators.plant.plant import SHORT_BELOW_TARGET_M, Plant
 
@@ -68,6 +68,8 @@ class Display(logging.Handler):
         elif self._plant.now >= self._next_line_s:
             self._next_line_s += _LINE_EVERY_S
             running = [f"{name} {pump.hz:.1f} Hz" for name, pump in self._plant.pumps.items() if pump.turning]
+            if len(stations := self._plant.stations) > 1:
+                running = [f"{name} {house.flow_l_s:.0f} L/s" for name, house in stations.items() if house.power_kw]
             self._console.print(f"{self._headline()}   {', '.join(running) or 'no pump runs'}", soft_wrap=True)
 
     def _headline(self) -> str:
@@ -79,7 +81,21 @@ class Display(logging.Handler):
             f"energy {self._plant.result()['energy_kwh']:6.1f} kWh"
         )
 
-    def _picture(self) -> Group:
+    def _stations(self) -> Group:
+        table = Table("Station", "Pumps, Hz", box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1))
+        for title in ("L/s", "Head", "kW", "m³"):
+            table.add_column(title, justify="right", min_width=5)
+        table.add_column("Well limit")
+        for name, house in self._plant.stations.items():
+            speeds = " ".join(f"{pump.hz:4.1f}" if pump.turning else "   –" for pump in house.pumps.values())
+            figures = [f"{x:.1f}" if house.power_kw else "–" for x in (house.flow_l_s, house.head_m, house.power_kw)]
+            drawn_m3, limit_m3 = house.volume_l / LITRES_PER_M3, self._plant.site.stations[name].max_daily_m3
+            bar = ProgressBar(limit_m3, drawn_m3, width=12, complete_style="cyan", finished_style="yellow")
+            table.add_row(Text(name), speeds, *figures, f"{drawn_m3:.0f}", bar if limit_m3 else "")
+        points = "   ".join(f"{name} {surplus:+z.2f} m" for name, surplus in self._plant.surplus_m.items())
+        return Group(table, Text(f"ΔH at   {points}\n"))
+
+    def _pumps(self) -> Table:
         pumps = Table("Pump", "Speed", box=box.SIMPLE_HEAD)
         for title in ("Hz", "L/s", "kW", "Starts"):
             pumps.add_column(title, justify="right", min_width=5)
@@ -87,12 +103,15 @@ class Display(logging.Handler):
             figures = [f"{value:.1f}" if pump.turning else "–" for value in (pump.hz, pump.flow_l_s, pump.power_kw)]
             bar = ProgressBar(pump.kind.max_hz, pump.hz, width=18, complete_style="cyan", finished_style="cyan")
             pumps.add_row(Text(str(name)), bar, *figures, str(len(pump.start_times_s)))
+        return pumps
+
+    def _picture(self) -> Group:
         return Group(
             Text(),
             Text(self._headline(), "bold"),
             ProgressBar(self._duration_s, self._plant.now, width=76, complete_style="green"),
             Text(),
-            pumps,
+            self._stations() if len(self._plant.stations) > 1 else self._pumps(),
             Text("Latest decisions", "bold"),
             *self._decisions,
         )
@@ -107,10 +126,29 @@ def print_summary(console: Console, plant: Plant, result: Mapping[str, Any]) -> 
     short = f"{result['short_time_share']:.2%} of the time, the cold start included"
     table.add_row(f"Over {SHORT_BELOW_TARGET_M} m short", short)
     table.add_row("Pump starts", str(result["starts"]))
-    table.add_row("Energy at fixed speed", f"{result['fixed_speed']['energy_kwh']:.1f} kWh")
-    table.add_row("Energy with Freehead", f"{result['energy_kwh']:.1f} kWh", style="bold")
-    if result["saving_share"] is not None:
-        table.add_row("Saving", f"{result['saving_share']:.1%}", style="bold green")
+    if "plan" in result:
+        _add_town(table, plant, result)
+    else:
+        table.add_row("Energy at fixed speed", f"{result['fixed_speed']['energy_kwh']:.1f} kWh")
+        table.add_row("Energy with Freehead", f"{result['energy_kwh']:.1f} kWh", style="bold")
+        if result["saving_share"] is not None:
+            table.add_row("Saving", f"{result['saving_share']:.1%}", style="bold green")
     span = hours if result["complete"] else f"interrupted after {hours}"
     console.print(Text(f"\n{plant.site.name}, simulated, {span} ({kind} energy)", "bold"))
     console.print(table)
+
+
+def _add_town(table: Table, plant: Plant, result: Mapping[str, Any]) -> None:
+    for name, totals in result["stations"].items():
+        limit_m3 = plant.site.stations[name].max_daily_m3
+        limit = f"; its wells yield {limit_m3:.0f} m³ a day" if limit_m3 else ""
+        table.add_row(Text(f"Water from {name}"), f"{totals['volume_m3']:.0f} m³{limit}")
+    table.add_row("Energy with Freehead", f"{result['energy_kwh']:.1f} kWh", style="bold")
+    table.add_row("Its steady-state plan", f"{result['plan']['energy_kwh']:.1f} kWh")
+    for title, other in (
+        ("Fixed shares, best speeds", result["fixed_shares"]),
+        ("Constant outlet pressure", result["constant_pressure"]),
+        ("Fixed shares, fixed speed", result["fixed_speed"] | {"saving_share": result["saving_share"]}),
+    ):
+        saving = "" if other["saving_share"] is None else f"; Freehead saves {other['saving_share']:.1%}"
+        table.add_row(title, f"{other['energy_kwh']:.1f} kWh{saving}")

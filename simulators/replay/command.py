@@ -115,9 +115,8 @@ def _check_report(html: Path, inputs: list[Path | None]) -> None:
 
 
 def _course(site: "Site", path: Path, options: "ReadOptions", period: Period, scale: float) -> "Course":
-    from controller.history.reading import read_log
     from controller.history.record import Record, record_file
-    from simulators.replay.course import Course
+    from simulators.replay.course import Course, read_flows
     from simulators.replay.vetting import plausible
 
     start_s, end_s = period
@@ -127,7 +126,7 @@ def _course(site: "Site", path: Path, options: "ReadOptions", period: Period, sc
         if not log.times.size:
             raise InputError(f"{file}: nothing was recorded in that period. Check --from and --to.")
     else:
-        log = read_log(path, site, options)
+        log = read_flows(path, site, options)
     try:
         return Course.of(
             site,

@@ -35,8 +35,10 @@ class Replay:
         self._compare_over(course)
         # The plant adds its own leaks, so those of the logged time come off first.
         demand = DemandProfile(course.edges_s[:-1], course.flow_l_s - self._leakage_l_s)
-        self._loop = None if modbus else ClosedLoop(self.site, scenario, demand, record=False)
+        self._loop = None if modbus else ClosedLoop(self.site, scenario, demand, record=False, wall_at=course.time_at)
         self.plant = self._loop.plant if self._loop else Plant(self.site, scenario, demand)
+        start = course.time_at(0.0)
+        self.plant.start_clock_s = start.hour * 3600 + start.minute * 60 + start.second
         self.trace = Trace(self.plant, course.duration_s)
 
     def run(self, console: Console) -> None:
@@ -82,6 +84,11 @@ class Replay:
             "gaps": {"count": int(np.count_nonzero(course.gaps_s)), "duration_s": float(course.gaps_s.sum())},
             "fixed_speed": self._figures(self.baseline),
         }
+        if len(plant.stations) > 1:
+            result["stations"] = {
+                name: {"volume_m3": house.volume_l / LITRES_PER_M3, "energy_kwh": house.energy_kj / SECONDS_PER_HOUR}
+                for name, house in plant.stations.items()
+            }
         if figures := self._figures(self.logged):
             result["logged"] = figures
         power_kw = (self.logged if self.against_log else self.baseline).power_kw
@@ -145,6 +152,9 @@ class Replay:
             )
         if self._own_control.mode != "auto":
             notes.append("The site is in advisory mode, and is replayed in auto.")
+        truth = self._scenario.network
+        if self.site.network or truth.model:
+            notes.append("Fixed speed is worked out on the stations' own curves, not on the network model.")
         if course.scale != 1:
             notes.append(f"The flow is scaled by {course.scale:g}, so nothing else in the log is compared.")
         if self.logged.power_kw is not None:

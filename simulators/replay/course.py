@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from math import inf
+from pathlib import Path
 from typing import Self
 from zoneinfo import ZoneInfo
 
@@ -14,7 +15,10 @@ from config.errors import InputError
 from config.ids import SignalId
 from config.site import Site
 from config.units import SECONDS_PER_HOUR
+from controller.history.columns import read_table
 from controller.history.log import Floats, Log
+from controller.history.reading import ReadOptions, read_log, read_series
+from controller.history.roles import find_column
 
 _GAP_STEPS = 6  # a flow holds for this many usual steps, or for an hour if that is longer
 
@@ -98,6 +102,38 @@ class Course:
     def integral(self, values: Floats) -> float:
         """Over time, and over the rows that have a value."""
         return float(np.nansum(values * self.spans_s))
+
+
+def read_flows(path: Path, site: Site, options: ReadOptions) -> Log:
+    """A log of the site's signals. A town's total flow, given alone, is divided by the fixed shares."""
+    if len(site.stations) == 1:
+        return read_log(path, site, options)
+    try:
+        log = read_log(path, site, options)
+    except InputError as error:
+        try:
+            return _shared_total(path, site, options)
+        except InputError:
+            raise error from None
+    if any(_flow_of(name) in log.signals for name in site.stations):
+        return log
+    try:
+        total = _shared_total(path, site, options)
+    except InputError:
+        return log
+    return replace(log, signals={**log.signals, **total.signals}, notes=total.notes)
+
+
+def _shared_total(path: Path, site: Site, options: ReadOptions) -> Log:
+    from controller.planning.town_practice import fixed_shares
+
+    table = read_table(path, options)
+    column = find_column(table, "flow", options, table.value_columns)
+    if column is not None and any(name.casefold() in table.names[column].casefold() for name in site.stations):
+        raise table.error("this is one station's flow, not the town's.")
+    total = read_series(path, "flow", replace(options, timezone=options.timezone or site.timezone))
+    flows = {_flow_of(name): share * total.values for name, share in fixed_shares(site).items()}
+    return Log(total.times, flows, notes=[*total.notes, "The flow is the town's total; fixed speed has fixed shares."])
 
 
 def _flow_of(station: str) -> SignalId:

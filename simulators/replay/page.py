@@ -16,7 +16,7 @@ from controller.reports.tables import number, percent
 from simulators.replay.comparison import Replay
 from simulators.replay.course import Course
 from simulators.replay.practice import Practice
-from simulators.replay.summary import SIDES, Result, comparison_table, period, saving_caption
+from simulators.replay.summary import SIDES, Result, comparison_table, period, saving_caption, station_table
 
 _MOST_POINTS = 3000
 _MINUTE_S = 60.0
@@ -36,6 +36,8 @@ def replay_page(replay: Replay, result: Result) -> Page:
     for note in result["notes"]:
         page.warning(note)
     page.table(comparison_table(result))
+    if "stations" in result:
+        page.table(station_table(result))
     if replay.course.duration_s:
         span_s = _MINUTE_S * ceil(max(replay.course.duration_s / _MOST_POINTS, replay.step_s) / _MINUTE_S)
         page.chart(f"Demand, ΔH and power, as {span_s / _MINUTE_S:g}-minute means", _time_chart(replay, span_s))

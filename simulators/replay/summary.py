@@ -48,10 +48,17 @@ def comparison_table(result: Result) -> Table:
     return Table("Comparison", [Column("", numeric=False), *map(Column, sides)], rows)
 
 
+def station_table(result: Result) -> Table:
+    rows = [Row([name, number(s["volume_m3"], 0), number(s["energy_kwh"])]) for name, s in result["stations"].items()]
+    return Table("Stations with Freehead", [Column("Station", numeric=False), Column("m³"), Column("kWh")], rows)
+
+
 def print_replay(console: Console, name: str, result: Result) -> None:
     console.print(plain(f"{name}, replayed", "bold"))
     console.print(plain(period(result)))
     print_table(console, comparison_table(result))
+    if "stations" in result:
+        print_table(console, station_table(result))
     console.print(plain(f"\n{saving_caption(result)}: {percent(result['saving_share'])}", "bold"))
     for note in result["notes"]:
         console.print(plain(f"Note: {note}"))

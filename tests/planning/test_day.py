@@ -3,9 +3,8 @@ import csv
 import pytest
 from pytest import approx
 
-from config.errors import InputError
 from controller.planning.day import Strategy, plan_day
-from tests.support.sites import CASES, bobrovytsia, bobrovytsia_dict
+from tests.support.sites import CASES, bobrovytsia
 
 HOURS = list(csv.DictReader((CASES / "bobrovytsia-day.csv").read_text().splitlines()))
 NO_DRIVES = {name: {"drive": None} for name in ("p1", "p2", "p3", "p4")}
@@ -156,9 +155,3 @@ def test_pressure_limit():
 def test_each_flow_holds_until_the_next():
     plan = plan_day(bobrovytsia(), [0, 600], [100, 200], 1000, Strategy.OPTIMAL)
     assert plan.volume_m3 == approx(60 + 80)
-
-
-def test_several_stations_are_refused():
-    site = bobrovytsia(stations={"second": bobrovytsia_dict()["stations"]["bobrovytsia"]})
-    with pytest.raises(InputError, match=r"2 stations \(bobrovytsia, second\)"):
-        planned("optimal", site=site)

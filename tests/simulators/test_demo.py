@@ -7,7 +7,8 @@ import sys
 from pytest import approx
 from rich.console import Console
 
-from simulators.demo.day import example_day, show_over_modbus
+from simulators.demo.day import day_result, example_day, show_over_modbus
+from simulators.demo.display import print_summary
 
 DEMO = [sys.executable, "-m", "simulators.cli", "demo"]
 
@@ -48,3 +49,17 @@ def test_bad_options_are_explained():
         finished = demo(*options)
         assert finished.returncode == 2
         assert message in finished.stderr
+
+
+def test_the_town_over_modbus_and_opc_ua(monkeypatch):
+    monkeypatch.setenv("TERM", "xterm")
+    console = Console(file=io.StringIO(), force_terminal=True, width=80, highlight=False)
+    day = example_day("chernihiv", hours=0.2, modbus=True)
+    show_over_modbus(day, console)
+    result = day_result(day)
+    print_summary(console, day.plant, result)
+    for shown in ("opc.tcp://127.0.0.1", "modbus+tcp://127.0.0.1", "Well limit", "Constant outlet pressure"):
+        assert shown in console.file.getvalue()
+    assert min(day.plant.surplus_m.values()) == approx(0, abs=0.5)
+    assert result["stations"]["polubotky"]["volume_m3"] > 0
+    assert result["stations"]["bobrovytsia"]["volume_m3"] > 0
