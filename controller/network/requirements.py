@@ -40,11 +40,13 @@ def read_requirements(path: Path) -> Iterator[Requirement]:
     """A table with the columns node, and required_head_m or storeys or both."""
     lines = read_text(path).content.split("\n")
     start, delimiter, roles = _header(path, lines)
+    if not "".join(lines[start:]).strip(delimiter + " \t"):
+        raise InputError(f"{path}: has no rows. Add one for each node with a requirement of its own.")
     for number, line in enumerate(lines[start:], start + 1):
         cells, place = _cells(line, delimiter), f"{path}:{number}"
         row = {role: cell for role, cell in zip(roles, cells, strict=False) if role and cell}
         if any(cells[len(roles) :]) or (row and "node" not in row) or list(row) == ["node"]:
-            raise InputError(f"{place}: does not match the header. Give a node and its head or storeys.")
+            raise InputError(f"{place}: a cell is missing or extra. Give a node and its head or storeys.")
         if row:
             yield parse_requirement(row["node"], row.get("head") or row["storeys"], place, "head" not in row)
 
