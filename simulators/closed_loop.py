@@ -1,12 +1,16 @@
 """The controller and the plant, joined without sockets."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from datetime import datetime
 from math import inf
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 from config.ids import PumpId
 from config.site import Site
 from controller.control.loop import Controller, Outcome
+from controller.control.replanning import Replanning
+from controller.planning.dispatch import Dispatch
 from drivers.values import DriveCommand, Snapshot
 from simulators.direct_field import DirectField
 from simulators.plant.demand import DemandProfile
@@ -24,8 +28,22 @@ class Sent(NamedTuple):
 class ClosedLoop:
     """Runs the daemon's own `step` and gate, one control period at a time."""
 
-    def __init__(self, site: Site, scenario: Scenario, demand: DemandProfile | float, *, record: bool = True) -> None:
-        """Without `record`, `sent` stays empty and a long run takes no memory."""
+    def __init__(
+        self,
+        site: Site,
+        scenario: Scenario,
+        demand: DemandProfile | float,
+        *,
+        record: bool = True,
+        wall_at: Callable[[float], datetime] | None = None,
+    ) -> None:
+        """Without `record`, `sent` stays empty and a long run takes no memory. By default it begins at midnight."""
+        # Only some sites heed the calendar, and the others' year-long replays should not pay for it.
+        heeds_calendar = len(site.stations) > 1 or any(s.max_daily_m3 for s in site.stations.values())
+        self._wall_at = wall_at if heeds_calendar else None
+        self._midnight_s = datetime(2026, 3, 2, tzinfo=ZoneInfo(site.timezone)).timestamp()
+        self._replanning = Replanning(site)
+        self.dispatch: Dispatch | None = None
         profile = demand if isinstance(demand, DemandProfile) else DemandProfile.constant(demand)
         self.plant = Plant(site, scenario, profile)
         self.controller = Controller(site)
@@ -39,6 +57,10 @@ class ClosedLoop:
     @property
     def now(self) -> float:
         return self.plant.now
+
+    @property
+    def wall_s(self) -> float:
+        return self._wall_at(self.now).timestamp() if self._wall_at else self._midnight_s + self.now
 
     @property
     def sent(self) -> list[Sent]:
@@ -55,8 +77,12 @@ class ClosedLoop:
     def tick(self, end_s: float = inf) -> Outcome:
         """One control period, cut short at `end_s`."""
         plant = self.plant
-        outcome = self.controller.cycle(self.snapshot(), self.state, plant.now)
+        outcome = self.controller.cycle(self.snapshot(), self.state, plant.now, self.wall_s, self.dispatch)
         self.state = outcome.state
+        if due := self._replanning.due(self.state, plant.now):
+            from controller.learning.outlook import plan_ahead
+
+            self.dispatch = plan_ahead(self.controller.site, self.controller.learned, due[1])
         lost = self._field.deliver(outcome.commands)
         if self._record:
             self._cycles.append((plant.now, outcome.commands, lost))

@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from math import inf
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 from config.ids import PumpId, SignalId
 from config.site import Site
 from controller.control import alarms
 from controller.control.disturbances import watch_network
 from controller.control.filters import NOMINAL_GAIN, Follower, Gain
+from controller.control.following import follow
 from controller.control.journal import Journal
 from controller.control.layout import StationLayout
 from controller.control.ledger import PumpRecord
@@ -22,7 +24,9 @@ from controller.control.state import PointState, State, StationState
 from controller.control.station import UPSET_M, StationCycle
 from controller.control.supply import measure_supply
 from controller.control.trim import Trimmer
+from controller.control.wells import count_volumes
 from controller.hydraulics.learned import Learned
+from controller.planning.dispatch import Dispatch
 from drivers.values import DriveCommand, Reading, Snapshot
 
 _WORN_BELOW = 0.9
@@ -43,6 +47,7 @@ class ControlLaw:
         self._site = site
         self._layouts = {name: StationLayout.of(site, name, learned) for name in site.stations}
         self._points = {name: SignalId("points", name, "pressure") for name in site.points}
+        self._zone = ZoneInfo(site.timezone)
         self._ranges = plausible_ranges(site)
         self._pump_head_m = max(layout.highest_head_m for layout in self._layouts.values())
         self._pump_flow_l_s = max(layout.largest_flow_l_s for layout in self._layouts.values())
@@ -81,11 +86,21 @@ class ControlLaw:
             restate_correction(previous._layouts[name], self._layouts[name], state)
         return state
 
-    def step(self, snapshot: Snapshot, state: State, now: float) -> Decision:
-        """Pure: the same arguments give the same decision, and none of them is changed."""
+    def step(
+        self,
+        snapshot: Snapshot,
+        state: State,
+        now: float,
+        wall_s: float | None = None,
+        dispatch: Dispatch | None = None,
+    ) -> Decision:
+        """Pure: the same arguments give the same decision, and none of them is changed.
+
+        `wall_s`, since the epoch, places the cycle in the calendar day and in the plan. Nothing is timed by it.
+        """
         state = state.copy()
         state.elapsed_s = self._site.control.period_s if state.time is None else max(now - state.time, 0.0)
-        state.time = now
+        state.time, state.wall_s = now, now if wall_s is None else wall_s
         journal = Journal(state, now)
         signals = vetted(snapshot.signals, self._ranges, state)
         snapshot = Snapshot(signals, snapshot.drives)
@@ -98,6 +113,7 @@ class ControlLaw:
         senses = {name: sense(layout, signals, snapshot.drives, state, worst) for name, layout in self._layouts.items()}
         if not any(sensed.turning for sensed in senses.values()) and (worst_m is None or worst_m < -UPSET_M):
             self._trimmer.begin_from_dead(state.trim)
+        count_volumes(self._layouts, senses, state, self._zone, journal)
         state.supply = measure_supply(self._layouts, senses, state, now, journal)
         self._trimmer.update(snapshot, state, now, journal)
         watch_network(state, state.supply, self._pump_flow_l_s, self._pump_head_m, now, journal)
@@ -105,7 +121,7 @@ class ControlLaw:
         cycles = {
             name: StationCycle(self._layouts[name], snapshot, state, s, now, journal) for name, s in senses.items()
         }
-        proposals |= self._run_stations(cycles, senses, state, worst_m, journal)
+        proposals |= self._run_stations(cycles, senses, state, worst_m, dispatch, journal)
         for key, reading in signals.items():
             if reading.value is None:
                 journal.alarm(alarms.BAD_SIGNAL, str(key), reading.cause)
@@ -148,12 +164,13 @@ class ControlLaw:
         senses: Mapping[str, Sensed],
         state: State,
         worst_m: float | None,
+        dispatch: Dispatch | None,
         journal: Journal,
     ) -> dict[PumpId, DriveCommand]:
         point_short = worst_m is not None and worst_m < -UPSET_M
         anyone_delivers = any(sensed.delivering for sensed in senses.values())
         proposals: dict[PumpId, DriveCommand] = {}
-        flows, weights = {}, {}
+        offers = {}
         for name, cycle in cycles.items():
             layout, sensed = self._layouts[name], senses[name]
             cycle.protect(water_goes_nowhere=point_short or anyone_delivers)
@@ -168,11 +185,16 @@ class ControlLaw:
             elif not steerable:
                 proposals |= cycle.hold("holding the last speeds: nothing can be measured")
             else:
-                flows[name] = layout.largest_flow_l_s / 2 if sensed.flow_l_s is None else sensed.smooth_flow_l_s
-                weights[name] = sum([layout.pump_flows_l_s[pump] for pump in cycle.choices])
-        for name, flow in allot(state.stations, flows, weights).items():
+                unknown = sensed.flow_l_s is None
+                offers[name] = cycle.offer(layout.largest_flow_l_s / 2 if unknown else sensed.smooth_flow_l_s)
+            state.stations[name].available = tuple(cycle.choices) if name in offers else ()
+        if dispatch is not None:
+            demand = sum(offer.flow_l_s for offer in offers.values())
+            delay_s = 0.0 if point_short and not state.trim.starting else self._site.control.stage_delay_s
+            follow(dispatch, demand, state, delay_s, state.time or 0.0, journal)
+        for name, order in allot(self._layouts, state, offers, point_short or worst_m is None).items():
             lift_m = state.trim.value_m + state.trim.margin_m + state.stations[name].bias_m
-            proposals |= cycles[name].deliver(flow, lift_m, point_short)
+            proposals |= cycles[name].deliver(order, lift_m, point_short)
         return proposals
 
 

@@ -28,6 +28,7 @@ class StationLayout:
     nominal_level_m: float
     required_free_head_m: float
     largest_flow_l_s: float  # of one pump: the scale for "little" flow
+    smallest_flow_l_s: float
     highest_head_m: float  # of one pump: the scale for limits on corrections
 
     @property
@@ -57,5 +58,6 @@ class StationLayout:
             site.nominal_level_m(station),
             site.highest_point.required_head_m,
             max(pump_flows.values()),
+            min(pump_flows.values()),
             max(pump.curve.head(0.0, pump.max_speed) for pump in model.pumps.values()),
         )

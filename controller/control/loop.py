@@ -10,6 +10,7 @@ from controller.control.law import ControlLaw
 from controller.control.outcome import Event, View
 from controller.control.state import State
 from controller.hydraulics.learned import Learned
+from controller.planning.dispatch import Dispatch
 from drivers.values import DriveCommand, Snapshot
 
 __all__ = ["Controller", "Outcome", "State"]
@@ -38,8 +39,15 @@ class Controller:
         """For a controller of the same stations, points and pumps."""
         return self.law.taking_over(state, previous.law)
 
-    def cycle(self, snapshot: Snapshot, state: State, now: float) -> Outcome:
-        decision = self.law.step(snapshot, state, now)
+    def cycle(
+        self,
+        snapshot: Snapshot,
+        state: State,
+        now: float,
+        wall_s: float | None = None,
+        dispatch: Dispatch | None = None,
+    ) -> Outcome:
+        decision = self.law.step(snapshot, state, now, wall_s, dispatch)
         passed = self.gate.admit(decision.proposals, decision.snapshot, decision.state, now)
         events = (*decision.events, *passed.events)
         return Outcome(passed.state, passed.commands, decision.proposals, events, decision.view, decision.snapshot)

@@ -17,6 +17,7 @@ _RETRY_AFTER_S = 600.0
 _SUPPLY_GAIN = 0.05  # suction falls steeply with flow, so its limit must move slowly
 _END_OF_RANGE = 1.25  # times the working range's upper end
 _END_OF_RUNOUT = 0.92
+_BLOCKED_AFTER_S = 45.0
 _SOME_HEAD_M = 1.0
 _FILLED_WITHIN_M = 0.5
 
@@ -131,7 +132,7 @@ class Protection:
             self._stop(self._ours, "it ran dry")
             self._station.ran_dry = True
         elif sensed.delivering and (sensed.head_m or 0.0) > _SOME_HEAD_M:
-            self._station.ran_dry = False
+            self._station.ran_dry = self._station.blocked = False
         if self._station.ran_dry:
             self._journal.alarm(alarms.DRY_RUNNING, name, "the pumps turn, but give neither flow nor head")
         if not sensed.dead_headed:
@@ -140,6 +141,7 @@ class Protection:
             self._journal.alarm(alarms.DEAD_HEADING, name, "there is no demand; the pumps run on to hold the pressure")
             return
         self._journal.alarm(alarms.DEAD_HEADING, name, "the pumps give head but no flow: is a valve shut?")
+        self._station.blocked |= self._has_lasted("dead-headed", _BLOCKED_AFTER_S) and not self._station.starting_pumps
         if self._has_lasted("dead-headed", self._limits.dead_head_s):
             del self._hazards["dead-headed"]
             self._stop(self._ours, "it ran against a shut valve")

@@ -26,10 +26,12 @@ class SavedStation(Section):
     correction_m: float | None
     frozen_gauge_m: float | None  # the value at which it is frozen, if it is
     frozen_meter_l_s: float | None
+    volume_m3: float = Field(0.0, ge=0)  # in the day that ends at day_end_s
 
 
 class Saved(Section):
     trim_m: float | None
+    day_end_s: float | None = None  # since the epoch
     stations: dict[str, SavedStation] = Field(default_factory=dict)
     pumps: dict[str, dict[str, SavedPump]]  # by station, then by name
 
@@ -53,22 +55,30 @@ def save(state: State, now: float) -> Saved:
     stations = {
         name: SavedStation(
             correction_m=station.correction_m,
+            volume_m3=station.volume_m3,
             frozen_gauge_m=station.gauge.value if station.gauge.frozen else None,
             frozen_meter_l_s=station.meter.value if station.meter.frozen else None,
         )
         for name, station in state.stations.items()
     }
-    return Saved(stations=stations, trim_m=state.trim.value_m if state.trim.known else None, pumps=pumps)
+    return Saved(
+        day_end_s=None if state.day_end_s == -inf else state.day_end_s,
+        stations=stations,
+        trim_m=state.trim.value_m if state.trim.known else None,
+        pumps=pumps,
+    )
 
 
 def restore(initial: State, saved: Saved, saved_at: float) -> State:
     """`saved_at` is the moment of saving on the new process's clock. Pumps that the site has lost are skipped."""
     state = initial.copy()
+    if saved.day_end_s is not None:
+        state.day_end_s = saved.day_end_s
     if saved.trim_m is not None:
         state.trim.value_m, state.trim.known = saved.trim_m, True
     for name, station in state.stations.items():
         if (known := saved.stations.get(name)) is not None:
-            station.correction_m = known.correction_m
+            station.correction_m, station.volume_m3 = known.correction_m, known.volume_m3
             if known.frozen_gauge_m is not None:
                 station.gauge = Stillness(known.frozen_gauge_m, known.correction_m, frozen=True)
             if known.frozen_meter_l_s is not None:

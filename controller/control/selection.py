@@ -36,7 +36,8 @@ class Selection:
         self._layout, self._station, self._need, self._choices = layout, station, need, choices
         self._now, self._journal = now, journal
 
-    def review(self, *, no_more_pumps: bool) -> None:
+    def review(self, *, no_more_pumps: bool, in_passing: bool) -> None:
+        """`in_passing`: the flow is on its way to another, so economy would be premature."""
         station, need, choices = self._station, self._need, self._choices
         models = [choices[name].model for name in station.wanted]
         most = most_flow(models, need.demand_head_m)
@@ -56,7 +57,7 @@ class Selection:
             self._replace_lost()
         elif lacking:
             self._stage_up(present)
-        elif need.short:
+        elif need.short or in_passing:
             station.better_since = None
         else:
             self._economise(present)
@@ -66,7 +67,7 @@ class Selection:
         station.target_shares = {
             name: duty.flow_l_s / total if total > 0 else 1 / len(present.pumps) for name, duty in present.pumps.items()
         }
-        if not need.short:
+        if not need.short and not in_passing:
             self._flag_misfit(present)
 
     def _due(self) -> bool:
@@ -113,7 +114,7 @@ class Selection:
         # Judged at the measured flow: a small pump that helps on paper may not open its check valve at the real head.
         elif best is not None and self._top_head(best) > self._top_head(present) + _HEAD_WORTH_A_START_M:
             self._take(best.pumps, f"{named(present.pumps)} cannot give {duty}")
-        elif not self._shed_dead_headed(present):
+        elif not self._shed_dead_headed(present) and (need.short or not present.pumps):
             resting = {name: c.wait_s for name, c in self._choices.items() if not c.running and c.wait_s > 0}
             soonest = min(resting, key=resting.__getitem__, default=None)
             cause = (

@@ -14,6 +14,7 @@ from controller.control.alarms import Kind
 from controller.control.copyable import Copyable
 from controller.control.filters import Follower, Gain
 from controller.control.ledger import PumpRecord
+from controller.planning.dispatch import Dispatch, Row
 
 
 class Wakefulness(StrEnum):
@@ -54,6 +55,12 @@ class StationState(Copyable):
 
     share: float | None = None  # of the network's demand
     bias_m: float = 0.0  # how much more than the other stations it needs above its curve
+    coupling: float = 0.0  # head that the other stations' flows add to its curve, per square of the demand
+    available: tuple[str, ...] = ()  # the pumps that it can command
+    starting_pumps: bool = False
+    in_reserve: bool = False  # running against the plan, since the others cannot hold the pressure
+    volume_m3: float = 0.0  # today
+    spent: bool = False  # its wells have given their day's yield
     least_flow_l_s: float = 0.0  # of the running set, at the target head
 
     target_head_m: float | None = None
@@ -83,6 +90,7 @@ class StationState(Copyable):
 
     hazards: Mapping[str, float] = field(default_factory=dict)  # since when each has lasted
     starved: bool = False  # stopped for want of water, until the supply is back
+    blocked: bool = False  # its pumps give head but no flow
     ran_dry: bool = False  # and has not delivered since
     speed_allowed: float = 1.0  # the part of the speed range that the supply allows
     filling_since: float | None = None
@@ -143,6 +151,11 @@ class State(Copyable):
     supply: Supply | None = None
     usual_flow: Usual = field(default_factory=Usual)
     usual_trim: Usual = field(default_factory=Usual)
+    dispatch: Dispatch | None = None
+    row: Row | None = None  # of the plan, that is being followed
+    row_unsuited_since: float | None = None
+    wall_s: float = 0.0
+    day_end_s: float = -inf
     time: float | None = None
     elapsed_s: float = 0.0
     said: Mapping[tuple[str, str], object] = field(default_factory=dict)

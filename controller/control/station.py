@@ -5,7 +5,7 @@ from math import inf, sqrt
 
 from config.ids import PumpId
 from config.units import SECONDS_PER_HOUR
-from controller.control.candidates import Choice, Need, least_flow
+from controller.control.candidates import Choice, Need, least_flow, most_flow
 from controller.control.filters import STORAGE_GAIN
 from controller.control.journal import Journal
 from controller.control.layout import StationLayout
@@ -13,6 +13,7 @@ from controller.control.ledger import FOLLOWING_HZ, PumpRecord
 from controller.control.protection import Protection, Restraint
 from controller.control.selection import Selection
 from controller.control.sensing import Sensed
+from controller.control.sharing import Offer, Order
 from controller.control.sleep import update_sleep
 from controller.control.speeds import Runner, set_speeds
 from controller.control.state import State, Wakefulness
@@ -25,6 +26,8 @@ UPSET_M = 0.5
 _UNDER_MAX_PRESSURE_M = 0.5
 _MOST_HIDDEN_DEMAND = 1.5  # times the measured flow
 _CALM_FLOW_HOLDS_S = 120.0
+_OWN_RISE = 0.5  # of its curve's rise, when a station takes load from others
+_PROBING_FLOW = 0.1  # of one pump's
 _SPAN_HZ = 60.0
 _SETTLING_PERIODS = 20
 _HZ_WORTH_LOGGING = 2.0
@@ -81,7 +84,7 @@ class StationCycle:
 
     def hold(self, reason: str) -> dict[PumpId, DriveCommand]:
         station = self._station
-        self.reason, station.target_head_m, station.held_back = reason, None, False
+        self.reason, station.target_head_m, station.held_back, station.starting_pumps = reason, None, False, False
         commands = {
             name: DriveCommand(bool(record.run), record.hz if record.run else 0.0, reason)
             for name, record in self._records.items()
@@ -89,10 +92,22 @@ class StationCycle:
         }
         return self._finish(commands)
 
-    def deliver(self, flow: float, lift_m: float, point_short: bool) -> dict[PumpId, DriveCommand]:
+    def offer(self, flow: float) -> Offer:
+        station, choices = self._station, self.choices
+        head = max(station.target_head_m or 0.0, self._sensed.head_m or 0.0) + (station.correction_m or 0.0)
+        usable = [choice.model for choice in choices.values() if choice.running or choice.wait_s == 0]
+        capacity = most_flow(usable, head) + total_flow(self._sensed.others, head) + (station.unseen_l_s or 0.0)
+        if station.blocked:
+            # It is asked for just enough to notice when its valve opens.
+            capacity = min(capacity, _PROBING_FLOW * self._layout.smallest_flow_l_s)
+        size = sum([self._layout.pump_flows_l_s[name] for name in choices])
+        return Offer(flow, max(capacity, 0.0), size, any(c.running and c.wait_s > 0 for c in choices.values()))
+
+    def deliver(self, order: Order, lift_m: float, point_short: bool) -> dict[PumpId, DriveCommand]:
         """`lift_m` is the head wanted above the station's curve."""
         layout, station, choices = self._layout, self._station, self.choices
-        on_curve = layout.model.target_head(flow) + self._sensed.level_drop_m
+        flow = order.flow_l_s
+        on_curve = layout.model.target_head(order.planned_l_s) + order.offset_m + self._sensed.level_drop_m
         head = min(on_curve + lift_m, self._max_head)
         if self._auto and layout.config.sleep is not None:
             head = self._sleep(flow, head, point_short)
@@ -100,12 +115,15 @@ class StationCycle:
         wanted = tuple(name for name in station.wanted if name in choices and choices[name].running)
         if wanted != station.wanted:
             station.wanted, station.reviewed_at = wanted, -inf
-        need = self._need(flow, head)
-        if station.wakefulness is Wakefulness.ASLEEP:
+        need = self._need(order, head)
+        if order.stand_down and station.wanted:
+            station.staging_reason = "the plan has no work for this station"
+            self._journal.say(layout.name, f"standing down: {station.staging_reason}")
+        if order.stand_down or station.wakefulness is Wakefulness.ASLEEP:
             station.wanted, station.reviewed_at, station.wait_reason = (), -inf, ""
         else:
             selection = Selection(layout, station, need, choices, self._now, self._journal)
-            selection.review(no_more_pumps=self._restraint.no_more_pumps)
+            selection.review(no_more_pumps=self._restraint.no_more_pumps, in_passing=order.moving)
         station.least_flow_l_s = least_flow([choices[name].model for name in station.wanted], need.head_m)
         self.reason = f"{flow:.1f} L/s needs {head:.2f} m" if station.wanted else station.staging_reason
         self._update_push(head)
@@ -149,8 +167,8 @@ class StationCycle:
             return min(head + sleep.boost_m, self._max_head)
         return head
 
-    def _need(self, flow: float, head: float) -> Need:
-        layout, station = self._layout, self._station
+    def _need(self, order: Order, head: float) -> Need:
+        layout, station, flow = self._layout, self._station, order.flow_l_s
         correction = station.correction_m or 0.0
         deficit = 0.0 if self._sensed.head_m is None else head - self._sensed.head_m
         short = self._auto and deficit > UPSET_M and station.wakefulness is Wakefulness.AWAKE
@@ -161,6 +179,10 @@ class StationCycle:
             demand_head = min(head + system.head(demand) - system.head(flow), self._max_head)
         else:
             station.calm_flow_l_s, station.calm_at = flow, self._now
+        if order.coming_l_s > demand and order.moving:
+            # Pumps are chosen for where the share is going, not for every flow on the way.
+            rise_m = layout.model.system.head(order.coming_l_s) - layout.model.system.head(order.planned_l_s)
+            demand, demand_head = order.coming_l_s, min(max(demand_head, head + _OWN_RISE * rise_m), self._max_head)
         from_others = others_then = 0.0
         if self._auto and (self._sensed.others or station.unseen_l_s):
             from_others = total_flow(self._sensed.others, head + correction) + (station.unseen_l_s or 0.0)
@@ -204,6 +226,7 @@ class StationCycle:
             runners, need.flow_l_s, head, station.shares, station.target_shares, all_started=all_started
         )
         station.shares, station.held_back = result.shares, result.held_back
+        station.starting_pumps = bool(station.wanted) and not any(runner.high for runner in runners)
         at_max_pressure = (self._sensed.head_m or 0.0) >= self._max_head + _UNDER_MAX_PRESSURE_M
         commands = {}
         for name, choice in self.choices.items():

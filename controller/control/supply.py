@@ -8,8 +8,6 @@ from controller.control.sensing import MOST_CORRECTION, Sensed
 from controller.control.state import State, Supply
 from controller.control.station import UPSET_M
 
-# Slow, because stations that share mains push on each other harder than their own curves tell.
-_BIAS_GAIN = 0.04
 _LEAST_WEIGHT_L_S = 1e-3
 
 
@@ -20,13 +18,16 @@ def measure_supply(
     lifts, flow, weighted, weights = {}, 0.0, 0.0, 0.0
     settled = {True: False, False: False}  # among stations that are steered, and among those that are not
     any_steered = False
+    demand = sum(s.flow_l_s or 0.0 for name, s in senses.items() if state.stations[name].share is not None)
     for name, sensed in senses.items():
         if sensed.head_m is None or sensed.flow_l_s is None:
             continue
         layout, station = layouts[name], state.stations[name]
         if not sensed.measured and len(senses) > 1:
             continue
-        lift = sensed.head_m - sensed.level_drop_m - layout.model.target_head(sensed.flow_l_s)
+        # Its own flow would not do: stations that share mains trade load for far less head than their curves tell.
+        planned = sensed.flow_l_s if station.share is None else station.share * demand
+        lift = sensed.head_m - sensed.level_drop_m - layout.model.target_head(planned) - station.coupling * demand**2
         flow += sensed.flow_l_s
         weighted += (sensed.flow_l_s + _LEAST_WEIGHT_L_S) * lift
         weights += sensed.flow_l_s + _LEAST_WEIGHT_L_S
@@ -34,9 +35,11 @@ def measure_supply(
         catching_up = target is not None and station.held_back and abs(sensed.head_m - target) > UPSET_M
         any_steered = any_steered or target is not None
         settled[target is not None] |= sensed.measured and sensed.turning and not sensed.dry and not catching_up
-        if sensed.delivering and not catching_up:
-            lifts[name] = lift
-        regulating = layout.control.mode == "auto" and target is not None and station.quiet_since is None
+        lifts[name] = lift
+        # Among several stations the head also swings with every shift of load, which is no fault.
+        regulating = (
+            layout.control.mode == "auto" and target is not None and station.quiet_since is None and len(senses) == 1
+        )
         if regulating and station.gain.watch(lift - station.target_lift_m, now):
             advice = "slowed, since the head swings: if there is a vessel, set vessel_l_per_m"
             journal.say(name, advice, warning=True)
@@ -45,5 +48,5 @@ def measure_supply(
     mean = weighted / weights
     for name, lift in lifts.items():
         station, limit = state.stations[name], MOST_CORRECTION * layouts[name].highest_head_m
-        station.bias_m += _BIAS_GAIN * (min(max(lift - mean, -limit), limit) - station.bias_m)
+        station.bias_m += station.gain.value * (min(max(lift - mean, -limit), limit) - station.bias_m)
     return Supply(mean, settled[any_steered], flow, any(sensed.delivering for sensed in senses.values()))

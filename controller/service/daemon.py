@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, NamedTuple
 from config.site import Site
 from controller.control.loop import Controller, Outcome
 from controller.control.outcome import Alarm
+from controller.history.record import RECORD_FILE
 from controller.hydraulics.learned import Learned
 from controller.service.alarms import AlarmBoard
 from controller.service.cadence import Cadence
 from controller.service.clock import Clock
+from controller.service.planner import Planner
 from controller.service.state_dir import holding
 from drivers.field import Field
 from drivers.log import log_line
@@ -40,7 +42,10 @@ class Daemon:
         on_cycle: Callable[[CycleReport], None] | None = None,
         *,
         state_dir: Path | None = None,
+        wait_for_plans: bool = False,
     ) -> None:
+        """`wait_for_plans` is for an accelerated clock, on which a plan would otherwise arrive hours late."""
+        self._wait_for_plans = wait_for_plans
         self.site = site
         self._clock = clock
         self._on_cycle = on_cycle
@@ -49,6 +54,7 @@ class Daemon:
         self._controller = Controller(site)
         self._state = self._controller.initial_state()
         self._alarms = AlarmBoard(site.name)
+        self.planner = Planner(self._controller, state_dir and state_dir / RECORD_FILE, self._alarms)
         self._learned: Learned | None = None
         self.storage: Storage | None = None
         self._cycling: asyncio.Task[None] | None = None
@@ -71,6 +77,7 @@ class Daemon:
                 self._learned = storage.learner.learned
                 self._controller = Controller(self.site, self._learned)
                 self._state = storage.keeper.restored(self._controller.initial_state())
+            parts.push_async_callback(self.planner.close)
             parts.callback(self._field.close)
             self._cycling = asyncio.create_task(self._keep_cycling())
             try:
@@ -102,7 +109,9 @@ class Daemon:
         if self.storage is not None:
             self._state = self.storage.keeper.after_resets(self._state)
             self._take_up(self.storage.learner.learned)
-        outcome = self._controller.cycle(snapshot, self._state, now)
+        outcome = self._controller.cycle(
+            snapshot, self._state, now, self._clock.wall().timestamp(), self.planner.dispatch
+        )
         self._state = outcome.state
         for event in outcome.events:
             log_line(event.subject, event.text, warning=event.warning)
@@ -111,6 +120,9 @@ class Daemon:
         await self._field.write(outcome.commands)
         if self.site.control.mode == "auto":
             await self._field.beat()
+        self.planner.look(self._controller, self._state, now)
+        if self._wait_for_plans:
+            await self.planner.finished()
         alarms = self._alarms.merged_with(outcome.view.alarms)
         if self.storage is not None:
             self.storage.record(now, snapshot, outcome, alarms)

@@ -72,7 +72,7 @@ def run_daemon(
             on_serving(urls)
             links = {name: Link(url=url, timeout_s=_PATIENT_TIMEOUT_S) for name, url in urls.items()}
             site = plant.site.model_copy(update={"links": links, "influx": None})
-            daemon = Daemon(site, LockStepClock(plant, wall_at, after_step, speed, duration_s))
+            daemon = Daemon(site, LockStepClock(plant, wall_at, after_step, speed, duration_s), wait_for_plans=True)
             await daemon.run()
 
     with interruption() as interrupted:

@@ -25,7 +25,7 @@ def test_step_changes_none_of_its_arguments_and_repeats_itself():
     loop = closed_loop(station("bobrovytsia"), 300)
     for _ in range(80):
         snapshot, before = loop.snapshot(), copy.deepcopy(loop.state)
-        first = loop.controller.cycle(snapshot, loop.state, loop.now)
+        first = loop.controller.cycle(snapshot, loop.state, loop.now, loop.wall_s)
         assert loop.state == before
         assert loop.tick() == first
 

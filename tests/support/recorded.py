@@ -18,8 +18,8 @@ def run_into(writer, loop, seconds, start_s=START_S):
     """Runs a ClosedLoop on for `seconds`. Each cycle's wall time is `start_s` + the loop's time."""
     cycle = loop.controller.cycle
 
-    def recording(snapshot, state, now):
-        outcome = cycle(snapshot, state, now)
+    def recording(snapshot, state, now, *rest):
+        outcome = cycle(snapshot, state, now, *rest)
         writer.add_cycle(start_s + now, snapshot, outcome, outcome.view.alarms)
         return outcome
 

@@ -98,7 +98,7 @@ class Wired:
             self._paused.set()
             await self._resumed.wait()
         await self._clock.sleep_until(t)
-        self._surplus_m.append(self.plant.surplus_m["hill"])
+        self._surplus_m.append(min(self.plant.surplus_m.values()))
 
     async def run(self, seconds):
         """Returns the plant's true ΔH after each step."""

@@ -1,0 +1,51 @@
+"""When the load's sharing should be planned again. The planning itself happens outside the cycle."""
+
+from math import inf
+
+from config.site import Site
+from config.units import SECONDS_PER_HOUR
+from controller.control.state import State
+from controller.planning.dispatch import Situation
+
+_SETTLE_S = 10.0  # a pump that misses one poll has not dropped out
+_RETRY_S = 300.0
+_NEAR_LIMIT = (0.8, 0.9, 0.95, 0.985)
+
+
+class Replanning:
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._limits = {name: s.max_daily_m3 for name, s in site.stations.items() if s.max_daily_m3 is not None}
+        self._planned_for: tuple[object, ...] | None = None
+        self._due_at = inf
+        self._differs_since: float | None = None
+
+    def due(self, state: State, now: float) -> tuple[str, Situation] | None:
+        """The reason and the situation, if a plan should be made now. The caller is then taken to make it."""
+        if len(state.stations) == 1:
+            return None
+        pumps = {name: station.available for name, station in state.stations.items()}
+        near = [
+            sum(state.stations[name].volume_m3 >= part * m3 for part in _NEAR_LIMIT)
+            for name, m3 in self._limits.items()
+        ]
+        facts = (pumps, state.day_end_s, near)
+        self._differs_since = None if facts == self._planned_for else self._differs_since or now
+        changed = self._differs_since is not None and now - self._differs_since >= _SETTLE_S
+        if not any(pumps.values()) or not (changed or self._planned_for is None or now >= self._due_at):
+            return None
+        reasons = ("the pumps that can be commanded have changed", "a new day has begun", "a well limit draws near")
+        differing = (
+            why for why, old, new in zip(reasons, self._planned_for or facts, facts, strict=True) if old != new
+        )
+        reason = next(differing, "it is due" if self._planned_for else "there is no plan yet")
+        # Without wells to budget or a model's patterns to follow, the hour makes no difference.
+        timeless = not self._limits and self._site.network is None
+        self._planned_for, self._differs_since = facts, None
+        self._due_at = inf if timeless else now + self._site.planning.every_h * SECONDS_PER_HOUR
+        demand = sum(station.flow.value or 0.0 for name, station in state.stations.items() if pumps[name])
+        used = {name: station.volume_m3 for name, station in state.stations.items()}
+        return reason, Situation(state.wall_s, demand, pumps, used, max(state.trim.value_m, 0.0))
+
+    def failed(self, now: float) -> None:
+        self._due_at = min(self._due_at, now + _RETRY_S)

@@ -1,0 +1,32 @@
+"""What the planner is told, and what it gives the control law to follow. Times are seconds since the epoch."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+
+class Situation(NamedTuple):
+    wall_s: float
+    demand_l_s: float
+    pumps: Mapping[str, tuple[str, ...]]  # that each station can command
+    used_m3: Mapping[str, float]  # today
+    lift_m: float  # how much more head than the model's the network is taking
+
+
+class Row(NamedTuple):
+    """The stations' flows and heads at one demand."""
+
+    demand_l_s: float
+    flows_l_s: Mapping[str, float]
+    heads_m: Mapping[str, float]
+    power_kw: float
+
+
+class Slot(NamedTuple):
+    start_s: float
+    end_s: float
+    row: Row
+
+
+class Dispatch(NamedTuple):
+    slots: tuple[Slot, ...]  # for the demand that is expected
+    by_demand: tuple[Row, ...]  # for any other, rising, with the well limits priced in

@@ -1,0 +1,50 @@
+"""Plans the sharing of the load in a worker process, and holds the latest plan for the cycle."""
+
+import asyncio
+from contextlib import suppress
+from pathlib import Path
+
+from controller.control.loop import Controller, State
+from controller.control.outcome import Priority
+from controller.control.replanning import Replanning
+from controller.planning.dispatch import Dispatch, Situation
+from controller.service.alarms import AlarmBoard
+from controller.service.worker import WorkerError, in_worker
+from drivers.log import log_line
+
+_TIMEOUT_S = 600.0
+
+
+class Planner:
+    def __init__(self, controller: Controller, record: Path | None, alarms: AlarmBoard) -> None:
+        self._replanning = Replanning(controller.site)
+        self._record, self._alarms = record, alarms
+        self._task: asyncio.Task[None] | None = None
+        self.dispatch: Dispatch | None = None
+
+    def look(self, controller: Controller, state: State, now: float) -> None:
+        """Starts a plan if one is due and none is being made. Never waits."""
+        if (self._task is None or self._task.done()) and (due := self._replanning.due(state, now)):
+            self._task = asyncio.create_task(self._plan(controller, *due, now))
+
+    async def finished(self) -> None:
+        if self._task is not None:
+            await self._task
+
+    async def close(self) -> None:
+        if self._task is not None:
+            self._task.cancel()
+            with suppress(asyncio.CancelledError):
+                await self._task
+
+    async def _plan(self, controller: Controller, reason: str, situation: Situation, now: float) -> None:
+        arguments = (controller.site, controller.learned, situation, self._record)
+        cause = None
+        try:
+            self.dispatch = await in_worker("controller.learning.outlook:plan_ahead", *arguments, timeout_s=_TIMEOUT_S)
+            log_line("network", f"planned again, since {reason}")
+        except WorkerError as error:
+            fallback = "the last plan is kept" if self.dispatch else "the load is shared by the stations' sizes"
+            cause = f"planning failed ({error}), so {fallback}"
+            self._replanning.failed(now)
+        self._alarms.set("no-plan", Priority.MEDIUM, cause, now)

@@ -1,0 +1,117 @@
+"""Four stations on a looped network, following the plan."""
+
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import pytest
+
+from config.town import Planning
+from controller.control.saved import restore, save
+from controller.control.wells import day_around
+from controller.planning.sharing import Town, best_splits
+from tests.support.chernihiv import chernihiv, day, planned_kwh
+from tests.support.faults import alarms, inject
+from tests.support.stations import NOISE, closed_loop, trace
+from tests.support.wired import wired
+
+
+def pumped_m3(loop, seconds):
+    volumes, period_s = dict.fromkeys(loop.plant.stations, 0.0), loop.controller.site.control.period_s
+    for _ in range(round(seconds / period_s)):
+        loop.tick()
+        for name, house in loop.plant.stations.items():
+            volumes[name] += house.flow_l_s * period_s / 1000
+    return volumes
+
+
+def without_limits(period_s=1.0):
+    site = chernihiv(period_s, 24, yalivshchyna=None, podusivka=None, bobrovytsia=None, polubotky=None)
+    return site.model_copy(update={"planning": Planning(every_h=24)})
+
+
+def test_the_day_keeps_to_its_plan_its_pressure_and_its_wells():
+    site = chernihiv(period_s=10, every_h=8)
+    loop = closed_loop(site, day())
+    volumes = pumped_m3(loop, 86_400)
+    assert loop.result()["energy_kwh"] == pytest.approx(planned_kwh(site), rel=0.015)
+    assert loop.result()["surplus_m"]["mean_abs"] <= 0.25
+    assert all(volumes[name] <= station.max_daily_m3 for name, station in site.stations.items())
+
+
+def test_rough_pipes_worn_pumps_and_noise_cause_neither_shortage_nor_hunting():
+    truth = {"network": {"roughness_factor": 1.2}, "pumps": {"wear": 0.03}, "sensors": NOISE}
+    loop = closed_loop(without_limits(2), 250, **truth)
+    for demand in (250, 480, 700, 900):
+        loop.plant.set_demand(demand, blend_s=300)
+        assert min(trace(loop, 1500).surplus[60:]) >= -1
+        starts = loop.result()["starts"]
+        assert trace(loop, 900).worst <= 0.3
+        assert loop.result()["starts"] == starts
+
+
+def test_with_no_history_the_present_demand_is_shared_at_the_least_power():
+    site = without_limits(2)
+    loop = closed_loop(site, 560)
+    loop.run(1500)
+    (best,) = best_splits(Town(site), [560], 0.0, {})
+    assert sum(house.power_kw for house in loop.plant.stations.values()) == pytest.approx(best.power_kw, rel=0.015)
+
+
+@pytest.mark.parametrize(
+    ("lost", "demand"), [("bobrovytsia", 200), ("bobrovytsia", 620), ("polubotky", 490), ("yalivshchyna", 700)]
+)
+def test_the_rest_cover_a_lost_station_within_two_minutes(lost, demand):
+    loop = closed_loop(without_limits(), demand, sensors=NOISE)
+    loop.run(900)
+    inject(loop, "blackout", lost, 120)
+    assert trace(loop, 400).worst <= 0.5
+    assert all(row.flows_l_s.get(lost, 0) == 0 for row in loop.dispatch.by_demand)
+
+
+def test_without_any_point_the_model_and_the_margin_hold_the_pressure():
+    loop = closed_loop(without_limits(2), 300, sensors=NOISE)
+    loop.run(900)
+    for point in loop.controller.site.points:
+        inject(loop, "lost", f"{point}.pressure")
+    loop.plant.set_demand(800, blend_s=900)
+    out = trace(loop, 1500).surplus
+    assert -0.5 <= min(out) <= max(out) <= 3
+
+
+def test_a_spent_well_is_rested_while_the_others_can_cover_and_survives_a_restart():
+    loop = closed_loop(chernihiv(5, 24, bobrovytsia=1000), 500)
+    first = pumped_m3(loop, 3600)
+    loop.state = restore(loop.controller.initial_state(), save(loop.state, loop.now), loop.now)
+    assert loop.state.stations["bobrovytsia"].volume_m3 == pytest.approx(first["bobrovytsia"], abs=3)
+    loop.state.stations["bobrovytsia"].volume_m3 = 996
+    loop.run(900)
+    assert trace(loop, 600).worst <= 0.3
+    assert loop.plant.stations["bobrovytsia"].flow_l_s == 0
+
+
+def test_pressure_wins_over_a_well_limit_with_an_alarm():
+    loop = closed_loop(chernihiv(5, 24, bobrovytsia=50, polubotky=50), 950)
+    loop.run(1500)
+    out = trace(loop, 900)
+    assert out.worst <= 0.3
+    assert alarms(out) & {("well-limit", "bobrovytsia"), ("well-limit", "polubotky")}
+
+
+@pytest.mark.parametrize(("date", "hours"), [((2026, 3, 29), 23), ((2026, 10, 25), 25), ((2026, 7, 1), 24)])
+def test_a_well_day_is_the_local_calendar_day(date, hours):
+    zone = ZoneInfo("Europe/Kyiv")
+    start, end = day_around(datetime(*date, 12, tzinfo=zone).timestamp(), zone)
+    assert (start, end - start) == (datetime(*date, tzinfo=zone).timestamp(), hours * 3600)
+
+
+async def test_the_daemon_controls_while_its_plan_is_made_in_another_process():
+    async with wired(without_limits(5), 560) as loop:
+        await loop.run(10)
+        assert any(command.run for command in loop.reports[-1].outcome.commands.values())
+        await loop.daemon.planner.finished()
+        await loop.run(600)
+        assert loop.reports[-1].outcome.state.row in (
+            *loop.daemon.planner.dispatch.by_demand,
+            *(slot.row for slot in loop.daemon.planner.dispatch.slots),
+        )
+        assert min(loop.plant.surplus_m.values()) == pytest.approx(0, abs=0.3)
