@@ -11,6 +11,7 @@ NO_LEADER = -1
 _LATTICE_POINTS = {2: 600, 3: 2000}
 _MOST_LATTICE_POINTS = 1800
 _PARENTS = 8
+_MOST_RANKED = 4000
 _CHILDREN_PER_STATION = 80
 _LEAST_SHARE = 1e-4
 
@@ -34,7 +35,8 @@ class Pool:
 
     def priced(self, prices: Floats) -> Floats:
         """Costs with each station's water at its price in kWh/m³."""
-        return self.costs + self.shares @ (prices * self.demand_l_s * M3_H_PER_L_S)
+        charges: Floats = np.einsum("ij,j", self.shares, prices * self.demand_l_s * M3_H_PER_L_S)
+        return self.costs + charges
 
     def cells(self, rows: Ints) -> Ints:
         """Equal for rows that use the same pump sets."""
@@ -42,18 +44,20 @@ class Pool:
 
     def best_of_cells(self, prices: Floats, count: int) -> Ints:
         """The best row of each of the best choices of pump sets, best first."""
-        order = np.argsort(self.priced(prices))
+        priced = self.priced(prices)
+        order = np.argpartition(priced, min(_MOST_RANKED, len(priced)) - 1)[:_MOST_RANKED]
+        order = order[np.argsort(priced[order])]
         _, firsts = np.unique(self.cells(order), return_index=True)
         return order[np.sort(firsts)[:count]]
 
-    def breed(self, prices: Floats, radius: float, also: Ints | None = None) -> None:
-        """Try splits at about `radius` from the best ones, and from the rows `also`."""
+    def breed(self, prices: Floats, radius: float) -> None:
+        """Try splits at about `radius` from the best ones."""
         self.rounds += 1
         random, stations = self._random, self.shares.shape[1]
         if stations == 1:
             return
         parents = self.best_of_cells(prices, _PARENTS)
-        parents = np.concatenate([parents[:1], parents[:2], parents, parents[:0] if also is None else also])
+        parents = np.concatenate([parents[:1], parents[:2], parents])
         count = _CHILDREN_PER_STATION * stations
         shares = self.shares[np.resize(parents, count)]
         spread = radius * random.lognormal(0.0, 0.7, (count, 1))

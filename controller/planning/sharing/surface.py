@@ -10,6 +10,7 @@ from controller.planning.sharing.period import Floats
 from controller.planning.sharing.town import Town
 
 _SOLUTIONS = 60
+_BLOCK_PRODUCTS = 150_000
 _SCATTERED_PER_STATION = 25
 
 
@@ -38,7 +39,10 @@ class Surface:
     def levels(self, shares: Floats) -> Floats:
         if not self._town.modelled:
             return self._town.levels(shares * self._demand, self._clock_s)
-        return _terms(shares, self._knots) @ self._weights
+        # Small blocks stay in the cache, and keep BLAS from starting threads that a busy machine would stall.
+        rows = max(_BLOCK_PRODUCTS // self._weights.size, 1)
+        blocks = (shares[first : first + rows] for first in range(0, len(shares), rows))
+        return np.vstack([_terms(block, self._knots) @ self._weights for block in blocks])
 
 
 def _terms(shares: Floats, knots: Floats) -> Floats:

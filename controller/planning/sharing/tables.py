@@ -16,7 +16,7 @@ from controller.planning.staging import _member, pump_sets
 OFF, STRAYING = -1, -2  # in place of a set's index
 
 _LEAST_HEAD_M = 0.25
-_BOUND_POINTS, _HEAD_POINTS, _FLOW_POINTS, _CURVE_POINTS = 97, 10, 13, 25
+_BOUND_POINTS, _HEAD_POINTS, _FLOW_POINTS, _CURVE_POINTS = 193, 49, 11, 25
 _RIGID_SLACK = 0.02  # a set of fixed pumps has one flow at each head, which no sample would hit
 
 
@@ -27,7 +27,7 @@ class SetTable(NamedTuple):
     least_head: float
     most_head: float
     bounds: Floats  # least and greatest flow, by head
-    power: Floats  # kW / H^1.5, by head and by the flow's place between the bounds
+    power: Floats  # over `_scale`, by head and by the flow's place between the bounds
     slowest: Floats  # rising flows at least speed, and their heads
 
     @property
@@ -50,6 +50,7 @@ class StationTable:
         self._bounds = np.concatenate([table.bounds for table in self.sets], axis=1)
         self._slopes = np.diff(self._bounds, append=0.0)
         self._power = np.array([table.power for table in self.sets])
+        self._sizes = np.array([_size(table.models) for table in self.sets])
         self._rigid = np.array([[table.rigid] for table in self.sets])
         self._fastest = _full_speed_curve(station.pumps)
 
@@ -87,8 +88,9 @@ class StationTable:
         table = self._power
         upper = table[sets, row, column] * (1 - along) + table[sets, row, column + 1] * along
         lower = table[sets, row + 1, column] * (1 - along) + table[sets, row + 1, column + 1] * along
+        scale = _scale(within, np.maximum(heads, _LEAST_HEAD_M), self._sizes[sets])
         beyond = flows / np.maximum(within, 1e-9)
-        power: Floats = (upper * (1 - down) + lower * down) * np.maximum(heads, _LEAST_HEAD_M) ** 1.5 * beyond
+        power: Floats = (upper * (1 - down) + lower * down) * scale * beyond
         return power
 
     def _place(self, sets: Ints, heads: Floats) -> Floats:
@@ -129,21 +131,32 @@ def _tabulate(models: tuple[PumpModel, ...]) -> SetTable | None:
     slow_heads = grid(_CURVE_POINTS, top)[::-1] if top > least else []
     return table._replace(
         bounds=np.array([table.exact_bounds(head) for head in grid(_BOUND_POINTS)]).T,
-        power=np.array([_unit_powers(_members(models, head), head) for head in grid(_HEAD_POINTS)]),
+        power=np.array([_scaled_powers(models, head) for head in grid(_HEAD_POINTS)]),
         slowest=np.array([[table.slowest_flow(head) for head in slow_heads], slow_heads]),
     )
 
 
-def _unit_powers(members: list[Member], head: float) -> list[float]:
-    members = [member._replace(high=max(member.low, member.high)) for member in members]
+def _size(models: tuple[PumpModel, ...]) -> float:
+    return float(sum(model.curve.resistance**-0.5 for model in models))
+
+
+def _scale(flows: Floats, heads: Floats | float, size: Floats | float) -> Floats:
+    """Roughly in proportion to power, so that what is left to interpolate is nearly flat."""
+    return heads * (flows + 0.5 * size * np.sqrt(heads))
+
+
+def _scaled_powers(models: tuple[PumpModel, ...], head: float) -> Floats:
+    members = [member._replace(high=max(member.low, member.high)) for member in _members(models, head)]
     lows, highs = [member.low for member in members], [member.high for member in members]
     inner = np.linspace(sum(lows), sum(highs), _FLOW_POINTS)[1:-1].tolist()
     free = sum(highs) - sum(lows) > 1e-6
     splits = [lows, *(cheapest_split(members, flow, head) if free else lows for flow in inner), highs]
-    return [
-        sum(m.model.power(q, m.model.curve.speed(q, head)) for m, q in zip(members, flows, strict=True)) / head**1.5
+    powers = [
+        sum(m.model.power(q, m.model.curve.speed(q, head)) for m, q in zip(members, flows, strict=True))
         for flows in splits
     ]
+    scaled: Floats = np.array(powers) / _scale(np.sum(splits, axis=1), head, _size(models))
+    return scaled
 
 
 def _full_speed_curve(pumps: Mapping[str, PumpModel]) -> tuple[Floats, Floats]:
