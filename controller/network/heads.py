@@ -8,7 +8,6 @@ from controller.hydraulics.epanet import (
     ControlType,
     LinkType,
     LinkValue,
-    Network,
     NodeType,
     NodeValue,
     Option,

@@ -38,8 +38,10 @@ def test_pumps_that_cannot_slow_down_agree_on_one_surplus(tmp_path, options):
 
 def test_a_demand_beyond_the_stations_reports_its_true_shortfall(tmp_path):
     made = MadeTown(3, 2, tmp_path)
-    plan = share_load(Town(made.site), [Period(3600, 1300, 0)], {})
-    assert plan.steps[0].shortfall_m > 1
+    town = Town(made.site)
+    plan = share_load(town, [Period(3600, 1300, 0)], {})
+    least = min(split_at(town, {"s0": flow, "s1": 1300 - flow}, 0).shortfall_m for flow in range(400, 900, 5))
+    assert 1 < plan.steps[0].shortfall_m < least + 0.05
     assert_epanet_agrees(made, plan.periods, plan.steps)
 
 

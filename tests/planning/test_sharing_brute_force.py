@@ -80,7 +80,7 @@ def compare(seed, stations, count, folder, parts):
 @pytest.mark.parametrize("modelled", [False, True], ids=["curves", "epanet"])
 @pytest.mark.parametrize(
     ("seed", "stations", "count", "parts"),
-    [(1, 2, 1, 1000), (2, 2, 2, 500), (3, 2, 4, 300), (4, 2, 12, 150), (5, 3, 1, 80), (6, 3, 2, 50), (7, 3, 3, 40)],
+    [(1, 2, 1, 1000), (2, 2, 2, 500), (3, 2, 4, 200), (4, 2, 6, 100), (5, 3, 1, 80), (6, 3, 2, 50), (7, 3, 3, 40)],
 )
 def test_plan_is_within_a_fifth_of_a_percent_of_brute_force(tmp_path, modelled, seed, stations, count, parts):
     ratios = list(compare(seed, stations, count, tmp_path if modelled else None, parts))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controller.planning.sharing.period import M3_H_PER_L_S, STRAY_KW, Floats, Ints
+from controller.planning.sharing.period import M3_H_PER_L_S, SHORTFALL_KW, STRAY_KW, Floats, Ints
 from controller.planning.sharing.surface import Surface, lattice
 from controller.planning.sharing.town import Town
 
@@ -109,4 +109,8 @@ class Pool:
 
     def _costs(self, flows: Floats, heads: Floats, *, loose: bool) -> tuple[Floats, Ints]:
         each = [table.cost(flows[:, j], heads[:, j], loose=loose) for j, table in enumerate(self._tables)]
-        return np.sum([cost for cost, _ in each], axis=0), np.column_stack([chosen for _, chosen in each])
+        costs = np.array([cost for cost, _ in each])
+        worst = costs.max(axis=0)  # shortfalls do not add up: the weakest station sets the pressure
+        return np.where(worst >= SHORTFALL_KW, worst, costs.sum(axis=0)), np.column_stack(
+            [chosen for _, chosen in each]
+        )

@@ -62,4 +62,4 @@ class Programme:
         )
         if not result.success:
             raise ArithmeticError(f"Load sharing failed: {result.message}")
-        return result.x, np.maximum(-result.ineqlin.marginals, 0.0)
+        return np.asarray(result.x), np.maximum(-result.ineqlin.marginals, 0.0)

@@ -73,8 +73,7 @@ class StationTable:
         cost = np.where(straying, STRAY_KW * (1 + misfit.min(axis=0)) + 0.02 * flows * heads, cost)
         reach = np.where(straying, np.interp(flows, *self._fastest), np.inf)
         missing = heads - np.minimum(reach, self.max_head_m)
-        # Squared, so that a shortfall is spread evenly: the worst station's sets the pressure.
-        cost = np.where(missing > 0, SHORTFALL_KW * (1 + missing) ** 2, cost)
+        cost = np.where(missing > 0, SHORTFALL_KW * (1 + missing), cost)
         chosen[straying | (missing > 0)] = STRAYING
         return np.where(flows > 0, cost, 0.0), np.where(flows > 0, chosen, OFF)
 
