@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
 from rich.console import Console
@@ -17,6 +18,8 @@ from simulators.replay.course import Course, read_flows
 from simulators.scenario import Scenario
 
 _MODBUS_PERIOD_S = 10.0
+# Repeating every drive's control word between cycles would take most of a town's accelerated day.
+_PATIENT_PROFILES = Path(__file__).with_name("profiles")
 _WATCHABLE_SPEED = 1440.0  # a day in a minute
 
 
@@ -28,6 +31,8 @@ def example_day(name: str, hours: float | None = None, *, modbus: bool) -> Repla
         if not 0 < hours <= most_h:
             raise InputError(f"--hours {hours:g} is outside the example's day. Give more than 0, at most {most_h:g}.")
         course = course.until(hours * SECONDS_PER_HOUR)
+    if modbus and len(site.stations) > 1:
+        site = site.model_copy(update={"profile_dir": _PATIENT_PROFILES})
     step_s = max(site.control.period_s, _MODBUS_PERIOD_S if modbus else 0.0)
     return Replay(site, Scenario(), course, step_s, modbus=modbus)
 

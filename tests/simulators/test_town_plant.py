@@ -6,11 +6,13 @@ from pytest import approx
 from config.errors import InputError
 from config.examples import example_path
 from config.loading import load_site
+from controller.history.reading import ReadOptions
 from controller.network.binding import detach_stations
 from controller.network.model import open_model
 from simulators.faults import Fault
 from simulators.plant.demand import DemandProfile
 from simulators.plant.plant import Plant
+from simulators.replay.course import Course, read_flows
 from simulators.scenario import Scenario, load_scenario
 from tests.support.sites import bobrovytsia
 
@@ -140,3 +142,11 @@ def test_the_town_balances_at_any_speeds(network):
             served += 1
             assert drawn == approx(demand, abs=0.5)
     assert served > 50
+
+
+def test_a_towns_total_flow_is_replayed_whole_and_a_stations_is_its_own(tmp_path):
+    site, log = load_site(example_path("chernihiv")), tmp_path / "log.csv"
+    for header, stations in (("flow_l_s", list(site.stations)), ("podusivka.flow_l_s", ["podusivka"])):
+        log.write_text(f"time,{header}\n2026-03-02 00:00,300\n2026-03-02 01:00,400\n")
+        course = Course.of(site, read_flows(log, site, ReadOptions()))
+        assert (list(course.flows_l_s), course.flow_l_s.tolist()) == (stations, approx([300, 400]))
