@@ -156,6 +156,7 @@ class State(Copyable):
     row_unsuited_since: float | None = None
     wall_s: float = 0.0
     day_end_s: float = -inf
+    day_left: tuple[float, Mapping[str, float]] = (-inf, {})  # the last day's end, and its volumes
     time: float | None = None
     elapsed_s: float = 0.0
     said: Mapping[tuple[str, str], object] = field(default_factory=dict)

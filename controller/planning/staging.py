@@ -76,7 +76,7 @@ def at_speeds(pumps: Mapping[str, PumpModel], speeds: Sequence[float], flow: flo
 
 
 def _members(pumps: Mapping[str, PumpModel], head: float) -> dict[str, Member]:
-    return {name: _member(model, max(head, _LEAST_HEAD_M), 0.0) for name, model in pumps.items()}
+    return {name: flow_bounds(model, max(head, _LEAST_HEAD_M), 0.0) for name, model in pumps.items()}
 
 
 def _within_range(
@@ -113,7 +113,7 @@ def _straying(pumps: Mapping[str, PumpModel], flow: float, head: float) -> Stagi
     head = max(head, _LEAST_HEAD_M)
 
     def widened(share: float) -> list[Member]:
-        return [_member(model, head, share) for model in pumps.values()]
+        return [flow_bounds(model, head, share) for model in pumps.values()]
 
     # Each search stops where the speed limits take over, since a flat stretch would stall the root finder.
     share = lowest = highest = 0.0
@@ -131,7 +131,7 @@ def _straying(pumps: Mapping[str, PumpModel], flow: float, head: float) -> Stagi
     return _divided(pumps, [Member(model, low, max(low, high)) for model, low, high in widened(share)], flow, head)
 
 
-def _member(model: PumpModel, head: float, widening: float) -> Member:
+def flow_bounds(model: PumpModel, head: float, widening: float) -> Member:
     """The flows that keep a pump within its speed limits and widened range; low exceeds high if none do."""
     curve = model.curve
     low, high = model.working_range_l_s

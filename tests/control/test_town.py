@@ -11,7 +11,7 @@ from controller.control.wells import day_around
 from controller.planning.sharing import Town, best_splits
 from tests.support.chernihiv import chernihiv, day, planned_kwh
 from tests.support.faults import alarms, inject
-from tests.support.stations import NOISE, closed_loop, trace
+from tests.support.stations import NOISE, closed_loop, station, trace
 from tests.support.wired import wired
 
 
@@ -35,7 +35,7 @@ def test_the_day_keeps_to_its_plan_its_pressure_and_its_wells():
     volumes = pumped_m3(loop, 86_400)
     assert loop.result()["energy_kwh"] == pytest.approx(planned_kwh(site), rel=0.015)
     assert loop.result()["surplus_m"]["mean_abs"] <= 0.25
-    assert all(volumes[name] <= station.max_daily_m3 for name, station in site.stations.items())
+    assert all(volumes[name] <= keys.max_daily_m3 for name, keys in site.stations.items())
 
 
 def test_rough_pipes_worn_pumps_and_noise_cause_neither_shortage_nor_hunting():
@@ -115,3 +115,15 @@ async def test_the_daemon_controls_while_its_plan_is_made_in_another_process():
             *(slot.row for slot in loop.daemon.planner.dispatch.slots),
         )
         assert min(loop.plant.surplus_m.values()) == pytest.approx(0, abs=0.3)
+
+
+def test_a_clock_that_jumps_a_day_and_back_forgets_no_water():
+    loop = closed_loop(station("bobrovytsia"), 300)
+    loop.run(600)
+    before, state = loop.state, loop.state
+    for step, jump_s in enumerate((86_400, 86_400, 0)):
+        state = loop.controller.cycle(loop.snapshot(), state, loop.now + step, loop.wall_s + jump_s).state
+    assert state.day_end_s == before.day_end_s
+    assert state.stations["bobrovytsia"].volume_m3 == pytest.approx(
+        before.stations["bobrovytsia"].volume_m3 + 0.9, abs=0.01
+    )

@@ -11,7 +11,7 @@ from controller.hydraulics.pump import PumpModel
 from controller.hydraulics.station import StationModel
 from controller.planning.sharing.period import SHORTFALL_KW, STRAY_KW, Floats, Ints
 from controller.planning.split import Member, cheapest_split
-from controller.planning.staging import _member, pump_sets
+from controller.planning.staging import flow_bounds, pump_sets
 
 OFF, STRAYING = -1, -2  # in place of a set's index
 
@@ -111,7 +111,7 @@ def _cell(place: Floats, points: int) -> tuple[Ints, Floats]:
 
 
 def _members(models: tuple[PumpModel, ...], head: float) -> list[Member]:
-    return [_member(model, max(head, _LEAST_HEAD_M), 0.0) for model in models]
+    return [flow_bounds(model, max(head, _LEAST_HEAD_M), 0.0) for model in models]
 
 
 @lru_cache(maxsize=512)
