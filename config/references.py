@@ -86,6 +86,7 @@ def _dangling(draft: Draft[Site], key: Key, noun: str, table: Key) -> Iterator[M
 
 def _pump(draft: Draft[Site], key: Key) -> Iterator[Mistake]:
     yield from _dangling(draft, (*key, "type"), "pump type", ("pump_types",))
+    yield from _held_speed(draft, key)
     yield from _dangling(draft, (*key, "drive", "link"), "link", ("links",))
     yield from drive_mistakes(draft, (*key, "drive"))
     if draft.names(*key, "drive") and draft.names(*key, "plc"):
@@ -141,3 +142,16 @@ def protection_warnings(draft: Draft[Site]) -> Iterator[Mistake]:
         if draft.has(*key) and draft.has(*key[:2], "protection", "min_suction_m") and not draft.has(*key, "valid"):
             problem = "is not given, so a broken loop could pass for low suction and stop the pumps"
             yield Mistake((*key, "valid"), problem, "Give the gauge's span, as in valid = [-0.1, 1.6].")
+
+
+def _held_speed(draft: Draft[Site], pump: Key) -> Iterator[Mistake]:
+    key, kind = (*pump, "hold_hz"), draft.get(*pump, "type")
+    if (hz := draft.get(*key)) is None or kind is None:
+        return
+    low, high = (draft.get("pump_types", kind, limit) for limit in ("min_hz", "max_hz"))
+    if not draft.has(*pump, "drive") and not draft.has(*pump, "plc", "setpoint"):
+        yield Mistake(key, "needs a drive or a setpoint", "Remove the key.")
+    elif draft.get(*pump, "in_service") is False:
+        yield Mistake(key, "cannot run a pump that is out of service", "Remove this key or in_service.")
+    elif low is not None and high is not None and not low <= hz <= high:
+        yield Mistake(key, f"{hz:g} Hz is outside its type's limits", f"Give {low:g} to {high:g}.")

@@ -10,6 +10,8 @@ class Secrets(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="FREEHEAD_", env_ignore_empty=True)
 
     influx_token: SecretStr | None = None
+    api_token: SecretStr | None = None
+    webhook_token: SecretStr | None = None
 
 
 def password_variable(link_name: str) -> str:

@@ -1,5 +1,6 @@
 """The site file's schema."""
 
+from datetime import datetime
 from pathlib import Path
 from typing import Literal
 
@@ -8,7 +9,9 @@ from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, Settings
 
 from config.history import History, Influx, Learning
 from config.ids import PumpId, SignalId
+from config.timetable import TimedTarget
 from config.town import NetworkModel, Planning
+from config.web import Webhook
 from config.wiring import Drive, Link, PlcPump, Section, Signal, Terminal
 
 
@@ -16,6 +19,7 @@ class Control(Section):
     mode: Literal["advisory", "auto"] = Field("advisory", description="Advisory decides and shows, but writes nothing")
     period_s: float = Field(1.0, gt=0, description="Length of the control cycle")
     ramp_hz_s: float = Field(1.0, gt=0, description="Fastest change of a speed reference")
+    target_ramp_m_s: float = Field(0.1, gt=0, description="Fastest change of a point's target")
     stage_delay_s: float = Field(60.0, ge=0, description="How long another pump set must stay better to be taken")
     min_run_s: float = Field(600.0, ge=0, description="Shortest run of a pump")
     min_rest_s: float = Field(300.0, ge=0, description="Shortest rest of a pump")
@@ -58,10 +62,14 @@ class Point(Section):
     elevation_m: float = Field(description="Elevation of the point's gauge")
     required_head_m: float = Field(ge=0, description="Free head that consumers there need")
     target_surplus_m: float = Field(0.0, description="The ΔH to hold")
+    timetable: tuple[TimedTarget, ...] = Field((), description="Other targets at set times; the first that applies")
     pressure: Signal = Field(description="The point's pressure signal")
     node: str | None = Field(None, description="Its junction in the network model")
     delay_s: float = Field(0.0, ge=0, description="How old a value already is when the link first shows it")
     report_s: float = Field(0.0, ge=0, description="How often the sensor reports, if not continuously")
+
+    def target_at(self, local: datetime) -> float:
+        return next((span.target_surplus_m for span in self.timetable if span.covers(local)), self.target_surplus_m)
 
     @property
     def required_level_m(self) -> float:
@@ -116,6 +124,8 @@ class Pump(Section):
     type: str = Field(description="Name of a pump type")
     drive: Drive | None = Field(None, description="Its variable-speed drive; without one it runs at rated speed")
     plc: PlcPump | None = Field(None, description="In place of a drive: plain signals to and from a PLC")
+    in_service: bool = Field(True, description="If false, it is relieved, stopped and not started again")
+    hold_hz: float | None = Field(None, gt=0, description="Runs it at this frequency, with the others regulating")
 
     @property
     def variable_speed(self) -> bool:
@@ -162,6 +172,7 @@ class Site(BaseSettings):
     planning: Planning = Field(Planning(), description="How the daemon plans the sharing of the load")
     history: History = Field(History(), description="How long the record is kept")
     influx: Influx | None = Field(None, description="A server that gets a copy of the record")
+    webhook: Webhook | None = Field(None, description="Where alarms are sent")
     learning: Learning = Field(Learning(), description="Refitting the curves from the record")
     links: dict[str, Link] = Field(min_length=1, description="Field links, by name")
     pump_types: dict[str, PumpType] = Field(min_length=1, description="Catalogue data, by name")

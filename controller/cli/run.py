@@ -25,11 +25,10 @@ def run(
     """Control the site's pumps until SIGTERM or Ctrl-C, which leave them running."""
     from controller.service.process import run_until_signalled
     from controller.service.state_dir import choose_state_dir
-    from controller.site_check import load_checked_site
 
     if http is not None and http != "off":
         _check_address(http)
-    if not run_until_signalled(load_checked_site(site), choose_state_dir(site, state_dir)):
+    if not run_until_signalled(site, choose_state_dir(site, state_dir)):
         raise typer.Exit(1)
 
 

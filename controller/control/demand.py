@@ -24,7 +24,7 @@ def coming_flow(
     if layout.vessel_lag_s > _NEGLIGIBLE_LAG_PERIODS * layout.control.period_s:
         # What fills a vessel is no demand: chasing it would fill the vessel ever faster.
         if head is not None and station.head_m is not None and state.elapsed_s > 0:
-            surplus_m = head - layout.model.target_head(flow) - state.trim.value_m
+            surplus_m = head - layout.model.target_head(flow) - state.trim.lift_m
             flow -= _vessel_l_per_m(layout, surplus_m) * (head - station.head_m) / state.elapsed_s
         drawn = flow if station.drawn_l_s is None else station.drawn_l_s
         station.drawn_l_s = drawn + STORAGE_GAIN * (flow - drawn)

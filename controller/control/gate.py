@@ -30,6 +30,7 @@ class _Limits(NamedTuple):
     gauge: SignalId
     max_pressure_m: float
     permit: SignalId | None
+    in_service: bool
 
 
 class Gate:
@@ -45,6 +46,7 @@ class Gate:
                 SignalId("stations", key.station, "pressure"),
                 site.stations[key.station].max_pressure_m,
                 SignalId("stations", key.station, "permit") if site.stations[key.station].permit else None,
+                pump.in_service,
             )
 
     def admit(self, proposals: Mapping[PumpId, DriveCommand], snapshot: Snapshot, state: State, now: float) -> Passed:
@@ -70,7 +72,7 @@ class Gate:
                 continue
             pressure = snapshot.signals[limits.gauge].value
             too_high = pressure is not None and pressure >= limits.max_pressure_m
-            command = self._switch(proposal, record, too_high, now)
+            command = self._switch(proposal, record, limits, too_high, now)
             if command.run:
                 command = _bounded(command, record, limits, ramp_hz, too_high)
             if command.run != bool(record.run):
@@ -95,9 +97,13 @@ class Gate:
             journal.say(name, f"reset {len(record.trips) or 1} of {self._control.max_resets}: {proposal.reason}")
         return DriveCommand(False, 0.0, proposal.reason, reset=reset)
 
-    def _switch(self, proposal: DriveCommand, record: PumpRecord, too_high: bool, now: float) -> DriveCommand:
+    def _switch(
+        self, proposal: DriveCommand, record: PumpRecord, limits: _Limits, too_high: bool, now: float
+    ) -> DriveCommand:
         """The proposal, unless it starts or stops the pump when that is forbidden."""
         if proposal.run and not record.run:
+            if not limits.in_service:
+                return DriveCommand(False, 0.0, "not started: it is out of service")
             if too_high:
                 return DriveCommand(False, 0.0, "not started: the pressure is at its maximum")
             if wait := record.start_wait_s(self._control, now):

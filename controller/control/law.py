@@ -23,6 +23,7 @@ from controller.control.sharing import allot
 from controller.control.state import PointState, State, StationState
 from controller.control.station import UPSET_M, StationCycle
 from controller.control.supply import measure_supply
+from controller.control.targets import move_targets, target_shift_m
 from controller.control.trim import Trimmer
 from controller.control.wells import count_volumes
 from controller.hydraulics.learned import Learned
@@ -69,11 +70,11 @@ class ControlLaw:
         )
 
     def taking_over(self, state: State, previous: "ControlLaw") -> State:
-        """The state of a law with other curves, restated in terms of these so that no speed moves."""
+        """The state of a law with other curves or targets, restated in terms of these so that no speed moves."""
         state = state.copy()
         flows = {name: station.flow.value or 0.0 for name, station in state.stations.items()}
         shifts = {
-            name: previous._layouts[name].model.system.head(flow) - self._layouts[name].model.system.head(flow)
+            name: previous._asked_head(name, flow, state) - self._asked_head(name, flow, state)
             for name, flow in flows.items()
         }
         total = sum(flows.values())
@@ -82,9 +83,12 @@ class ControlLaw:
         for name, station in state.stations.items():
             station.bias_m += shifts[name] - shift
             station.target_lift_m += shifts[name]
-            station.reviewed_at = -inf
+            station.reviewed_at, station.gain = -inf, _initial_station(self._layouts[name]).gain
             restate_correction(previous._layouts[name], self._layouts[name], state)
         return state
+
+    def _asked_head(self, name: str, flow: float, state: State) -> float:
+        return self._layouts[name].model.target_head(flow) + target_shift_m(self._site, state)
 
     def step(
         self,
@@ -102,6 +106,8 @@ class ControlLaw:
         state.elapsed_s = self._site.control.period_s if state.time is None else max(now - state.time, 0.0)
         state.time, state.wall_s = now, now if wall_s is None else wall_s
         journal = Journal(state, now)
+        move_targets(self._site, state, self._zone, journal)
+        state.trim.target_shift_m = target_shift_m(self._site, state)
         signals = vetted(snapshot.signals, self._ranges, state)
         snapshot = Snapshot(signals, snapshot.drives)
 
@@ -131,7 +137,8 @@ class ControlLaw:
             name: StationView(sensed.flow_l_s, sensed.head_m, state.stations[name].target_head_m, cycles[name].reason)
             for name, sensed in senses.items()
         }
-        view = View(surpluses, state.trim.value_m, views, journal.standing_alarms())
+        targets = {name: state.points[name].goal_m - point.required_head_m for name, point in self._site.points.items()}
+        view = View(surpluses, state.trim.value_m, views, journal.standing_alarms(), targets)
         return Decision(state, snapshot, proposals, journal.events, view)
 
     def _read_points(
@@ -146,8 +153,8 @@ class ControlLaw:
                 signals[key], point, state.points[name], state.supply, self._site.control.period_s, now
             )
             if (pressure := signals[key].value) is not None:
-                surpluses[name] = surplus = pressure - point.required_head_m
-                error, memory = surplus - point.target_surplus_m, state.points[name]
+                surpluses[name], memory = pressure - point.required_head_m, state.points[name]
+                error = pressure - memory.goal_m
                 errors.append(Worst(error, memory.interval_s if memory.changed_at == now else 0.0))
                 if error < -UPSET_M:
                     journal.alarm(alarms.LOW_PRESSURE, name, f"ΔH is {-error:.1f} m below its target")
@@ -193,7 +200,7 @@ class ControlLaw:
             delay_s = 0.0 if point_short and not state.trim.starting else self._site.control.stage_delay_s
             follow(dispatch, demand, state, delay_s, state.time or 0.0, journal)
         for name, order in allot(self._layouts, state, offers, point_short or worst_m is None).items():
-            lift_m = state.trim.value_m + state.trim.margin_m + state.stations[name].bias_m
+            lift_m = state.trim.lift_m + state.trim.margin_m + state.stations[name].bias_m
             proposals |= cycles[name].deliver(order, lift_m, point_short)
         return proposals
 

@@ -43,3 +43,4 @@ class View(NamedTuple):
     trim_m: float
     stations: Mapping[str, StationView]
     alarms: tuple[Alarm, ...] = ()
+    targets_m: Mapping[str, float] = {}  # the ΔH wanted now at each point

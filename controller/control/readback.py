@@ -39,6 +39,8 @@ def read_back(
                 station.wanted, station.reviewed_at, station.shares = (*station.wanted, name), -inf, {}
         elif was_meant_to_run and record.running is False and not record.run:
             station.lost_a_pump = True
+        if not layout.config.pumps[name].in_service and not record.running:
+            continue
         if not record.commandable or record.failure or record.ceiling_hz is not None or record.running != record.run:
             if key in layout.wired and not unreachable:
                 _raise_alarms(str(key), record, status, auto, now, journal)

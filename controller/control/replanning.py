@@ -13,8 +13,8 @@ _NEAR_LIMIT = (0.8, 0.9, 0.95, 0.985)
 
 
 class Replanning:
-    def __init__(self, site: Site) -> None:
-        self._site = site
+    def __init__(self, site: Site, first_reason: str = "there is no plan yet") -> None:
+        self._site, self._first_reason = site, first_reason
         self._limits = {name: s.max_daily_m3 for name, s in site.stations.items() if s.max_daily_m3 is not None}
         self._planned_for: tuple[object, ...] | None = None
         self._due_at = inf
@@ -38,14 +38,14 @@ class Replanning:
         differing = (
             why for why, old, new in zip(reasons, self._planned_for or facts, facts, strict=True) if old != new
         )
-        reason = next(differing, "it is due" if self._planned_for else "there is no plan yet")
+        reason = next(differing, "it is due" if self._planned_for else self._first_reason)
         # Without wells to budget or a model's patterns to follow, the hour makes no difference.
         timeless = not self._limits and self._site.network is None
         self._planned_for, self._differs_since = facts, None
         self._due_at = inf if timeless else now + self._site.planning.every_h * SECONDS_PER_HOUR
         demand = sum(station.flow.value or 0.0 for name, station in state.stations.items() if pumps[name])
         used = {name: station.volume_m3 for name, station in state.stations.items()}
-        return reason, Situation(state.wall_s, demand, pumps, used, max(state.trim.value_m, 0.0))
+        return reason, Situation(state.wall_s, demand, pumps, used, max(state.trim.lift_m, 0.0))
 
     def failed(self, now: float) -> None:
         self._due_at = min(self._due_at, now + _RETRY_S)

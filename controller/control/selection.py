@@ -104,7 +104,7 @@ class Selection:
         kept = {name: c._replace(wait_s=inf) if name in wanted else c for name, c in self._choices.items()}
         best = self._for_demand(kept)
         if best is not None and best.pumps.keys() != set(wanted):
-            self._take(best.pumps, "a running pump has dropped out")
+            self._take(best.pumps, "a running pump has dropped out of the set")
 
     def _stage_up(self, present: Staging) -> None:
         need, best = self._need, self._for_demand(self._choices)
@@ -148,8 +148,9 @@ class Selection:
         else:
             changing = [name for name in choices if (name in station.wanted) != (name in ideal.pumps)]
             name = max(changing, key=lambda name: choices[name].wait_s)
-            must = "must run" if choices[name].running else "rests"
-            self._wait(("limit", name), f"{ideal.reason}, but {name} {must} for {choices[name].wait_s:.0f} s more")
+            wait_s, must = choices[name].wait_s, "must run" if choices[name].running else "rests"
+            why = "is held at a set speed" if wait_s == inf else f"{must} for {wait_s:.0f} s more"
+            self._wait(("limit", name), f"{ideal.reason}, but {name} {why}")
 
     def _delay_left_s(self) -> float:
         if self._station.better_since is None:

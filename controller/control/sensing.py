@@ -110,9 +110,7 @@ def sense(
         flow = 0.0 if dry else max(total_flow(pumps.spinning, head + correction) + unseen, 0.0)
     else:
         if flow is None and worst is not None and len(state.stations) == 1:
-            _flow_from_point(
-                layout, station, pumps.spinning, state.trim.value_m + layout.nominal_level_m - level, worst
-            )
+            _flow_from_point(layout, station, pumps.spinning, state.trim.lift_m + layout.nominal_level_m - level, worst)
         flow = station.flow.value if flow is None else max(flow, 0.0)
         if flow is not None and pumps.spinning:
             head = header_head(pumps.spinning, max(flow - unseen, 0.0)) - correction

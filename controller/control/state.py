@@ -99,6 +99,8 @@ class StationState(Copyable):
 
 @dataclass(slots=True)
 class PointState(Copyable):
+    goal_m: float = 0.0  # the pressure wanted now
+    heading_m: float | None = None  # where that is ramping to
     pressure_m: float | None = None  # of the sample last counted
     counted_at: float = -inf
     asks_m: float | None = None  # the trim that would have put that sample on target
@@ -127,11 +129,17 @@ class Supply(NamedTuple):
 class TrimState(Copyable):
     value_m: float = 0.0
     margin_m: float = 0.0
+    target_shift_m: float = 0.0  # of a timetable or a ramp, beside the target in the stations' curves
     known: bool = False
     gain: Gain = field(default_factory=Gain)
     starting: bool = False  # the network was dead, and has not yet come up to pressure
     settled_since: float = -inf
     past: tuple[tuple[float, Supply], ...] = ()
+
+    @property
+    def lift_m(self) -> float:
+        """The head above the stations' curves that is taken to put the worst point on target."""
+        return self.value_m + self.target_shift_m
 
 
 class Usual(NamedTuple):

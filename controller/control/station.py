@@ -18,6 +18,7 @@ from controller.control.sleep import update_sleep
 from controller.control.speeds import Runner, set_speeds
 from controller.control.state import State, Wakefulness
 from controller.hydraulics.parallel import total_flow
+from controller.hydraulics.pump import PumpModel
 from controller.planning.staging import operate
 from drivers.values import DriveCommand, DriveState, Snapshot
 
@@ -28,6 +29,7 @@ _MOST_HIDDEN_DEMAND = 1.5  # times the measured flow
 _CALM_FLOW_HOLDS_S = 120.0
 _OWN_RISE = 0.5  # of its curve's rise, when a station takes load from others
 _PROBING_FLOW = 0.1  # of one pump's
+_HOLD_RAMP = 0.1  # of the site's ramp limit
 _SPAN_HZ = 60.0
 _SETTLING_PERIODS = 20
 _HZ_WORTH_LOGGING = 2.0
@@ -54,6 +56,7 @@ class StationCycle:
         self._starting = state.trim.starting
         self._restraint = _UNRESTRAINED
         self.choices: dict[str, Choice] = {}
+        self._retiring: dict[str, Choice] = {}  # out of service, and still to be relieved
         self.reason = ""
 
     def protect(self, water_goes_nowhere: bool) -> None:
@@ -65,15 +68,22 @@ class StationCycle:
             self.choices = {
                 name: Choice(model, name in self._station.wanted, 0.0, self._records[name].run_s)
                 for name, model in self._layout.model.pumps.items()
-                if drives[keys[name]].state is not DriveState.FAULTED and not restraint.barred
+                if drives[keys[name]].state is not DriveState.FAULTED
+                and not restraint.barred
+                and self._layout.config.pumps[name].in_service
             }
             return
         self._restraint = restraint
-        self.choices = {
-            name: self._choice(name, record)
-            for name, record in self._records.items()
-            if record.commandable and not restraint.barred and name not in restraint.stops
-        }
+        for name, record in self._records.items():
+            if not record.commandable or restraint.barred or name in restraint.stops:
+                continue
+            choice = self._choice(name, record)
+            if self._layout.config.pumps[name].in_service or (choice.running and choice.wait_s > 0):
+                self.choices[name] = choice
+            elif choice.running:
+                self._retiring[name] = choice
+                if name in self._station.wanted:
+                    self._station.lost_a_pump, self._station.staging_reason = True, f"{name} is out of service"
 
     def must_act_blind(self) -> bool:
         """Holding the last speeds is no use when pumps have dropped out: they are replaced for the last known flow."""
@@ -86,7 +96,7 @@ class StationCycle:
         station = self._station
         self.reason, station.target_head_m, station.held_back, station.starting_pumps = reason, None, False, False
         commands = {
-            name: DriveCommand(bool(record.run), record.hz if record.run else 0.0, reason)
+            name: DriveCommand(True, record.hz, reason) if record.run and name not in self._retiring else _NOT_NEEDED
             for name, record in self._records.items()
             if record.commandable
         }
@@ -124,6 +134,11 @@ class StationCycle:
         else:
             selection = Selection(layout, station, need, choices, self._now, self._journal)
             selection.review(no_more_pumps=self._restraint.no_more_pumps, in_passing=order.moving)
+        for name, choice in choices.items():
+            startable = self._auto and (choice.running or choice.wait_s == 0)
+            if layout.config.pumps[name].hold_hz is not None and startable and name not in station.wanted:
+                station.wanted, station.reviewed_at = (*station.wanted, name), -inf
+                station.staging_reason = f"the site file holds {name} at {layout.config.pumps[name].hold_hz:g} Hz"
         station.least_flow_l_s = least_flow([choices[name].model for name in station.wanted], need.head_m)
         self.reason = f"{flow:.1f} L/s needs {head:.2f} m" if station.wanted else station.staging_reason
         self._update_push(head)
@@ -134,6 +149,10 @@ class StationCycle:
         return self._finish(commands)
 
     def _finish(self, commands: dict[str, DriveCommand]) -> dict[PumpId, DriveCommand]:
+        for name, record in self._records.items():
+            # An idle drive must still hear from the bus, or its own timeout trips it.
+            if record.commandable and name not in commands:
+                commands[name] = _NOT_NEEDED
         for name, reason in self._restraint.stops.items():
             commands[name] = DriveCommand(False, 0.0, reason, protective=True)
         return {self._layout.pump_ids[name]: command for name, command in commands.items()}
@@ -142,6 +161,8 @@ class StationCycle:
         control, now, model = self._layout.control, self._now, self._layout.model.pumps[name]
         exercise = self._layout.config.exercise
         due_s = inf if exercise is None else exercise.after_idle_h * SECONDS_PER_HOUR
+        if (hold_hz := self._layout.config.pumps[name].hold_hz) is not None:
+            return self._held(model, record, hold_hz)
         if not record.run:
             due = not record.running and now - record.idle_since >= due_s
             return Choice(model, False, record.start_wait_s(control, now), record.run_s, due)
@@ -153,6 +174,17 @@ class StationCycle:
         if exercise is not None and record.idled_s >= due_s:
             wait_s = max(wait_s, record.started_at + exercise.run_s - now)
         return Choice(model, True, wait_s, record.run_s)
+
+    def _held(self, model: PumpModel, record: PumpRecord, hold_hz: float) -> Choice:
+        """To the rest of the station it is a fixed-speed pump that cannot be stopped, whose speed creeps to its mark."""
+        control = self._layout.control
+        if not record.run:
+            return Choice(model, False, record.start_wait_s(control, self._now), record.run_s)
+        # Slowly while it delivers, so that the others can make up for it.
+        delivers = model.curve.head(0.0, record.hz / model.rated_hz) > (self._sensed.head_m or 0.0) - 1
+        step_hz = control.ramp_hz_s * self._step_s * (_HOLD_RAMP if delivers else 1.0)
+        speed = (record.hz + min(max(hold_hz - record.hz, -step_hz), step_hz)) / model.rated_hz
+        return Choice(replace(model, min_speed=speed, max_speed=speed), True, inf, record.run_s)
 
     def _sleep(self, flow: float, head: float, point_short: bool) -> float:
         layout, sleep = self._layout, self._layout.config.sleep
@@ -219,7 +251,8 @@ class StationCycle:
 
     def _command(self, need: Need) -> dict[str, DriveCommand]:
         station, records = self._station, self._records
-        runners = [self._runner(name, choice) for name, choice in self.choices.items() if choice.running]
+        choices = self.choices | self._retiring
+        runners = [self._runner(name, choice) for name, choice in choices.items() if choice.running]
         all_started = all(records[name].run and records[name].running for name in station.wanted)
         head = need.head_m + station.push_m
         result = set_speeds(
@@ -229,7 +262,7 @@ class StationCycle:
         station.starting_pumps = bool(station.wanted) and not any(runner.high for runner in runners)
         at_max_pressure = (self._sensed.head_m or 0.0) >= self._max_head + _UNDER_MAX_PRESSURE_M
         commands = {}
-        for name, choice in self.choices.items():
+        for name, choice in choices.items():
             model, wanted = choice.model, name in station.wanted
             if not choice.running:
                 least_hz = model.min_speed * model.rated_hz

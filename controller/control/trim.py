@@ -56,7 +56,7 @@ class Trimmer:
             if reading.value is None:
                 memory.asks_m = memory.pressure_m = None
                 continue
-            error = reading.value - point.required_head_m - point.target_surplus_m
+            error = reading.value - memory.goal_m
             worst_error = error if worst_error is None else min(worst_error, error)
             # A register shows the same value until the sensor reports again, so only a change is a new sample.
             still_dry = reading.value < DRY_M and now - memory.counted_at > RAREST_REPORT_S
@@ -72,7 +72,7 @@ class Trimmer:
         margin_m = self._fallback_margin_m(trim) if worst_error is None else 0.0
         trim.margin_m += min(max(margin_m - trim.margin_m, -_MARGIN_STEP_M), _MARGIN_STEP_M)
         if (
-            supply.settled and supply.lift_m > trim.value_m - _ARRIVED_M
+            supply.settled and supply.lift_m > trim.lift_m - _ARRIVED_M
             if worst_error is None
             else worst_error > -_ARRIVED_M
         ):
@@ -95,8 +95,8 @@ class Trimmer:
     def _count(self, trim: TrimState, memory: PointState, point: Point, error: float, then: Supply, now: float) -> None:
         interval, memory.counted_at = now - memory.counted_at, now
         calm_s = now - trim.settled_since - point.delay_s
-        ask = then.lift_m - error
-        dry = error + point.required_head_m + point.target_surplus_m < DRY_M
+        ask = then.lift_m - trim.target_shift_m - error
+        dry = error + memory.goal_m < DRY_M
         # Unless the curve has never yet brought water that far, a dry gauge means a fault that more head will not cure.
         if dry and (then.flowing or memory.has_been_wet or calm_s < _DRY_PATIENCE_PERIODS * self._period_s):
             memory.upset_ask_m = inf

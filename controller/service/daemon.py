@@ -1,14 +1,16 @@
 """The daemon's cycle: read, decide, write, report, wait."""
 
 import asyncio
-from collections.abc import Callable
-from contextlib import AsyncExitStack
+from collections.abc import Callable, Sequence
+from contextlib import AbstractAsyncContextManager, AsyncExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from config.ids import PumpId
 from config.site import Site
 from controller.control.loop import Controller, Outcome
 from controller.control.outcome import Alarm
+from controller.control.saved import unlock
 from controller.history.record import RECORD_FILE
 from controller.hydraulics.learned import Learned
 from controller.service.alarms import AlarmBoard
@@ -22,6 +24,10 @@ from drivers.values import Snapshot
 
 if TYPE_CHECKING:
     from controller.service.storage import Storage
+
+
+#: Something that lives for as long as the daemon runs, such as a web server.
+Companion = Callable[["Daemon"], AbstractAsyncContextManager[object]]
 
 
 class CycleReport(NamedTuple):
@@ -43,18 +49,21 @@ class Daemon:
         *,
         state_dir: Path | None = None,
         wait_for_plans: bool = False,
+        companions: Sequence[Companion] = (),
     ) -> None:
         """`wait_for_plans` is for an accelerated clock, on which a plan would otherwise arrive hours late."""
         self._wait_for_plans = wait_for_plans
         self.site = site
-        self._clock = clock
-        self._on_cycle = on_cycle
-        self._state_dir = state_dir
+        self.clock = clock
+        self._companions = companions
+        self._listeners = [] if on_cycle is None else [on_cycle]
+        self.latest: CycleReport | None = None
+        self.state_dir = state_dir
         self._field = Field(site)
-        self._controller = Controller(site)
-        self._state = self._controller.initial_state()
-        self._alarms = AlarmBoard(site.name)
-        self.planner = Planner(self._controller, state_dir and state_dir / RECORD_FILE, self._alarms)
+        self.controller = Controller(site)
+        self._state = self.controller.initial_state()
+        self.alarms = AlarmBoard(site.name)
+        self.planner = Planner(self.controller, state_dir and state_dir / RECORD_FILE, self.alarms)
         self._learned: Learned | None = None
         self.storage: Storage | None = None
         self._cycling: asyncio.Task[None] | None = None
@@ -63,21 +72,23 @@ class Daemon:
     async def run(self) -> None:
         """Raises InputError if the state directory cannot be had, and whatever a cycle raises."""
         async with AsyncExitStack() as parts:
-            if self._state_dir is not None:
-                parts.enter_context(holding(self._state_dir))
+            if self.state_dir is not None:
+                parts.enter_context(holding(self.state_dir))
             control = self.site.control
             effect = "" if control.mode == "auto" else "; nothing is written"
             log_line(self.site.name, f"started in {control.mode} mode, a cycle every {control.period_s:g} s{effect}")
             parts.push_async_callback(self._field.wait_closed)
-            if self._state_dir is not None:
+            if self.state_dir is not None:
                 from controller.service.storage import Storage
 
-                self.storage = storage = Storage(self._state_dir, self.site, self._clock, self._alarms, parts)
+                self.storage = storage = Storage(self.state_dir, self.site, self.clock, self.alarms, parts)
                 parts.push_async_callback(lambda: storage.keeper.close(self._state))
                 self._learned = storage.learner.learned
-                self._controller = Controller(self.site, self._learned)
-                self._state = storage.keeper.restored(self._controller.initial_state())
+                self.controller = Controller(self.site, self._learned)
+                self._state = storage.keeper.restored(self.controller.initial_state())
             parts.push_async_callback(self.planner.close)
+            for companion in self._companions:
+                await parts.enter_async_context(companion(self))
             parts.callback(self._field.close)
             self._cycling = asyncio.create_task(self._keep_cycling())
             try:
@@ -94,8 +105,32 @@ class Daemon:
         if self._cycling is not None:
             self._cycling.cancel()
 
+    def listen(self, listener: Callable[[CycleReport], None]) -> None:
+        """It is called at the end of every cycle, in the cycle's own task, so it must be quick and never raise."""
+        self._listeners.append(listener)
+
+    def reconfigure(self, site: Site) -> None:
+        """For a site with the same wiring. It holds from the next decision."""
+        self._replace_controller(Controller(site, self._learned))
+        self.site = site
+        self.planner.reconfigure(site)
+        if self.storage is not None:
+            self.storage.site = site
+            self.storage.recorder.reconfigure(self.clock.wall(), site)
+
+    def reset_pump(self, pump: PumpId) -> None:
+        """Clears its lock-out."""
+        self._state = unlock(self._state, *pump)
+        self.note(str(pump), "its lock-out is cleared by an operator")
+
+    def note(self, subject: str, text: str) -> None:
+        """An operator's action, for the log and the record."""
+        log_line(subject, text)
+        if self.storage is not None:
+            self.storage.recorder.event(self.clock.wall(), subject, text)
+
     async def _keep_cycling(self) -> None:
-        cadence = Cadence(self.site.control.period_s, self._clock, self._alarms)
+        cadence = Cadence(self.site.control.period_s, self.clock, self.alarms)
         while not self._stopping:
             await self._cycle(cadence.missed_cycles)
             if self._stopping:
@@ -105,12 +140,12 @@ class Daemon:
 
     async def _cycle(self, missed_cycles: int) -> None:
         snapshot = await self._field.read()
-        now = self._clock.monotonic()
+        now = self.clock.monotonic()
         if self.storage is not None:
             self._state = self.storage.keeper.after_resets(self._state)
             self._take_up(self.storage.learner.learned)
-        outcome = self._controller.cycle(
-            snapshot, self._state, now, self._clock.wall().timestamp(), self.planner.dispatch
+        outcome = self.controller.cycle(
+            snapshot, self._state, now, self.clock.wall().timestamp(), self.planner.dispatch
         )
         self._state = outcome.state
         for event in outcome.events:
@@ -120,25 +155,30 @@ class Daemon:
         await self._field.write(outcome.commands)
         if self.site.control.mode == "auto":
             await self._field.beat()
-        self.planner.look(self._controller, self._state, now)
+        self.planner.look(self.controller, self._state, now)
         if self._wait_for_plans:
             await self.planner.finished()
-        alarms = self._alarms.merged_with(outcome.view.alarms)
+        alarms = self.alarms.merged_with(outcome.view.alarms)
         if self.storage is not None:
             self.storage.record(now, snapshot, outcome, alarms)
-        if self._on_cycle is not None:
-            self._on_cycle(CycleReport(now, snapshot, outcome, alarms, missed_cycles))
+        self.latest = CycleReport(now, snapshot, outcome, alarms, missed_cycles)
+        for listener in self._listeners:
+            listener(self.latest)
 
     def _take_up(self, learned: Learned) -> None:
         if learned is not self._learned:
-            previous, self._controller, self._learned = self._controller, Controller(self.site, learned), learned
-            self._state = self._controller.taking_over(self._state, previous)
+            self._learned = learned
+            self._replace_controller(Controller(self.site, learned))
+
+    def _replace_controller(self, controller: Controller) -> None:
+        self._state = controller.taking_over(self._state, self.controller)
+        self.controller = controller
 
     async def _wait(self, cadence: Cadence) -> None:
         # Refreshing belongs to the cycle's own task: when cycles stall it stops too, and the drives notice.
         if self.site.control.mode == "auto" and (refresh_s := self._field.refresh_s) is not None:
             for moment in cadence.moments_between(refresh_s):
-                await self._clock.sleep_until(moment)
-                if self._clock.monotonic() < cadence.due_at:
+                await self.clock.sleep_until(moment)
+                if self.clock.monotonic() < cadence.due_at:
                     await self._field.refresh()
-        await self._clock.sleep_until(cadence.due_at)
+        await self.clock.sleep_until(cadence.due_at)

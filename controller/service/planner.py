@@ -4,6 +4,7 @@ import asyncio
 from contextlib import suppress
 from pathlib import Path
 
+from config.site import Site
 from controller.control.loop import Controller, State
 from controller.control.outcome import Priority
 from controller.control.replanning import Replanning
@@ -26,6 +27,9 @@ class Planner:
         """Starts a plan if one is due and none is being made. Never waits."""
         if (self._task is None or self._task.done()) and (due := self._replanning.due(state, now)):
             self._task = asyncio.create_task(self._plan(controller, *due, now))
+
+    def reconfigure(self, site: Site) -> None:
+        self._replanning = Replanning(site, "the site file has changed")
 
     async def finished(self) -> None:
         if self._task is not None:

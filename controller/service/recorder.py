@@ -64,6 +64,10 @@ class Recorder:
     def setting(self, wall: datetime, key: str, old: object, new: object) -> None:
         self._put(wall.timestamp(), SettingChange(wall.timestamp(), key, old, new), _MOST_ENTRIES)
 
+    def reconfigure(self, wall: datetime, site: Site) -> None:
+        """Records every setting that differs, old and new."""
+        self._put(wall.timestamp(), RunStart(wall.timestamp(), site), _MOST_ENTRIES)
+
     def event(self, wall: datetime, subject: str, text: str) -> None:
         self._put(wall.timestamp(), RecordedEvent(wall.timestamp(), subject, text), _MOST_ENTRIES)
 

@@ -15,6 +15,8 @@ SECTIONS = {
     "Control": "`[control]`",
     "NetworkModel": "`[network]`",
     "Planning": "`[planning]`",
+    "TimedTarget": "`timetable`",
+    "Webhook": "`[webhook]`",
     "History": "`[history]`",
     "Influx": "`[influx]`",
     "Learning": "`[learning]`",

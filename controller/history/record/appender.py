@@ -52,6 +52,14 @@ class Appender:
                     self._note(RecordedEvent(entry.cycle.wall_s, *event))
                 self._alarms(entry.cycle.wall_s, entry.alarms)
             elif isinstance(entry, RunStart):
+                if entry.site is not None:
+                    self._save_minute()
+                    self._site, self._layout, self._minute, self._dictionary = (
+                        entry.site,
+                        Layout.of(entry.site),
+                        None,
+                        b"",
+                    )
                 self._run_start(entry.wall_s)
             else:
                 self._note(entry)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from config.ids import PumpId, SignalId
+from config.site import Site
 from controller.control.loop import Outcome
 from controller.control.outcome import Alarm, Event
 from drivers.values import DriveCommand, Reading, Snapshot
@@ -20,6 +21,7 @@ class Cycle(NamedTuple):
     surplus_m: Mapping[str, float | None]
     target_heads_m: Mapping[str, float | None]
     disturbed: bool
+    targets_m: Mapping[str, float] = {}  # known only while it is being written
 
 
 class RecordedEvent(NamedTuple):
@@ -66,14 +68,16 @@ class CycleEntry(NamedTuple):
             view.surplus_m,
             {name: station.target_head_m for name, station in view.stations.items()},
             outcome.state.disturbed,
+            view.targets_m,
         )
         return cls(cycle, outcome.events, alarms)
 
 
 class RunStart(NamedTuple):
-    """Stands for every setting in which the site differs from the last run's."""
+    """Stands for every setting in which the site differs from the one recorded last."""
 
     wall_s: float
+    site: Site | None = None  # in force from here on, after an edit
 
 
 Note = RecordedEvent | AlarmChange | SettingChange

@@ -88,7 +88,8 @@ class Layout:
     def values(self, cycle: Cycle) -> list[float | None]:
         """One for each channel; None where it is not known or not believed."""
         surpluses = [cycle.surplus_m.get(name) for name in self.points]
-        errors = [now - target for now, target in zip(surpluses, self.targets_m, strict=True) if now is not None]
+        targets = map(cycle.targets_m.get, self.points, self.targets_m)
+        errors = [now - target for now, target in zip(surpluses, targets, strict=True) if now is not None]
         drives = [cycle.snapshot.drives.get(pump, _SILENT) for pump in self.pumps]
         return [
             *(cycle.vetted.get(key, _UNREAD).value for key in self.signals),

@@ -11,7 +11,7 @@ from config.site import Site
 from controller.control.loop import Outcome
 from controller.control.outcome import Alarm
 from controller.history.record.appender import Appender
-from controller.history.record.entries import CycleEntry, Entry, RecordedEvent, SettingChange
+from controller.history.record.entries import CycleEntry, Entry, RecordedEvent, RunStart, SettingChange
 from controller.history.record.schema import open_for_writing, set_aside, unusable_kind
 from controller.history.record.statistics import MINUTE_MS
 from drivers.values import Snapshot
@@ -65,6 +65,9 @@ class RecordWriter:
         with self._transaction() as db:
             self._appender = self._appender or Appender(db, self._site)
             self._appender.append(entries)
+        for entry in entries:
+            if isinstance(entry, RunStart) and entry.site is not None:
+                self._site = entry.site
 
     def maintain(self, now_s: float) -> None:
         self.flush()

@@ -1,0 +1,74 @@
+"""What an edit of the site file changes, and which of that a running daemon can take up."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from config.mistakes import Key, dotted
+from config.site import Site
+
+_FIXED_AT_TOP = {"name", "timezone", "profile_dir", "links", "history", "influx", "webhook", "network"}
+_WIRING = {"pressure", "flow", "power", "suction", "level", "permit", "heartbeat", "node"}
+_PUMP_WIRING = {"type", "drive", "plc"}
+
+
+class Change(NamedTuple):
+    key: Key
+    old: Any
+    new: Any
+
+    @property
+    def needs_restart(self) -> bool:
+        match self.key:
+            case (top, *_) if top in _FIXED_AT_TOP:
+                return True
+            case ("control", "period_s") | ("pump_types", _, "rated_hz"):
+                return True
+            case ("points" | "stations" | "towers", _) | ("stations", _, "pumps", _):
+                return True
+            case ("stations", _, "pumps", _, name, *_):
+                return name in _PUMP_WIRING
+            case ("stations", _, "reservoir_level_m", *within):
+                return bool(within) or isinstance(self.old, dict) or isinstance(self.new, dict)
+            case ("points" | "stations" | "towers", _, name, *_):
+                return name in _WIRING
+            case _:
+                return False
+
+
+class Edit(NamedTuple):
+    site: Site  # to run on from now
+    taken: list[Change]
+    waiting: list[Change]  # for a restart
+
+
+def take_up(running: Site, edited: Site) -> Edit:
+    old, new = running.model_dump(), edited.model_dump()
+    changes = list(_differences((), old, new))
+    waiting = [change for change in changes if change.needs_restart]
+    if not waiting:
+        return Edit(edited, changes, [])
+    # A file that has lost a pump or a link may just be cut short, and its other keys cannot be trusted either.
+    if any(change.new is None or change.key[-1] == "type" for change in waiting):
+        return Edit(running, [], changes)
+    for change in waiting:
+        table = new
+        for part in change.key[:-1]:
+            table = table[part]
+        if change.old is None:
+            del table[change.key[-1]]
+        else:
+            table[change.key[-1]] = change.old
+    return Edit(Site.model_validate(new), [change for change in changes if not change.needs_restart], waiting)
+
+
+def listed(changes: list[Change], most: int = 5) -> str:
+    more = f" and {len(changes) - most} more" if len(changes) > most else ""
+    return ", ".join(dotted(change.key) for change in changes[:most]) + more
+
+
+def _differences(key: Key, old: Any, new: Any) -> Iterator[Change]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name in old | new:
+            yield from _differences((*key, name), old.get(name), new.get(name))
+    elif old != new:
+        yield Change(key, old, new)
