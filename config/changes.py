@@ -51,7 +51,7 @@ def take_up(running: Site, edited: Site) -> Edit:
     if any(change.new is None or change.key[-1] == "type" for change in waiting):
         return Edit(running, [], changes)
     for change in waiting:
-        table = new
+        table: dict[Any, Any] = new
         for part in change.key[:-1]:
             table = table[part]
         if change.old is None:

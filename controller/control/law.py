@@ -14,6 +14,7 @@ from controller.control.following import follow
 from controller.control.journal import Journal
 from controller.control.layout import StationLayout
 from controller.control.ledger import PumpRecord
+from controller.control.need import UPSET_M
 from controller.control.outcome import Event, StationView, View
 from controller.control.plausibility import plausible_ranges, vetted
 from controller.control.point_watch import believed
@@ -21,7 +22,7 @@ from controller.control.readback import read_back
 from controller.control.sensing import MOST_CORRECTION, Sensed, Worst, restate_correction, sense
 from controller.control.sharing import allot
 from controller.control.state import PointState, State, StationState
-from controller.control.station import UPSET_M, StationCycle
+from controller.control.station import StationCycle
 from controller.control.supply import measure_supply
 from controller.control.targets import move_targets, target_shift_m
 from controller.control.trim import Trimmer

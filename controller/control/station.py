@@ -1,15 +1,15 @@
 """One station's part of the cycle: from the flow and head that it should give to a command for each pump."""
 
-from dataclasses import replace
-from math import inf, sqrt
+from math import inf
 
 from config.ids import PumpId
-from config.units import SECONDS_PER_HOUR
 from controller.control.candidates import Choice, Need, least_flow, most_flow
+from controller.control.choices import choice_of
 from controller.control.filters import STORAGE_GAIN
 from controller.control.journal import Journal
 from controller.control.layout import StationLayout
-from controller.control.ledger import FOLLOWING_HZ, PumpRecord
+from controller.control.ledger import FOLLOWING_HZ
+from controller.control.need import UNDER_MAX_PRESSURE_M, highest_target_m, need_of
 from controller.control.protection import Protection, Restraint
 from controller.control.selection import Selection
 from controller.control.sensing import Sensed
@@ -18,18 +18,10 @@ from controller.control.sleep import update_sleep
 from controller.control.speeds import Runner, set_speeds
 from controller.control.state import State, Wakefulness
 from controller.hydraulics.parallel import total_flow
-from controller.hydraulics.pump import PumpModel
 from controller.planning.staging import operate
 from drivers.values import DriveCommand, DriveState, Snapshot
 
-#: A head this far from its target is an upset, not noise.
-UPSET_M = 0.5
-_UNDER_MAX_PRESSURE_M = 0.5
-_MOST_HIDDEN_DEMAND = 1.5  # times the measured flow
-_CALM_FLOW_HOLDS_S = 120.0
-_OWN_RISE = 0.5  # of its curve's rise, when a station takes load from others
 _PROBING_FLOW = 0.1  # of one pump's
-_HOLD_RAMP = 0.1  # of the site's ramp limit
 _SPAN_HZ = 60.0
 _SETTLING_PERIODS = 20
 _HZ_WORTH_LOGGING = 2.0
@@ -52,7 +44,7 @@ class StationCycle:
         self._records = {name: state.pumps[key] for name, key in layout.pump_ids.items()}
         self._auto = layout.control.mode == "auto"
         self._step_s = min(state.elapsed_s, layout.control.period_s)
-        self._max_head = layout.model.max_head_m + sensed.level_drop_m - _UNDER_MAX_PRESSURE_M
+        self._max_head = highest_target_m(layout, sensed)
         self._starting = state.trim.starting
         self._restraint = _UNRESTRAINED
         self.choices: dict[str, Choice] = {}
@@ -77,7 +69,7 @@ class StationCycle:
         for name, record in self._records.items():
             if not record.commandable or restraint.barred or name in restraint.stops:
                 continue
-            choice = self._choice(name, record)
+            choice = choice_of(self._layout, name, record, self._sensed.head_m, self._now, self._step_s)
             if self._layout.config.pumps[name].in_service or (choice.running and choice.wait_s > 0):
                 self.choices[name] = choice
             elif choice.running:
@@ -125,7 +117,7 @@ class StationCycle:
         wanted = tuple(name for name in station.wanted if name in choices and choices[name].running)
         if wanted != station.wanted:
             station.wanted, station.reviewed_at = wanted, -inf
-        need = self._need(order, head)
+        need = need_of(layout, station, self._sensed, order, head, self._now)
         if order.stand_down and station.wanted:
             station.staging_reason = "the plan has no work for this station"
             self._journal.say(layout.name, f"standing down: {station.staging_reason}")
@@ -157,35 +149,6 @@ class StationCycle:
             commands[name] = DriveCommand(False, 0.0, reason, protective=True)
         return {self._layout.pump_ids[name]: command for name, command in commands.items()}
 
-    def _choice(self, name: str, record: PumpRecord) -> Choice:
-        control, now, model = self._layout.control, self._now, self._layout.model.pumps[name]
-        exercise = self._layout.config.exercise
-        due_s = inf if exercise is None else exercise.after_idle_h * SECONDS_PER_HOUR
-        if (hold_hz := self._layout.config.pumps[name].hold_hz) is not None:
-            return self._held(model, record, hold_hz)
-        if not record.run:
-            due = not record.running and now - record.idle_since >= due_s
-            return Choice(model, False, record.start_wait_s(control, now), record.run_s, due)
-        if record.ceiling_hz is not None:
-            model = replace(
-                model, max_speed=min(max(record.ceiling_hz / model.rated_hz, model.min_speed), model.max_speed)
-            )
-        wait_s = record.stop_wait_s(control, now)
-        if exercise is not None and record.idled_s >= due_s:
-            wait_s = max(wait_s, record.started_at + exercise.run_s - now)
-        return Choice(model, True, wait_s, record.run_s)
-
-    def _held(self, model: PumpModel, record: PumpRecord, hold_hz: float) -> Choice:
-        """To the rest of the station it is a fixed-speed pump that cannot be stopped, whose speed creeps to its mark."""
-        control = self._layout.control
-        if not record.run:
-            return Choice(model, False, record.start_wait_s(control, self._now), record.run_s)
-        # Slowly while it delivers, so that the others can make up for it.
-        delivers = model.curve.head(0.0, record.hz / model.rated_hz) > (self._sensed.head_m or 0.0) - 1
-        step_hz = control.ramp_hz_s * self._step_s * (_HOLD_RAMP if delivers else 1.0)
-        speed = (record.hz + min(max(hold_hz - record.hz, -step_hz), step_hz)) / model.rated_hz
-        return Choice(replace(model, min_speed=speed, max_speed=speed), True, inf, record.run_s)
-
     def _sleep(self, flow: float, head: float, point_short: bool) -> float:
         layout, sleep = self._layout, self._layout.config.sleep
         assert sleep is not None
@@ -198,47 +161,6 @@ class StationCycle:
         if self._station.wakefulness is Wakefulness.BOOSTING:
             return min(head + sleep.boost_m, self._max_head)
         return head
-
-    def _need(self, order: Order, head: float) -> Need:
-        layout, station, flow = self._layout, self._station, order.flow_l_s
-        correction = station.correction_m or 0.0
-        deficit = 0.0 if self._sensed.head_m is None else head - self._sensed.head_m
-        short = self._auto and deficit > UPSET_M and station.wakefulness is Wakefulness.AWAKE
-        demand, demand_head = flow, head
-        if short:
-            demand = self._hidden_demand(flow, deficit)
-            system = layout.model.system
-            demand_head = min(head + system.head(demand) - system.head(flow), self._max_head)
-        else:
-            station.calm_flow_l_s, station.calm_at = flow, self._now
-        if order.coming_l_s > demand and order.moving:
-            # Pumps are chosen for where the share is going, not for every flow on the way.
-            rise_m = layout.model.system.head(order.coming_l_s) - layout.model.system.head(order.planned_l_s)
-            demand, demand_head = order.coming_l_s, min(max(demand_head, head + _OWN_RISE * rise_m), self._max_head)
-        from_others = others_then = 0.0
-        if self._auto and (self._sensed.others or station.unseen_l_s):
-            from_others = total_flow(self._sensed.others, head + correction) + (station.unseen_l_s or 0.0)
-            others_then = total_flow(self._sensed.others, demand_head + correction) + (station.unseen_l_s or 0.0)
-        return Need(
-            max(flow - from_others, 0.0),
-            head + correction,
-            self._max_head + correction,
-            max(demand - others_then, 0.0),
-            demand_head + correction,
-            short,
-            others_suffice=not short and from_others > 0 and from_others >= flow * (1 if station.wanted else 0.95),
-        )
-
-    def _hidden_demand(self, flow: float, deficit_m: float) -> float:
-        """Taps give less as the pressure falls, with its square root, so the meter understates the demand."""
-        station = self._station
-        if station.lost_a_pump and self._now - station.calm_at < max(_CALM_FLOW_HOLDS_S, 2 * self._step_s):
-            return max(flow, station.calm_flow_l_s)
-        # A pump that is still coming up will cure the shortage that it was started for.
-        if not all(station.shares.get(name) for name in station.wanted):
-            return flow
-        left = max(1 - deficit_m / max(self._layout.required_free_head_m, 1.0), _MOST_HIDDEN_DEMAND**-2)
-        return max(flow, station.drawn_l_s or self._sensed.flow_l_s or 0.0) / sqrt(left)
 
     def _update_push(self, head: float) -> None:
         """Where storage makes the loop follow the flow slowly, extra speed in proportion to the missing head."""
@@ -260,7 +182,7 @@ class StationCycle:
         )
         station.shares, station.held_back = result.shares, result.held_back
         station.starting_pumps = bool(station.wanted) and not any(runner.high for runner in runners)
-        at_max_pressure = (self._sensed.head_m or 0.0) >= self._max_head + _UNDER_MAX_PRESSURE_M
+        at_max_pressure = (self._sensed.head_m or 0.0) >= self._max_head + UNDER_MAX_PRESSURE_M
         commands = {}
         for name, choice in choices.items():
             model, wanted = choice.model, name in station.wanted

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 from controller.control.journal import Journal
 from controller.control.layout import StationLayout
+from controller.control.need import UPSET_M
 from controller.control.sensing import MOST_CORRECTION, Sensed
 from controller.control.state import State, Supply
-from controller.control.station import UPSET_M
 
 _LEAST_WEIGHT_L_S = 1e-3
 
