@@ -1,0 +1,130 @@
+"""What the server knows of the running daemon. Use it in the event loop's thread."""
+
+from collections import deque
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+from config.ids import PumpId
+from controller.control.loop import Controller, Outcome, State
+from controller.control.outcome import Alarm, Event, View
+from controller.hydraulics.station import StationModel
+from controller.planning.dispatch import Dispatch, Slot
+from controller.service.daemon import CycleReport, Daemon
+from controller.web.curves import station_curves
+from controller.web.schema import AlarmStatus, Curves, CycleStatus, EventStatus, Health
+from controller.web.status import plant_status
+from drivers.values import Snapshot
+
+_EVENTS = 50
+_STALLED_AFTER_PERIODS = 5
+_STALLED_AFTER_S = 10.0  # at least, since a silent device can hold a cycle for its link's timeout
+_PLAN_KEPT_S = 26 * 3600  # the longest calendar day
+_NO_CYCLE = Outcome(State({}, {}, {}), {}, {}, (), View({}, 0.0, {}), Snapshot({}, {}))
+
+#: An alarm that clears and comes back has another `since`, and so wants acknowledging again.
+_Occurrence = tuple[str, str, float]
+
+
+class Live:
+    def __init__(self, daemon: Daemon) -> None:
+        self.daemon = daemon
+        self.slots: list[Slot] = []  # each as it was last planned
+        self._zone = ZoneInfo(daemon.site.timezone)
+        self._began = daemon.clock.monotonic()
+        self._events: deque[tuple[datetime, Event]] = deque(maxlen=_EVENTS)
+        self._raised_at: dict[_Occurrence, datetime] = {}
+        self._acknowledged: set[_Occurrence] = set()
+        self._dispatch: Dispatch | None = None
+        self._modelled: tuple[Controller, dict[str, StationModel]] | None = None
+        self._status: CycleStatus | None = None
+        self._rendered: dict[str, bytes] = {}
+        daemon.listen(self._after_cycle)
+
+    def now(self) -> datetime:
+        return self.daemon.clock.wall().astimezone(self._zone)
+
+    def health(self) -> Health:
+        report, now = self.daemon.latest, self.daemon.clock.monotonic()
+        age_s = now - (report.now if report else self._began)
+        limit_s = max(_STALLED_AFTER_PERIODS * self.daemon.site.control.period_s, _STALLED_AFTER_S)
+        return Health(time=self.now(), cycle_age_s=round(age_s, 3) if report else None, stalled=age_s > limit_s)
+
+    def status(self) -> CycleStatus:
+        if self._status is None:
+            site, report = self.daemon.site, self.daemon.latest
+            points, stations = plant_status(site, self._models(), report.outcome if report else _NO_CYCLE)
+            self._status = CycleStatus(
+                site=site.name,
+                timezone=site.timezone,
+                mode=site.control.mode,
+                period_s=site.control.period_s,
+                missed_cycles=report.missed_cycles if report else 0,
+                points=points,
+                stations=stations,
+                alarms=[self._alarm(alarm) for alarm in (report.alarms if report else ())],
+                events=[EventStatus(time=time, **event._asdict()) for time, event in reversed(self._events)],
+            )
+        return self._status
+
+    def curves(self) -> Curves:
+        stations = self.status().stations
+        return Curves(stations={name: station_curves(model, stations[name]) for name, model in self._models().items()})
+
+    def once_a_cycle(self, name: str, render: Callable[[], str]) -> bytes:
+        if name not in self._rendered:
+            self._rendered[name] = render().encode()
+        return self._rendered[name]
+
+    def acknowledge(self, code: str, subject: str) -> bool:
+        """False if no such alarm stands."""
+        found = {key for key in self._raised_at if key[:2] == (code, subject)}
+        if found - self._acknowledged:
+            self._acknowledged |= found
+            event = Event(subject, f"alarm {code} is acknowledged by an operator")
+            self.daemon.note(event.subject, event.text)
+            self._show(event)
+        return bool(found)
+
+    def reset(self, pump: PumpId) -> None:
+        self.daemon.reset_pump(pump)
+        self._show(Event(str(pump), "reset by an operator"))
+
+    def _show(self, *events: Event) -> None:
+        self._events.extend((self.now(), event) for event in events)
+        self._status, self._rendered = None, {}
+
+    def _after_cycle(self, report: CycleReport) -> None:
+        self._show(*report.outcome.events)
+        self._raised_at = {
+            key: self._raised_at.get(key) or self.now() - timedelta(seconds=max(report.now - key[2], 0.0))
+            for key in map(_occurrence, report.alarms)
+        }
+        self._acknowledged &= self._raised_at.keys()
+        if (dispatch := self.daemon.planner.dispatch) is not self._dispatch and dispatch and dispatch.slots:
+            self._dispatch, from_s = dispatch, dispatch.slots[0].start_s
+            past = [slot for slot in self.slots if from_s - _PLAN_KEPT_S < slot.start_s < from_s]
+            self.slots = [*(slot._replace(end_s=min(slot.end_s, from_s)) for slot in past), *dispatch.slots]
+
+    def _alarm(self, alarm: Alarm) -> AlarmStatus:
+        key = _occurrence(alarm)
+        return AlarmStatus(
+            code=alarm.code,
+            subject=alarm.subject,
+            priority=alarm.priority,
+            cause=alarm.cause,
+            since=self._raised_at[key].replace(microsecond=0),
+            acknowledged=key in self._acknowledged,
+        )
+
+    def _models(self) -> dict[str, StationModel]:
+        controller = self.daemon.controller
+        if self._modelled is None or self._modelled[0] is not controller:
+            site, learned = controller.site, controller.learned
+            models = {name: StationModel.of(site, name).as_learned(learned) for name in site.stations}
+            self._modelled = controller, models
+        return self._modelled[1]
+
+
+def _occurrence(alarm: Alarm) -> _Occurrence:
+    return alarm.code, alarm.subject, alarm.since

@@ -1,0 +1,166 @@
+"""The API's questions to the record. They run in a worker process, and each returns JSON."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime, time
+from math import ceil, isfinite
+from pathlib import Path
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from config.site import Site
+from config.units import SECONDS_PER_HOUR
+from controller.history.log import Floats
+from controller.history.record import Record
+from controller.history.record.layout import Channel
+from controller.history.record.statistics import Steps
+from controller.hydraulics.learned import Learned
+from controller.hydraulics.station import StationModel
+from controller.planning.dispatch import Slot
+from controller.planning.staging import at_speeds, best_staging
+from controller.reports.history_period import Period
+from controller.reports.history_totals import Accountant
+from controller.web import schema
+
+_MOST_STEPS = 360
+_MOST_VALUES = 100_000  # of all series together, so that a large site's answer stays small
+_STAGING_SLOT_S = 900
+
+
+class Question(NamedTuple):
+    record: Path
+    site: Site
+    learned: Learned
+    now_s: float
+    slots: Sequence[Slot]
+
+    def local(self, time_s: float) -> datetime:
+        return datetime.fromtimestamp(time_s, ZoneInfo(self.site.timezone))
+
+    def day(self) -> Period:
+        zone = ZoneInfo(self.site.timezone)
+        return Period(datetime.combine(self.local(self.now_s).date(), time(), zone).timestamp(), self.now_s, zone)
+
+
+def trends(question: Question, hours: int) -> str:
+    site, length_s = question.site, hours * SECONDS_PER_HOUR
+    series_count = len(site.points) + 3 * len(site.stations) + len(site.pumps())
+    step_s = ceil(length_s / max(min(_MOST_STEPS, _MOST_VALUES // (3 * series_count)), 1))
+    if hours > 1:
+        step_s = 60 * ceil(step_s / 60)  # whole minutes are read from the means
+    times = np.arange((question.now_s - length_s) // step_s + 1, question.now_s // step_s + 1) * step_s
+    with Record(question.record) as record:
+        steps = record.steps(times[0], times[-1] + step_s, step_s)
+    places = np.searchsorted(times, steps.times)
+
+    def spread(values: Floats) -> schema.Values:
+        full = np.full(len(times), np.nan)
+        full[places] = values
+        return [round(value, 2) if isfinite(value) else None for value in full.tolist()]
+
+    def band(*channel: str) -> schema.Band:
+        if (series := steps.series.get(channel)) is None:
+            unknown: schema.Values = [None] * len(times)
+            return schema.Band(mean=unknown, low=unknown, high=unknown)
+        return schema.Band(mean=spread(series.mean), low=spread(series.low), high=spread(series.high))
+
+    return schema.Trends(
+        step_s=step_s,
+        times=[question.local(time_s) for time_s in times.tolist()],
+        points={name: schema.PointTrend(surplus_m=band("points", name, "surplus")) for name in site.points},
+        stations={
+            name: schema.StationTrend(
+                flow_l_s=band("stations", name, "flow"),
+                pressure_m=band("stations", name, "pressure"),
+                power_kw=band("stations", name, "power"),
+                pumps_hz={pump: band("pumps", name, pump) for pump in station.pumps},
+            )
+            for name, station in site.stations.items()
+        },
+    ).model_dump_json()
+
+
+def today(question: Question) -> str:
+    day = question.day()
+    with Record(question.record) as record:
+        accountant = Accountant(question.site, record, day)
+        totals = accountant.totals(day)
+    stations = {
+        name: {**usage.figures(), "energy_basis": bases.energy, "saving_basis": bases.saving}
+        for name, usage in totals.stations.items()
+        for bases in [accountant.bases[name]]
+    }
+    answer = {**totals.figures(), "since": question.local(day.start_s), "stations": stations, "notes": accountant.notes}
+    return schema.Today.model_validate(answer).model_dump_json()
+
+
+def plan(question: Question) -> str:
+    site, day = question.site, question.day()
+    models = {name: StationModel.of(site, name).as_learned(question.learned) for name in site.stations}
+    with Record(question.record) as record:
+        minutes = record.steps(day.start_s, day.end_s)
+
+    def compared(start_s: float, end_s: float, planned: schema.Duty | None) -> schema.PlanSlot:
+        actual = _actual(models, minutes, start_s, end_s)
+        return schema.PlanSlot(start=question.local(start_s), end=question.local(end_s), planned=planned, actual=actual)
+
+    if question.slots or len(models) > 1:
+        slots = [compared(s.start_s, s.end_s, _as_duty(s)) for s in question.slots if s.end_s > day.start_s]
+        return schema.Plan(kind="sharing", slots=slots).model_dump_json()
+    starts = range(int(day.start_s), ceil(day.end_s), _STAGING_SLOT_S)
+    slots = [compared(start_s, start_s + _STAGING_SLOT_S, None) for start_s in starts]
+    (model,) = models.values()
+    for slot in slots:
+        if slot.actual is not None:
+            slot.planned = _best(site, model, slot.actual.stations[model.name].flow_l_s)
+    return schema.Plan(kind="staging", slots=slots).model_dump_json()
+
+
+def _as_duty(slot: Slot) -> schema.Duty:
+    stations = {name: schema.StationDuty(flow_l_s=flow) for name, flow in slot.row.flows_l_s.items()}
+    return schema.Duty(power_kw=slot.row.power_kw, stations=stations)
+
+
+def _best(site: Site, model: StationModel, flow: float | None) -> schema.Duty | None:
+    pumps = {name: pump for name, pump in model.pumps.items() if site.stations[model.name].pumps[name].in_service}
+    if flow is None or flow <= 0 or not pumps:
+        return None
+    staging = best_staging(pumps, flow, model.target_head(flow), model.max_head_m)
+    duty = schema.StationDuty(flow_l_s=flow, pumps=sorted(staging.pumps))
+    return schema.Duty(power_kw=staging.power_kw, stations={model.name: duty})
+
+
+def _actual(models: Mapping[str, StationModel], minutes: Steps, start_s: float, end_s: float) -> schema.Duty | None:
+    """A pump counts as used if it ran for most of the slot."""
+    within = (minutes.times >= start_s) & (minutes.times < end_s)
+    if not within.any():
+        return None
+
+    def mean(channel: Channel) -> float | None:
+        series = minutes.series.get(channel)
+        if series is None or not (seconds := series.seconds[within].sum()):
+            return None
+        return float(np.nansum(series.mean[within] * series.seconds[within]) / seconds)
+
+    stations, power_kw = {}, 0.0
+    for name, model in models.items():
+        flow = mean(("stations", name, "flow"))
+        speeds = {
+            pump: (mean(("pumps", name, pump)) or 0.0) / share / model.pumps[pump].rated_hz
+            for pump in model.pumps
+            if (share := mean(("running", name, pump)) or 0.0) >= 0.5
+        }
+        stations[name] = schema.StationDuty(flow_l_s=flow, pumps=sorted(speeds))
+        if speeds and (flow is None or not all(speeds.values())):
+            power_kw = np.nan
+        elif speeds and flow is not None:
+            running = {pump: model.pumps[pump] for pump in speeds}
+            power_kw += at_speeds(running, list(speeds.values()), max(flow, 0.0), 0.0).power_kw
+    return schema.Duty(power_kw=power_kw if isfinite(power_kw) else None, stations=stations)
+
+
+def answer(name: str, fields: tuple[Path, Site, Learned, float, Sequence[Slot]], *options: int) -> str:
+    """Takes plain fields, so that the daemon need not import this module."""
+    question = Question(*fields)
+    return trends(question, *options) if name == "trends" else {"today": today, "plan": plan}[name](question)
