@@ -1,7 +1,8 @@
 """A pressure survey made on the model: the dictating point of each hour, and where sensors would see it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from math import ceil
 from pathlib import Path
 from typing import NamedTuple
@@ -10,13 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from config.errors import InputError
-from controller.hydraulics.epanet import LinkType, NodeType, Time
+from controller.hydraulics.epanet import LinkType, Network, NodeType, Option, Time
 from controller.network.graph import Forest
 from controller.network.layout import Layout, Link
 from controller.network.model import open_model
 from controller.network.moment import NO_FLOW_L_S, Moment
 from controller.network.requirements import Requirement, required_heads
 from controller.network.simulation import UnsolvableError, require_supply, simulate
+
+_SWEPT_SHARES = np.linspace(0.25, 1.25, 21)  # of the demand at the model's start
 
 
 class Sensor(NamedTuple):
@@ -39,6 +42,11 @@ class Survey:
     required_m: dict[int, float]  # by node
     moments: list[Moment]  # one for each hour
     surpluses_m: NDArray[np.float64]  # a row for each hour, a column for each node; infinite without consumers
+    start_clock_s: int
+    sweep: "Survey | None" = None  # steady states over a range of demand, in place of hours
+
+    def clock_s(self, hour: int) -> int:
+        return (self.start_clock_s + 3600 * hour) % (24 * 3600)
 
     def dictating(self, hour: int) -> tuple[int, float]:
         """The node and its surplus."""
@@ -105,5 +113,22 @@ def survey_model(path: Path, requirements: Sequence[Requirement], hours: int | N
                 require_supply(layout, moment)
         except UnsolvableError as error:
             raise InputError(f"{path}: {error}.") from error
+        start_clock_s, swept = network.time(Time.START_CLOCK), _sweep(network, layout)
     levels = np.array([node.elevation_m + required.get(index, -np.inf) for index, node in enumerate(layout.nodes)])
-    return Survey(layout, required, moments, np.array([moment.heads_m for moment in moments]) - levels)
+
+    def survey_of(states: list[Moment]) -> Survey:
+        return Survey(layout, required, states, np.array([state.heads_m for state in states]) - levels, start_clock_s)
+
+    return replace(survey_of(moments), sweep=survey_of(swept) if swept else None)
+
+
+def _sweep(network: Network, layout: Layout) -> list[Moment]:
+    """The model's start at other demands, as far as it can be solved. It leaves the demand multiplier changed."""
+    multiplier, moments = network.option(Option.DEMAND_MULTIPLIER), []
+    for share in _SWEPT_SHARES:
+        network.set_option(Option.DEMAND_MULTIPLIER, multiplier * float(share))
+        with suppress(UnsolvableError):
+            moment = next(simulate(network, layout, 0, [0]))
+            require_supply(layout, moment)
+            moments.append(moment)
+    return moments

@@ -6,11 +6,13 @@ import numpy as np
 
 from config.mistakes import quoted
 from controller.network.moment import clock
-from controller.network.survey import Survey
+from controller.network.survey import Duties, Survey
 from controller.planning.fit_robust import UndeterminedError
-from controller.planning.fit_system import CurveFit, fit_system
+from controller.planning.fit_system import FEWEST_ROWS, CurveFit, fit_system
 from controller.reports.network import columns, listed
 from controller.reports.tables import Row, Table, number
+
+_NARROW_FLOWS = 0.7  # the least flow over the greatest
 
 
 class SurveyReport:
@@ -26,15 +28,26 @@ class SurveyReport:
             self.warnings.append(f"Consumers are short of head in hours {_spans(short)}.")
         if not self.duties:
             self.warnings.append("The model has no pumps, so there is no station's curve to derive.")
+        swept = survey.sweep.stations() if survey.sweep else {}
         for station, duties in self.duties.items():
-            try:
-                self.fits[station] = fit_system(np.array(duties.flows_l_s), np.array(duties.heads_m), 2.0)
-            except UndeterminedError as error:
-                cause = "a tower sets the head there, or it seldom runs" if duties.feeds_tower else str(error)
-                self.warnings.append(f"Station {quoted(station)} has no required-head curve: {cause}.")
-            else:
-                if duties.feeds_tower:
-                    self.warnings.append(f"Station {quoted(station)} works with a tower: its curve is only a guide.")
+            fit, subject = _fitted(duties), f"Station {quoted(station)}"
+            # A sweep holds a tower's level still, and would give a curve that is true of that level alone.
+            if (
+                station in swept
+                and not duties.feeds_tower
+                and _few_flows(duties)
+                and (other := _fitted(swept[station]))
+            ):
+                fit, self.duties[station] = other, swept[station]
+                self.warnings.append(f"{subject} has few distinct hours, so its curve comes from scaling the demand.")
+            if fit is None:
+                self.warnings.append(
+                    f"{subject} has no required-head curve: {_why_no_curve(duties, swept.get(station))}."
+                )
+                continue
+            self.fits[station] = fit
+            if duties.feeds_tower:
+                self.warnings.append(f"{subject} works with a tower: its curve is only a guide.")
 
     def as_json(self) -> dict[str, object]:
         nodes = self.survey.layout.nodes
@@ -59,14 +72,14 @@ class SurveyReport:
         hours = []
         for hour, (node, surplus) in enumerate(self.dictating):
             heads = (number(value, 2) for value in (required[node] + surplus, required[node], surplus))
-            hours.append(Row([clock(3600 * hour), nodes[node].id, *heads], surplus < 0))
+            hours.append(Row([str(hour), clock(self.survey.clock_s(hour)), nodes[node].id, *heads], surplus < 0))
         sensors = [Row([nodes[s.node].id, _spans(s.hours), number(s.largest_miss_m, 2)]) for s in self.sensors]
         curves = [
             Row([name, "{:.1f}–{:.1f}".format(*fit.flow_range_l_s), number(_largest_error_m(fit), 2)])
             for name, fit in self.fits.items()
         ]
         tables = (
-            Table("Dictating point", columns("Time", "<Node", "Free head m", "Required m", "Surplus m"), hours),
+            Table("Dictating point", columns("Hour", "Time", "<Node", "Free head m", "Required m", "Surplus m"), hours),
             Table(
                 f"Sensors that see the worst surplus within {self.tolerance_m:g} m",
                 columns("<Node", "<Hours", "Largest miss m"),
@@ -91,6 +104,26 @@ class SurveyReport:
             keys = ", ".join(f"{key} = {value:.5g}" for key, value in _keys(fit).items())
             lines += [f"[stations.{quoted(name)}]", f"required_head = {{ {keys} }}", ""]
         return lines[:-1]
+
+
+def _fitted(duties: Duties) -> CurveFit | None:
+    try:
+        return fit_system(np.array(duties.flows_l_s), np.array(duties.heads_m), 2.0)
+    except UndeterminedError:
+        return None
+
+
+def _few_flows(duties: Duties) -> bool:
+    flows = {f"{flow:.3g}" for flow in duties.flows_l_s}
+    return len(flows) < FEWEST_ROWS or min(duties.flows_l_s) > _NARROW_FLOWS * max(duties.flows_l_s)
+
+
+def _why_no_curve(duties: Duties, swept: Duties | None) -> str:
+    if duties.feeds_tower:
+        return "a tower sets the head there, or it seldom runs"
+    if _few_flows(duties) and (swept is None or _few_flows(swept)):
+        return "it seldom runs, or its flow hardly follows the demand. Check its pumps' status, controls and valves"
+    return "the head that it needs does not rise with its own flow alone, as when a valve or another source sets it"
 
 
 def _keys(fit: CurveFit) -> dict[str, float]:

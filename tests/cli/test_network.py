@@ -1,4 +1,5 @@
 import json
+import re
 import tomllib
 
 import pytest
@@ -93,3 +94,22 @@ def test_a_site_is_checked_against_its_model(tmp_path):
     }
     found = checked(MAIN, {"node": "A", "elevation_m": 102.5}, {"node": "F", "elevation_m": 120.0})
     assert found == [[], ['is 120 m, but the model has "F" at 112.0 m']]
+
+
+def test_a_steady_state_gives_the_curve_and_its_clock_time(tmp_path):
+    model = tmp_path / "steady.inp"
+    model.write_text(MAIN.read_text().replace("[END]", "") + "\n[TIMES]\nDuration 0\nStart ClockTime 7 PM\n")
+    result = network("survey", model, "--storeys", 4, "--json")
+    losses = loss(40, 800, 0.25) + loss(20, 800, 0.2) + loss(10, 600, 0.15)
+    curve = {"static_m": 112 + 22 - 100, "resistance": losses / 40**1.852, "exponent": 1.852}
+    assert len(result["hours"]) == 1
+    assert result["stations"]["S1"]["required_head"] == approx(curve, rel=0.02)
+    assert re.search(r"\b6\W+1:00\b", network("survey", model, "--storeys", 4, "--hours", 7))
+
+
+def test_a_station_that_never_runs_is_explained_in_a_models_terms(tmp_path):
+    model, text = tmp_path / "shut.inp", MAIN.read_text().replace("[END]", "")
+    pump = re.search(r"^\s*(\S+)\s+S2\s+\S+\s+HEAD", text, re.M)[1]
+    model.write_text(f"{text}\n[STATUS]\n{pump} Closed\n")
+    warnings = network("survey", model, "--storeys", 4, "--json")["warnings"]
+    assert any("S2" in warning and "Check its pumps' status" in warning for warning in warnings)
