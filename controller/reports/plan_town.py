@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from functools import cached_property
 from itertools import groupby
+from math import isclose
 
 from rich.console import Console
 
@@ -69,7 +70,10 @@ class TownReport:
     def headlines(self) -> dict[str, str]:
         values = words.totals(self.power_kind, self.plan.energy_kwh, self.plan.volume_m3)
         for key, baseline in self._others().items():
-            values[f"Saving against {BASELINES[key].lower()}"] = percent(self.plan.saving_against(baseline))
+            saving, overdraft = percent(self.plan.saving_against(baseline)), _overdraft(baseline)
+            values[f"Saving against {BASELINES[key].lower()}"] = saving + (
+                f" (that practice {overdraft})" if overdraft else ""
+            )
         return values
 
     def notes(self) -> list[str]:
@@ -92,7 +96,7 @@ class TownReport:
         ]
         lines += [
             f"The well limit of {well.station} is overdrawn{f' on {self._date(well)}' if self.demand.dated else ''}: "
-            f"{number(well.volume_m3, 0)} m³ against {number(well.limit_m3, 0)} m³."
+            f"{number(well.volume_m3, 0)} m³ against {number(well.limit_m3, 0)} m³{self._pro_rata(well)}."
             for well in overdrawn[:most]
         ]
         if left_out := len(unmet) + len(overdrawn) - len(lines):
@@ -171,6 +175,13 @@ class TownReport:
     def _date(self, well: WellDay) -> str:
         return (self.days.first_date + timedelta(days=well.day)).isoformat() if self.demand.dated else ""
 
+    def _pro_rata(self, well: WellDay) -> str:
+        daily_m3 = self.days.town.site.stations[well.station].max_daily_m3
+        if daily_m3 is None or isclose(well.limit_m3, daily_m3):
+            return ""
+        hours = sum(step.period.hours for step in self.plan.steps if step.period.day == well.day)
+        return f" ({round(hours, 2):g} h of {number(daily_m3, 0)})"
+
     def _totals(self, name: str) -> tuple[float, float]:
         steps = self.plan.steps
         return sum(step.station_m3(name) for step in steps), sum(step.station_kwh(name) for step in steps)
@@ -248,7 +259,7 @@ class TownReport:
                 [
                     self._date(well),
                     well.station,
-                    number(well.limit_m3, 0),
+                    number(well.limit_m3, 0) + self._pro_rata(well),
                     number(well.volume_m3, 0),
                     cost(well.cost_kwh, 1),
                     cost(well.cost_kwh_m3, 4),
@@ -265,9 +276,14 @@ class TownReport:
         rows = []
         for key, baseline in self._others().items():
             faults = [f"demand not met in {len(baseline.unmet)} steps"] if baseline.unmet else []
-            if overdrawn := dict.fromkeys(well.station for well in baseline.overdrawn):
-                faults.append(f"overdraws {', '.join(overdrawn)}")
+            if overdraft := _overdraft(baseline):
+                faults.append(overdraft)
             saving = percent(self.plan.saving_against(baseline))
             rows.append(Row([BASELINES[key], number(baseline.energy_kwh), saving, "; ".join(faults)]))
         columns = [Column("Practice", False), Column("kWh"), Column("This plan saves"), Column("Its faults", False)]
         return Table("Comparison", columns, rows)
+
+
+def _overdraft(plan: TownPlan) -> str:
+    stations = dict.fromkeys(well.station for well in plan.overdrawn)
+    return f"overdraws {', '.join(stations)}" if stations else ""

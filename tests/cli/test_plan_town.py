@@ -114,3 +114,11 @@ def test_an_overdrawn_limit_and_an_unmet_demand_are_named(plan, pair):
     assert status == 1
     assert "cannot be met at 07:00" in out
     assert "[red]x" in out
+
+
+def test_a_part_day_limit_and_a_baseline_that_overdraws_are_explained(plan, pair, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "200")
+    _, out = plan(pair(3000, 3000), ["00:00,200", "04:00,200"])
+    assert "1000 (8 h of 3000)" in out
+    assert "against 1000 m³ (8 h of 3000)." in out
+    assert re.search(r"Saving against fixed shares: .*\(that practice overdraws low, high\)", out)
