@@ -1,0 +1,31 @@
+// Talking to the daemon.
+
+export class Refusal extends Error {
+  constructor(status, detail) {
+    super(typeof detail === "string" ? detail : `The server answered ${status}.`);
+    this.status = status;
+  }
+}
+
+/** Throws Refusal if the server says no, and another error if it does not answer in time. */
+export async function request(path, timeoutMs, options = {}) {
+  const response = await fetch(path, { ...options, signal: AbortSignal.timeout(timeoutMs) });
+  if (response.ok) return response.json();
+  throw new Refusal(response.status, (await response.json().catch(() => ({}))).detail);
+}
+
+/** Runs `task` now, and again after the milliseconds that it returns. The result runs it early. Runs never overlap. */
+export function repeat(task) {
+  let timer, busy, wanted;
+  async function run() {
+    clearTimeout(timer);
+    wanted = busy;
+    if (busy) return;
+    busy = true;
+    const pauseMs = await task();
+    busy = false;
+    timer = setTimeout(run, wanted ? 0 : pauseMs);
+  }
+  run();
+  return run;
+}

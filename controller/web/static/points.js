@@ -1,0 +1,58 @@
+// Whether the town has pressure: ΔH at each dictating point against its target.
+import { byId, element, setText, show } from "./dom.js";
+import { known, number, quantity } from "./format.js";
+
+const BAND_M = 0.5; // as for the alarm low-pressure
+const SCALE_M = 3;
+
+const isShort = (point) => known(point.surplus_m) && point.surplus_m < point.target_m - BAND_M;
+const percent = (errorM) => Math.round(50 + 50 * Math.max(-1, Math.min(1, errorM / SCALE_M)));
+
+function indicator({ surplus_m, target_m }) {
+  const band = element("span.band");
+  band.style.left = band.style.right = `${percent(-BAND_M)}%`;
+  const needle = known(surplus_m) && element("span.needle");
+  if (needle) needle.style.left = `${percent(surplus_m - target_m)}%`;
+  const scale = element(
+    "span.scale",
+    [number(target_m - SCALE_M), `target ${quantity(target_m, "m")}`, number(target_m + SCALE_M)].map((text) => element("span", text)),
+  );
+  return element("div.indicator", band, element("span.target"), needle, scale);
+}
+
+function row([name, point]) {
+  const { quality, cause } = point.readings.pressure;
+  const detail = known(point.pressure_m)
+    ? `${quantity(point.pressure_m, "m")}, needs ${quantity(point.required_head_m, "m")}`
+    : cause || quality;
+  const tag = !known(point.surplus_m) ? element("span.tag.doubt", "? UNKNOWN") : isShort(point) && element("span.tag.high", "▼ LOW");
+  return element(
+    isShort(point) ? "div.point.short" : "div.point",
+    element("div", element("b", name), " ", tag, element("small", detail)),
+    indicator(point),
+    element("div.surplus", element("small", "ΔH"), quantity(point.surplus_m, "m", 1, true)),
+  );
+}
+
+function verdict(points) {
+  const names = (test) => points.filter(([, point]) => test(point)).map(([name]) => name).join(", ");
+  const short = names(isShort);
+  const unknown = names((point) => !known(point.surplus_m));
+  if (short) return ["high", `Pressure is low at ${short}`];
+  if (unknown) return ["doubt", `Pressure is not known at ${unknown}`];
+  return points.length ? ["", "The town has pressure"] : ["", "No dictating point is measured"];
+}
+
+function showVerdict(style, text) {
+  byId("verdict").className = style;
+  setText(byId("verdict"), text);
+}
+
+export const withdrawVerdict = () => showVerdict("doubt", "The pressure now is not known");
+
+export function showPoints(status) {
+  const points = Object.entries(status.points);
+  show(byId("points"), points.map(row));
+  if (status.stalled) withdrawVerdict();
+  else showVerdict(...verdict(points));
+}

@@ -1,0 +1,20 @@
+// Energy and saving since the site's midnight.
+import { byId, setText, show } from "./dom.js";
+import { figure, known, quantity } from "./format.js";
+
+export function showToday(today) {
+  const share = known(today.saving_share) ? `, ${quantity(100 * today.saving_share, "%", 0)}` : "";
+  show(byId("today"), [
+    figure("Energy", today.energy_kwh, "kWh", 0),
+    figure("Water", today.volume_m3, "m³", 0),
+    figure("Specific", today.kwh_per_m3, "kWh/m³", 3),
+    figure(`Saved${share}`, today.saved_kwh, "kWh", 0),
+  ]);
+  const bases = new Set(Object.values(today.stations).map((station) => station.energy_basis));
+  const notes = [
+    bases.size && `Energy is ${[...bases].join(" or ")}; the saving is against modelled fixed-speed pumps.`,
+    today.coverage_share < 0.99 && `${quantity(100 * today.coverage_share, "%", 0)} of the day so far is recorded.`,
+    ...today.notes,
+  ];
+  setText(byId("today-note"), notes.filter(Boolean).join(" "));
+}
