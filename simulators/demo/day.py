@@ -1,8 +1,10 @@
 """An example's day: a replay of its demand file, with a live picture."""
 
+import socket
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from rich.console import Console
@@ -15,12 +17,14 @@ from controller.site_check import load_checked_site
 from simulators.demo.display import Display
 from simulators.replay.comparison import Replay
 from simulators.replay.course import Course, read_flows
+from simulators.replay.running import equipped
 from simulators.scenario import Scenario
 
 _MODBUS_PERIOD_S = 10.0
 # Repeating every drive's control word between cycles would take most of a town's accelerated day.
 _PATIENT_PROFILES = Path(__file__).with_name("profiles")
 _WATCHABLE_SPEED = 1440.0  # a day in a minute
+_PAGE_HOST, _USUAL_PORT = "127.0.0.1", 8080
 
 
 def example_day(name: str, hours: float | None = None, *, modbus: bool) -> Replay:
@@ -60,8 +64,13 @@ def day_result(day: Replay) -> dict[str, Any]:
 
 
 def show_over_modbus(day: Replay, console: Console) -> None:
+    from controller.web.server import serving_http
+
+    port = _page_port()
     display = Display(console, day.plant, lambda: day.course.time_at(day.plant.now), day.course.duration_s)
     with ExitStack() as shown:
+        state_dir = Path(shown.enter_context(TemporaryDirectory(prefix="freehead-demo-", ignore_cleanup_errors=True)))
+        shown.enter_context(equipped(state_dir, [serving_http(_PAGE_HOST, port)]))
 
         def begin(urls: Mapping[str, str]) -> None:
             console.print(
@@ -69,6 +78,14 @@ def show_over_modbus(day: Replay, console: Console) -> None:
                 f"a cycle every {day.step_s:g} s of an accelerated day. Ctrl-C ends it.",
                 soft_wrap=True,
             )
+            console.print(f"Operator page, while the demo runs: http://{_PAGE_HOST}:{port}/", soft_wrap=True)
             shown.enter_context(display)
 
         day.run_watched(display.update, begin, _WATCHABLE_SPEED if console.is_terminal else None)
+
+
+def _page_port() -> int:
+    with suppress(OSError), socket.create_server((_PAGE_HOST, _USUAL_PORT)) as probe:
+        return int(probe.getsockname()[1])
+    with socket.create_server((_PAGE_HOST, 0)) as probe:
+        return int(probe.getsockname()[1])

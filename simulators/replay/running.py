@@ -2,11 +2,14 @@
 
 import asyncio
 import signal
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from datetime import datetime
 from math import ceil
+from pathlib import Path
 from threading import Event
+from typing import TYPE_CHECKING
 
 from config.site import Site
 from config.units import SECONDS_PER_HOUR
@@ -15,6 +18,9 @@ from simulators.clock import LockStepClock
 from simulators.closed_loop import ClosedLoop
 from simulators.plant.plant import Plant
 
+if TYPE_CHECKING:
+    from controller.service.daemon import Companion
+
 _PATIENT_TIMEOUT_S = 10.0  # timeouts run in real time, and a busy machine is not a fault of the plant
 _REPORT_EVERY_S = 60.0
 _MOST_DIRECT_STEPS = 400_000
@@ -22,6 +28,17 @@ _MOST_MODBUS_STEPS = 10_000
 _FINE_STEPS_S = (1.0, 2.0, 5.0, 10.0)
 _COARSE_STEPS_S = (15.0, 20.0, 30.0, 60.0)
 _LONGEST_FINE_S = 62 * 24 * SECONDS_PER_HOUR
+_EQUIPMENT: ContextVar[tuple[Path | None, Sequence["Companion"]]] = ContextVar("equipment", default=(None, ()))
+
+
+@contextmanager
+def equipped(state_dir: Path, companions: Sequence["Companion"]) -> Iterator[None]:
+    """Gives these to the daemon of any `run_daemon` inside the block."""
+    token = _EQUIPMENT.set((state_dir, companions))
+    try:
+        yield
+    finally:
+        _EQUIPMENT.reset(token)
 
 
 def default_step_s(site: Site, duration_s: float, *, modbus: bool) -> float:
@@ -71,8 +88,10 @@ def run_daemon(
         async with serving(plant, free_ports=True) as urls:
             on_serving(urls)
             links = {name: Link(url=url, timeout_s=_PATIENT_TIMEOUT_S) for name, url in urls.items()}
-            site = plant.site.model_copy(update={"links": links, "influx": None})
-            daemon = Daemon(site, LockStepClock(plant, wall_at, after_step, speed, duration_s), wait_for_plans=True)
+            site = plant.site.model_copy(update={"links": links, "influx": None, "webhook": None})
+            clock = LockStepClock(plant, wall_at, after_step, speed, duration_s)
+            state_dir, companions = _EQUIPMENT.get()
+            daemon = Daemon(site, clock, state_dir=state_dir, wait_for_plans=True, companions=companions)
             await daemon.run()
 
     with interruption() as interrupted:
