@@ -13,12 +13,14 @@ from controller.cli.network import network_app
 from controller.cli.plan import plan
 from controller.cli.reset import reset
 from controller.cli.run import run
+from controller.cli.status import status
 
 app = new_app("Supervisory controller for drinking-water pump stations.")
 app.command()(init)
 app.command()(check)
 app.command()(plan)
 app.command()(run)
+app.command()(status)
 app.command()(reset)
 app.add_typer(history_app, name="history")
 app.add_typer(fit_app, name="fit")

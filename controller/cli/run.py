@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from controller.web.address import DEFAULT_ADDRESS, parse_address
+
 StateDirOption = Annotated[
     Path | None,
     typer.Option(
@@ -19,22 +21,23 @@ def run(
     site: Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")],
     state_dir: StateDirOption = None,
     http: Annotated[
-        str | None, typer.Option(metavar="HOST:PORT|off", help="Accepted, but has no effect: nothing is served yet.")
-    ] = None,
+        str,
+        typer.Option(
+            metavar="HOST:PORT|off",
+            help="Where the operator page and the API are served. Beyond loopback it needs FREEHEAD_API_TOKEN.",
+        ),
+    ] = DEFAULT_ADDRESS,
 ) -> None:
     """Control the site's pumps until SIGTERM or Ctrl-C, which leave them running."""
+    from controller.service.daemon import Companion
     from controller.service.process import run_until_signalled
     from controller.service.state_dir import choose_state_dir
+    from controller.service.webhook import posting_alarms
 
-    if http is not None and http != "off":
-        _check_address(http)
-    if not run_until_signalled(site, choose_state_dir(site, state_dir)):
+    companions: list[Companion] = [posting_alarms]
+    if http != "off":
+        from controller.web.server import serving_http
+
+        companions.append(serving_http(*parse_address(http)))
+    if not run_until_signalled(site, choose_state_dir(site, state_dir), companions):
         raise typer.Exit(1)
-
-
-def _check_address(address: str) -> None:
-    _, colon, port = address.rpartition(":")
-    if not (colon and port.isdecimal() and int(port) <= 65535):
-        raise typer.BadParameter(
-            f"{address!r} is neither HOST:PORT, as in 127.0.0.1:8080, nor off.", param_hint="--http"
-        )

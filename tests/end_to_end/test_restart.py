@@ -63,9 +63,9 @@ async def test_kill_9_stops_no_pump_and_loses_no_record(station, tmp_path):
         return abs(plant.surplus_m["hill"]) <= 0.1
 
     async with asyncio.timeout(120):
-        async with freehead("run", site_file) as first:
+        async with freehead("run", site_file, "--http", "off") as first:
             await until(on_target)
-            async with freehead("run", site_file) as second:
+            async with freehead("run", site_file, "--http", "off") as second:
                 status, text = await result_of(second)
             assert status == 2
             assert f"pid {first.pid}" in text
@@ -84,7 +84,7 @@ async def test_kill_9_stops_no_pump_and_loses_no_record(station, tmp_path):
 
         # With the dictating sensor gone, the trim can only come from the file.
         plant.inject(Fault(kind="nan", target="hill.pressure"))
-        async with freehead("run", site_file) as third:
+        async with freehead("run", site_file, "--http", "off") as third:
             await until(lambda: read_state(directory).saved_at > before.saved_at)
             assert read_state(directory).state.trim_m == pytest.approx(before.state.trim_m)
             was = before.state.pumps["bobrovytsia"][lost]
@@ -105,7 +105,7 @@ async def test_kill_9_stops_no_pump_and_loses_no_record(station, tmp_path):
 async def test_a_damaged_state_file_does_not_keep_the_water_off(station, tmp_path):
     plant, site_file = station
     (tmp_path / "state.json").write_text('{"format": 1, "saved_')
-    async with asyncio.timeout(120), freehead("run", site_file, "--state-dir", tmp_path) as daemon:
+    async with asyncio.timeout(120), freehead("run", site_file, "--http", "off", "--state-dir", tmp_path) as daemon:
         await until(lambda: abs(plant.surplus_m["hill"]) <= 0.3)
         daemon.terminate()
         status, log = await result_of(daemon)

@@ -21,6 +21,8 @@ REQUIRED_HEAD_M = 10.0
 PATIENCE_S = 90
 LOG_LINE = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+\+0[23]:00 (INFO|WARNING) +.+: .+")
 
+ANY_PORT = ("--http", "127.0.0.1:0")
+
 
 def quick_site(port):
     return bobrovytsia(
@@ -31,7 +33,7 @@ def quick_site(port):
 
 def daemon_for(port, folder, *options, python_options=()):
     site_file = write_site(folder / f"site-{port}.toml", quick_site(port))
-    return started(*python_options, "-m", "controller.cli.main", "run", site_file, *options)
+    return started(*python_options, "-m", "controller.cli.main", "run", site_file, *ANY_PORT, *options)
 
 
 async def stop(daemon, number=signal.SIGTERM):
@@ -156,7 +158,7 @@ async def test_the_daemon_loads_no_heavy_library(tmp_path):
     ("arguments", "named"), [(["no-such-site.toml"], "no-such-site.toml"), ([BOBROVYTSIA, "--http", "8080"], "--http")]
 )
 def test_bad_input_exits_with_2(arguments, named):
-    result = run_freehead("run", *arguments)
+    result = run_freehead("run", *ANY_PORT, *arguments)
     assert result.returncode == 2
     assert named in result.stderr
     assert "Traceback" not in result.stderr
@@ -166,7 +168,10 @@ async def test_an_unexpected_error_is_logged_and_ends_the_process(tmp_path):
     site_file = write_site(tmp_path / "site.toml", quick_site(free_port()))
     program = "from controller.control.loop import Controller; Controller.cycle = lambda *_: 1 / 0\n"
     program += "from controller.cli.main import main; main()"
-    async with started("-c", program, "run", site_file, "--state-dir", tmp_path) as daemon, asyncio.timeout(PATIENCE_S):
+    async with (
+        started("-c", program, "run", site_file, *ANY_PORT, "--state-dir", tmp_path) as daemon,
+        asyncio.timeout(PATIENCE_S),
+    ):
         lines = (await daemon.communicate())[1].decode().splitlines()
     assert daemon.returncode == 1
     assert re.search(r"ERROR .* unexpected error, ZeroDivisionError", lines[-1])

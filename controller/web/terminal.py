@@ -1,0 +1,66 @@
+"""The status, for a terminal."""
+
+from rich.console import Console
+
+from controller.reports.tables import Column, Row, Table, number, plain, print_table
+from controller.web.schema import PumpStatus, Status
+from drivers.values import DriveState
+
+
+def print_status(status: Status) -> None:
+    console = Console()
+    effect = "" if status.mode == "auto" else " (nothing is written)"
+    console.print(plain(f"{status.site}: {status.mode} mode{effect}, {status.time:%Y-%m-%d %H:%M:%S}", "bold"))
+    if status.stalled:
+        age = "has run yet" if status.cycle_age_s is None else f"for {status.cycle_age_s:.0f} s"
+        console.print(plain(f"STALLED: no cycle {age}. These values are old.", "bold red"))
+    for table in _tables(status):
+        if table.rows:
+            print_table(console, table)
+    console.print()
+    for name, station in status.stations.items():
+        console.print(plain(f"{name}: {station.reason}"))
+    for alarm in status.alarms:
+        seen = ", acknowledged" if alarm.acknowledged else ""
+        text = f"{alarm.priority.upper()} {alarm.subject}: {alarm.code} since {alarm.since:%m-%d %H:%M}{seen}"
+        console.print(plain(f"{text}: {alarm.cause}", "yellow"))
+    if not status.alarms:
+        console.print("No alarms.")
+
+
+def _tables(status: Status) -> list[Table]:
+    points = [
+        Row([name, number(point.surplus_m, 2), number(point.target_m, 2), number(point.pressure_m)])
+        for name, point in status.points.items()
+    ]
+    stations = [
+        Row([name, *map(number, (s.flow_l_s, s.pressure_m, s.head_m, s.target_head_m, s.power_kw, s.volume_today_m3))])
+        for name, s in status.stations.items()
+    ]
+    pumps = [
+        Row([f"{owner}.{name}", _state(pump), number(pump.hz), _order(pump)], flagged=pump.lock_out is not None)
+        for owner, station in status.stations.items()
+        for name, pump in station.pumps.items()
+    ]
+    measures = ("Flow\nL/s", "Pressure\nm", "Head\nm", "Target\nm", "Power\nkW", "Today\nm³")
+    return [
+        Table("Points", [Column("Point", False), *map(Column, ("ΔH\nm", "Target\nm", "Pressure\nm"))], points),
+        Table("Stations", [Column("Station", False), *map(Column, measures)], stations),
+        Table("Pumps", [Column("Pump", False), Column("State", False), Column("Hz"), Column("Order", False)], pumps),
+    ]
+
+
+def _state(pump: PumpStatus) -> str:
+    remarks = {
+        "locked out": pump.lock_out is not None,
+        "out of service": not pump.in_service,
+        "held": pump.hold_hz is not None,
+        "local": not pump.remote and pump.state is not DriveState.UNKNOWN,
+    }
+    return ", ".join([pump.state, *(remark for remark, holds in remarks.items() if holds)])
+
+
+def _order(pump: PumpStatus) -> str:
+    if (command := pump.command) is None:
+        return ""
+    return ("" if command.sent else "advice: ") + (f"run at {command.hz:.1f} Hz" if command.run else "stop")
