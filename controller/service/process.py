@@ -12,6 +12,7 @@ from controller.service.clock import SystemClock
 from controller.service.daemon import Companion, Daemon
 from controller.service.logs import logging_to_stderr
 from controller.service.site_watch import SiteWatch
+from controller.service.systemd import notifying
 from drivers.log import LOGGER
 
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
@@ -25,7 +26,12 @@ def run_until_signalled(path: Path, state_dir: Path, companions: Sequence[Compan
     with logging_to_stderr(ZoneInfo(site.timezone)):
         try:
             asyncio.run(
-                _run(Daemon(site, SystemClock(), state_dir=state_dir, companions=[watch.watching, *companions]), watch)
+                _run(
+                    Daemon(
+                        site, SystemClock(), state_dir=state_dir, companions=[watch.watching, *companions, notifying]
+                    ),
+                    watch,
+                )
             )
         except InputError:
             raise
