@@ -30,7 +30,8 @@ _TABLE_ROWS = 40
 def plan_ahead(site: Site, learned: Learned, situation: Situation, record: Path | None = None) -> Dispatch:
     zone, now_s = ZoneInfo(site.timezone), situation.wall_s
     town = Town(site, learned, pumps=situation.pumps, lift_m=dict.fromkeys(site.stations, situation.lift_m))
-    expected = _from_record(site, record, now_s) or _from_file(site) or (lambda _: situation.demand_l_s)
+    foreseen = _from_record(site, record, now_s) or _from_file(site)
+    expected = foreseen or (lambda _: situation.demand_l_s)
     day_start_s, day_end_s = day_around(now_s, zone)
     edges = [now_s, *(float(edge) for edge in np.arange(day_start_s, day_end_s + 1, SECONDS_PER_HOUR) if edge > now_s)]
     periods = []
@@ -51,7 +52,9 @@ def plan_ahead(site: Site, learned: Learned, situation: Situation, record: Path 
     demands = [top / _TABLE_STEP**step for step in reversed(range(_TABLE_ROWS))]
     prices = {name: price for (name, _), price in sharing.prices.items()}
     table = best_splits(town, demands, periods[0].clock_s, prices)
-    return Dispatch(tuple(slots), tuple(_row(split, situation.lift_m) for split in table))
+    return Dispatch(
+        tuple(slots) if foreseen or budgets else (), tuple(_row(split, situation.lift_m) for split in table)
+    )
 
 
 def _row(split: Split, lift_m: float) -> Row:

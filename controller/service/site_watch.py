@@ -101,7 +101,7 @@ class SiteWatch:
     async def _keep(self, site: Site) -> None:
         text = _LastGood(format=1, site=site).model_dump_json(exclude_unset=True, indent=1)
         try:
-            await asyncio.to_thread(replace_file, self._last_good, text)
+            await asyncio.to_thread(replace_file, self._last_good, text, 0o600)  # a URL in it may hold a secret
         except OSError as error:
             log_line(self._last_good, f"cannot be written: {error.strerror}", warning=True)
 

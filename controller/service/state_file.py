@@ -62,10 +62,11 @@ def set_aside(directory: Path, kind: str) -> None:
     (directory / STATE_FILE).rename(next(name for name in names if not name.exists()))
 
 
-def replace_file(path: Path, text: str) -> None:
+def replace_file(path: Path, text: str, mode: int = 0o666) -> None:
     """Whenever the power fails, the file holds either the old text or the new."""
     draft = path.with_suffix(".tmp")
     draft.unlink(missing_ok=True)  # another user's leftover could not be opened
+    draft.touch(mode)
     with draft.open("w", encoding="utf-8") as file:
         file.write(text)
         file.flush()

@@ -17,7 +17,6 @@ from controller.site_check import load_checked_site
 from simulators.demo.display import Display
 from simulators.replay.comparison import Replay
 from simulators.replay.course import Course, read_flows
-from simulators.replay.running import equipped
 from simulators.scenario import Scenario
 
 _MODBUS_PERIOD_S = 10.0
@@ -70,7 +69,6 @@ def show_over_modbus(day: Replay, console: Console) -> None:
     display = Display(console, day.plant, lambda: day.course.time_at(day.plant.now), day.course.duration_s)
     with ExitStack() as shown:
         state_dir = Path(shown.enter_context(TemporaryDirectory(prefix="freehead-demo-", ignore_cleanup_errors=True)))
-        shown.enter_context(equipped(state_dir, [serving_http(_PAGE_HOST, port)]))
 
         def begin(urls: Mapping[str, str]) -> None:
             console.print(
@@ -81,7 +79,8 @@ def show_over_modbus(day: Replay, console: Console) -> None:
             console.print(f"Operator page, while the demo runs: http://{_PAGE_HOST}:{port}/", soft_wrap=True)
             shown.enter_context(display)
 
-        day.run_watched(display.update, begin, _WATCHABLE_SPEED if console.is_terminal else None)
+        speed = _WATCHABLE_SPEED if console.is_terminal else None
+        day.run_watched(display.update, begin, speed, state_dir, [serving_http(_PAGE_HOST, port)])
 
 
 def _page_port() -> int:

@@ -1,7 +1,8 @@
 """A replay from start to end, and its figures beside those of the log and of the baseline."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from rich.console import Console
@@ -18,6 +19,9 @@ from simulators.replay.progress import progress_bar
 from simulators.replay.running import default_step_s, in_auto, run_daemon, run_direct
 from simulators.replay.trace import Trace
 from simulators.scenario import Scenario
+
+if TYPE_CHECKING:
+    from controller.service.daemon import Companion
 
 _SAME_VOLUME = 0.02
 
@@ -50,8 +54,10 @@ class Replay:
         watch: Callable[[], None],
         on_serving: Callable[[Mapping[str, str]], None] = lambda _: None,
         speed: float | None = None,
+        state_dir: Path | None = None,
+        companions: Sequence["Companion"] = (),
     ) -> None:
-        """`on_serving` and `speed` apply to a run over sockets."""
+        """All but `watch` apply to a run over sockets."""
 
         def report() -> None:
             self.trace.follow()
@@ -60,7 +66,9 @@ class Replay:
         if self._loop:
             run_direct(self._loop, self._duration_s, report)
         else:
-            run_daemon(self.plant, self._duration_s, self.course.time_at, report, on_serving, speed)
+            run_daemon(
+                self.plant, self._duration_s, self.course.time_at, report, on_serving, speed, state_dir, companions
+            )
         if self.plant.now < self._duration_s:
             self.trace.sample()
             self._compare_over(self.course.until(self.plant.now))

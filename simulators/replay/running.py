@@ -4,7 +4,6 @@ import asyncio
 import signal
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from contextvars import ContextVar
 from datetime import datetime
 from math import ceil
 from pathlib import Path
@@ -28,17 +27,6 @@ _MOST_MODBUS_STEPS = 10_000
 _FINE_STEPS_S = (1.0, 2.0, 5.0, 10.0)
 _COARSE_STEPS_S = (15.0, 20.0, 30.0, 60.0)
 _LONGEST_FINE_S = 62 * 24 * SECONDS_PER_HOUR
-_EQUIPMENT: ContextVar[tuple[Path | None, Sequence["Companion"]]] = ContextVar("equipment", default=(None, ()))
-
-
-@contextmanager
-def equipped(state_dir: Path, companions: Sequence["Companion"]) -> Iterator[None]:
-    """Gives these to the daemon of any `run_daemon` inside the block."""
-    token = _EQUIPMENT.set((state_dir, companions))
-    try:
-        yield
-    finally:
-        _EQUIPMENT.reset(token)
 
 
 def default_step_s(site: Site, duration_s: float, *, modbus: bool) -> float:
@@ -74,6 +62,8 @@ def run_daemon(
     report: Callable[[], None],
     on_serving: Callable[[Mapping[str, str]], None] = lambda _: None,
     speed: float | None = None,
+    state_dir: Path | None = None,
+    companions: Sequence["Companion"] = (),
 ) -> None:
     """The plant is served on free loopback ports, and the daemon is told of no other address."""
     from controller.service.daemon import Daemon
@@ -90,7 +80,6 @@ def run_daemon(
             links = {name: Link(url=url, timeout_s=_PATIENT_TIMEOUT_S) for name, url in urls.items()}
             site = plant.site.model_copy(update={"links": links, "influx": None, "webhook": None})
             clock = LockStepClock(plant, wall_at, after_step, speed, duration_s)
-            state_dir, companions = _EQUIPMENT.get()
             daemon = Daemon(site, clock, state_dir=state_dir, wait_for_plans=True, companions=companions)
             await daemon.run()
 

@@ -92,7 +92,6 @@ async def test_no_secret_reaches_the_log_or_the_api(tmp_path, monkeypatch, caplo
     assert "hush" not in "".join([caplog.text, *answers])
 
 
-@pytest.mark.xfail(reason="the record's settings keep the path and query of a URL", raises=AssertionError)
 async def test_no_secret_reaches_the_record(tmp_path, monkeypatch):
     await run_with_secrets(tmp_path, monkeypatch)
     with Record(tmp_path) as record:

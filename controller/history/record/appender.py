@@ -27,7 +27,8 @@ from drivers.values import DriveState
 _LONGEST_CYCLE_PERIODS = 5  # a longer pause is a gap, which no value stands for
 _CYCLES_FOR_A_DICTIONARY = 3600  # reasons change with the pump set, so the dictionary is renewed
 _KIND_NAMES = {kind: name for name, kind in NOTE_KINDS.items()}
-_URL_USER = re.compile(r"(?<=://)[^/]*@")
+# A URL may carry a secret before its host and, on the web, after it.
+_URL_SECRETS = re.compile(r"(?<=://)[^/]*@|^(https?://[^/?#]*).*")
 
 
 class Appender:
@@ -161,4 +162,4 @@ def _flattened(table: Mapping[str, object], prefix: str = "") -> Iterator[tuple[
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{name}.")
         else:
-            yield prefix + name, _URL_USER.sub("", value) if isinstance(value, str) else value
+            yield prefix + name, _URL_SECRETS.sub(r"\1", value) if isinstance(value, str) else value
