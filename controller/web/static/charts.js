@@ -11,7 +11,7 @@ const SHADES = [INK, "#5f676e", "#8a9298"];
 export const pen = (index) => ({ color: SHADES[index % SHADES.length], dash: DASHES[index % DASHES.length], width: 1.6 });
 
 /** Plotly reads tags, entities and %{templates} in text. */
-const plain = (text) => text.replace(/[&<>%]/g, (sign) => `&#${sign.charCodeAt(0)};`);
+export const plain = (text) => text.replace(/[&<>%]/g, (sign) => `&#${sign.charCodeAt(0)};`);
 
 let loading;
 
@@ -45,7 +45,7 @@ const layout = ({ x, y, hovermode = "x unified" }) => ({
   plot_bgcolor: "#f7f7f7",
   hoverlabel: { bgcolor: "#fff", namelength: -1 },
   showlegend: true,
-  legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+  legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", tracegroupgap: 0 },
   uirevision: "kept",
 });
 

@@ -1,22 +1,25 @@
 // Where each station and each running pump works on its Q-H curve.
-import { drawCharts, GREY, INK, line, PALE } from "./charts.js";
+import { drawCharts, GREY, INK, line, PALE, plain } from "./charts.js";
 import { byId } from "./dom.js";
 import { known } from "./format.js";
 
 const curve = (name, { flow_l_s, head_m }, style, more) => line(name, flow_l_s, head_m, style, more);
 const spot = (name, { flow_l_s, head_m }, marker, more) => ({ name, x: [flow_l_s], y: [head_m], mode: "markers", marker, ...more });
 
-function pumpTraces(name, curves, point) {
+const CORNERS = ["bottom left", "top right", "top left", "bottom right"]; // equal pumps share a spot
+
+function pumpTraces(name, curves, point, index) {
   const hidden = { showlegend: false };
   const traces = [curve(`${name} at full speed`, curves.full_speed, { color: PALE, width: 1 }, hidden)];
   if (curves.now) traces.push(curve(`${name} now`, curves.now, { color: GREY, width: 1.4 }, hidden));
-  if (point?.in_range) traces.push(spot(name, point, { symbol: "circle-open", size: 10, color: INK }));
-  else if (point) traces.push(spot(`${name}, outside its range`, point, { symbol: "triangle-up", size: 12, color: "#c98300" }));
+  const label = { mode: "markers+text", text: [plain(name)], textposition: CORNERS[index % CORNERS.length], hoverinfo: "x+y+name" };
+  if (point?.in_range) traces.push(spot(name, point, { symbol: "circle-open", size: 13, color: INK }, { ...label, ...hidden }));
+  else if (point) traces.push(spot(`${name}, outside its range`, point, { symbol: "triangle-up", size: 24, color: "#c98300" }, label));
   return traces;
 }
 
 function chart(name, curves, station) {
-  const traces = Object.entries(curves.pumps).flatMap(([pump, lines]) => pumpTraces(pump, lines, station?.pumps[pump]?.operating_point));
+  const traces = Object.entries(curves.pumps).flatMap(([pump, lines], index) => pumpTraces(pump, lines, station?.pumps[pump]?.operating_point, index));
   traces.push(curve("Required", curves.required, { color: GREY, width: 1.6, dash: "dash" }));
   if (curves.running) traces.push(curve("Running pumps", curves.running, { color: INK, width: 2 }));
   if (known(station?.flow_l_s) && known(station.head_m)) traces.push(spot("Measured", station, { symbol: "diamond", size: 10, color: INK }));

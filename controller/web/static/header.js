@@ -2,7 +2,7 @@
 import { byId, setText } from "./dom.js";
 import { duration, siteTime } from "./format.js";
 
-const MODES = { auto: "AUTO: Freehead commands the pumps", advisory: "ADVISORY: Freehead commands nothing" };
+const MODES = { auto: "AUTO", advisory: "ADVISORY: Freehead commands nothing" };
 
 function showLink(state, text) {
   document.body.dataset.link = state;

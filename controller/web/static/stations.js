@@ -11,7 +11,7 @@ function state(pump) {
     faulted: element("span.tag.medium", "▲ TRIPPED"),
     unknown: element("span.tag.doubt", "? NO ANSWER"),
   }[pump.state];
-  return [main, ...notes.filter(Boolean).map((note) => `, ${note}`), pump.cause && element("div.note", pump.cause)];
+  return [main, ...notes.filter(Boolean).map((note) => `, ${note}`)];
 }
 
 function order({ command, variable_speed }) {
@@ -52,16 +52,16 @@ function card(name, station, advisory) {
       "dl.figures",
       figure("Flow", station.flow_l_s, "L/s"),
       figure("Pressure", station.pressure_m, "m"),
-      figure(`Head, target ${quantity(station.target_head_m, "m")}`, station.head_m, "m"),
+      figure("Head", station.head_m, "m"),
       power(station),
     ),
     doubts.map(([signal, { quality, cause }]) => element("p.note", element("span.tag.doubt", `? ${signal}`), ` ${cause || quality}`)),
-    element("p.decision", element("b", advisory ? "Advice: " : "Decision: "), station.reason),
     element(
       "table",
       element("thead", element("tr", heads)),
       element("tbody", Object.entries(station.pumps).map(([pump, values]) => pumpRow(name, pump, values, advisory))),
     ),
+    element("p.decision", element("b", advisory ? "Advice: " : "Decision: "), station.reason),
   );
 }
 

@@ -13,8 +13,9 @@ export function showToday(today) {
   const bases = new Set(Object.values(today.stations).map((station) => station.energy_basis));
   const notes = [
     bases.size && `Energy is ${[...bases].join(" or ")}; the saving is against modelled fixed-speed pumps.`,
-    today.coverage_share < 0.99 && `${quantity(100 * today.coverage_share, "%", 0)} of the day so far is recorded.`,
     ...today.notes,
   ];
+  const coverage = today.coverage_share < 0.99 ? `${quantity(100 * today.coverage_share, "%", 0)} of the day so far is recorded. ` : "";
+  setText(byId("today-coverage"), `${coverage}How it is counted`);
   setText(byId("today-note"), notes.filter(Boolean).join(" "));
 }
