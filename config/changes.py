@@ -48,8 +48,8 @@ def take_up(running: Site, edited: Site) -> Edit:
     if not waiting:
         return Edit(edited, changes, [])
     # A file that has lost a pump or a link may just be cut short, and its other keys cannot be trusted either.
-    if any(change.new is None or change.key[-1] == "type" for change in waiting):
-        return Edit(running, [], changes)
+    if doubtful := [change for change in waiting if change.new is None or change.key[-1] == "type"]:
+        return Edit(running, [], doubtful)
     for change in waiting:
         table: dict[Any, Any] = new
         for part in change.key[:-1]:

@@ -33,6 +33,8 @@ def reference_mistakes(draft: Draft[Site]) -> Iterator[Mistake]:
     yield from shared_outputs(draft, terminals)
     for key in pump_keys(draft):
         yield from _pump(draft, key)
+    for point in draft.names("points"):
+        yield from _targets(draft, ("points", point))
     for station in draft.names("stations"):
         yield from _baseline_zones(draft, station)
         yield from _prerequisites(draft, station)
@@ -155,3 +157,13 @@ def _held_speed(draft: Draft[Site], pump: Key) -> Iterator[Mistake]:
         yield Mistake(key, "cannot run a pump that is out of service", "Remove this key or in_service.")
     elif low is not None and high is not None and not low <= hz <= high:
         yield Mistake(key, f"{hz:g} Hz is outside its type's limits", f"Give {low:g} to {high:g}.")
+
+
+def _targets(draft: Draft[Site], point: Key) -> Iterator[Mistake]:
+    required = draft.get(*point, "required_head_m")
+    entries = range(len(draft.get(*point, "timetable") or ()))
+    for key in [(*point, "target_surplus_m"), *((*point, "timetable", entry, "target_surplus_m") for entry in entries)]:
+        target = draft.get(*key)
+        if required is not None and target is not None and target < -required / 2:
+            problem = f"{target:g} m would leave under half of the {required:g} m that consumers need"
+            yield Mistake(key, problem, f"Give {-required / 2:g} or more, or lower required_head_m.")

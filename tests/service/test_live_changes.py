@@ -137,3 +137,20 @@ def test_a_new_pump_waits_while_a_new_target_does_not():
     assert [change.key for change in edit.waiting] == [("stations", "bobrovytsia", "pumps", "p3")]
     assert edit.site.points["hill"].target_surplus_m == 5
     assert "p3" not in edit.site.stations["bobrovytsia"].pumps
+
+
+async def test_a_file_cut_within_its_last_number_changes_nothing(tmp_path):
+    async with edited(tmp_path) as site:
+        site.table.pop("control")
+        text = site.save({}).read_text() + "[control]\nperiod_s = 2\nmin_run_s = 120\n"
+        site.path.write_text(text)
+        site.start()
+        await site.loop.run(4)
+        site.path.write_text(text[:-2])
+        await site.until(lambda: "breaks off" in site.alarms.get("site-file-broken", ""))
+        assert site.loop.daemon.site.control.min_run_s == 120
+
+
+def test_a_slipped_decimal_point_in_a_target_is_a_mistake(tmp_path):
+    with pytest.raises(InputError, match="under half"):
+        SiteWatch(write_site(tmp_path / "site.toml", bobrovytsia(**target(-50))), tmp_path)
