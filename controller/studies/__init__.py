@@ -1,0 +1,1 @@
+"""Design studies: calculations to make before buying anything."""
