@@ -53,8 +53,12 @@ export function showTrends(trends) {
     traces: bands.flatMap(([name, band], index) => [extremes(name, times, band), mean(name, times, band, index)]),
   });
   const each = (owners, key) => Object.entries(owners).map(([name, owner]) => [name, owner[key]]);
+  const surplus = chart("ΔH at the points", "m", 2, each(trends.points, "surplus_m"));
+  // Zero is the head that consumers need, so it is always in view.
+  const [low, high] = surplus.y.range;
+  surplus.y = { ...surplus.y, range: [Math.min(low, -0.2), Math.max(high, 0.2)], zeroline: true, zerolinewidth: 2, zerolinecolor: "#8a9299" };
   return drawCharts(byId("trends"), [
-    chart("ΔH at the points", "m", 2, each(trends.points, "surplus_m")),
+    surplus,
     chart("Flow", "L/s", 20, each(trends.stations, "flow_l_s")),
     chart("Discharge pressure", "m", 4, each(trends.stations, "pressure_m")),
     chart("Power", "kW", 10, each(trends.stations, "power_kw")),
