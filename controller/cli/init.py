@@ -7,31 +7,54 @@ from typing import Annotated
 
 import typer
 
+from config.cases import example_cases
 from config.errors import InputError
 from config.examples import DEFAULT_EXAMPLE, example_demand_path, example_names, example_path
+from config.mistakes import choose_from, quoted
 from controller.cli.common import JsonOption, print_json
 
 
 def init(
     directory: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write; created if need be.")],
     example: Annotated[
-        str, typer.Option(metavar="NAME", help=f"One of: {', '.join(example_names())}.")
+        str,
+        typer.Option(
+            metavar="NAME",
+            help=f"A site: {', '.join(example_names())}. Or a study's case: {', '.join(example_cases())}.",
+        ),
     ] = DEFAULT_EXAMPLE,
     as_json: JsonOption = False,
 ) -> None:
-    """Write a commented example site, a day of its demand, and its network model if it has one."""
+    """Write a commented example site, or the case of a design study.
+
+    A site comes with a day of its demand, and with its network model if it has one.
+    """
+    if example in example_cases():
+        _write_case(directory, example, as_json)
+    elif example in example_names():
+        _write_site(directory, example, as_json)
+    else:
+        cure = choose_from(example, [*example_names(), *example_cases()])
+        raise InputError(f"There is no example named {quoted(example)}. {cure}")
+
+
+def _write_case(directory: Path, study: str, as_json: bool) -> None:
+    source = example_cases()[study]
+    target = directory / source.name
+    _copy(directory, {target: source})
+    if as_json:
+        print_json({"case": str(target)})
+        return
+    case = shlex.quote(str(target))
+    print(f"Wrote {case}. Try:")
+    print(f"  freehead study {study} {case}")
+
+
+def _write_site(directory: Path, example: str, as_json: bool) -> None:
     site_file, demand_file = example_path(example), example_demand_path(example)
     others = sorted(file for file in site_file.parent.iterdir() if file.suffix in (".inp", ".toml", ".csv"))
     sources = {directory / source.name: source for source in (site_file, demand_file, *others)}
-    if existing := [str(target) for target in sources if os.path.lexists(target)]:
-        raise InputError(f"Will not overwrite {' and '.join(existing)}. Nothing was written; choose another folder.")
-    try:
-        directory.mkdir(parents=True, exist_ok=True)
-        for target, source in sources.items():
-            with target.open("xb") as file:
-                file.write(source.read_bytes())
-    except OSError as error:
-        raise InputError(f"{directory}: cannot write there ({error.strerror}). Choose another folder.") from error
+    _copy(directory, sources)
 
     if as_json:
         print_json({"site": str(directory / site_file.name), "demand": str(directory / demand_file.name)})
@@ -41,3 +64,16 @@ def init(
     print(f"  freehead check {site}")
     print(f"  freehead plan {site} --demand {demand}")
     print(f"  freehead-sim serve {site}    (then, in another terminal: freehead run {site})")
+
+
+def _copy(directory: Path, sources: dict[Path, Path]) -> None:
+    """`sources` gives the source of each target."""
+    if existing := [str(target) for target in sources if os.path.lexists(target)]:
+        raise InputError(f"Will not overwrite {' and '.join(existing)}. Nothing was written; choose another folder.")
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+        for target, source in sources.items():
+            with target.open("xb") as file:
+                file.write(source.read_bytes())
+    except OSError as error:
+        raise InputError(f"{directory}: cannot write there ({error.strerror}). Choose another folder.") from error

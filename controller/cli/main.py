@@ -14,6 +14,7 @@ from controller.cli.plan import plan
 from controller.cli.reset import reset
 from controller.cli.run import run
 from controller.cli.status import status
+from controller.cli.study import study_app
 
 app = new_app("Supervisory controller for drinking-water pump stations.")
 app.command()(init)
@@ -25,6 +26,7 @@ app.command()(reset)
 app.add_typer(history_app, name="history")
 app.add_typer(fit_app, name="fit")
 app.add_typer(network_app, name="network")
+app.add_typer(study_app, name="study")
 
 
 def _show_version(wanted: bool) -> None:
