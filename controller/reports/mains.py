@@ -6,11 +6,11 @@ from rich.console import Console
 
 from config.mistakes import counted
 from controller.reports.tables import Column, Row, Table, number, percent, plain, print_table
-from controller.studies.mains import Duty, MainsResult, PumpGroup
+from controller.studies.mains import Duty, MainsStudy, PumpGroup
 from controller.studies.mains_case import MainsCase
 
 
-def mains_json(case: MainsCase, result: MainsResult) -> dict[str, object]:
+def mains_json(case: MainsCase, result: MainsStudy) -> dict[str, object]:
     return {
         "readiness": result.readiness,
         "most_pumps": result.most_pumps,
@@ -24,7 +24,7 @@ def mains_json(case: MainsCase, result: MainsResult) -> dict[str, object]:
     }
 
 
-def print_mains(case: MainsCase, result: MainsResult) -> None:
+def print_mains(case: MainsCase, result: MainsStudy) -> None:
     console = Console()
     console.print(plain(verdict(result), "bold"))
     for finding in findings(case, result):
@@ -32,7 +32,7 @@ def print_mains(case: MainsCase, result: MainsResult) -> None:
     print_table(console, groups_table(result))
 
 
-def verdict(result: MainsResult) -> str:
+def verdict(result: MainsStudy) -> str:
     fewest, most = result.fewest_pumps, result.most_pumps
     if fewest is None or not result.feasible:
         return "No number of these pumps will do on these mains."
@@ -41,7 +41,7 @@ def verdict(result: MainsResult) -> str:
     return f"Use {counted(most, 'working pump')}." if fewest == most else f"Use {fewest} to {most} working pumps."
 
 
-def findings(case: MainsCase, result: MainsResult) -> list[str]:
+def findings(case: MainsCase, result: MainsStudy) -> list[str]:
     found = [_design_flow(case, result), _emergency(case, result)]
     if result.readiness is not None:
         found.append(f"The readiness coefficient is {result.readiness:.3f}.")
@@ -54,7 +54,7 @@ def findings(case: MainsCase, result: MainsResult) -> list[str]:
     return found
 
 
-def _design_flow(case: MainsCase, result: MainsResult) -> str:
+def _design_flow(case: MainsCase, result: MainsStudy) -> str:
     flow = f"design flow of {case.design_flow_l_s:g} L/s"
     if result.fewest_pumps is None:
         return (
@@ -64,7 +64,7 @@ def _design_flow(case: MainsCase, result: MainsResult) -> str:
     return f"The {flow} needs at least {counted(result.fewest_pumps, 'pump')}."
 
 
-def _emergency(case: MainsCase, result: MainsResult) -> str:
+def _emergency(case: MainsCase, result: MainsStudy) -> str:
     share = f"{100 * case.emergency_share:g} % of the normal flow"
     if result.emergency_system is None:
         return "A single line has no reserve: any failure stops the whole flow. It takes a second line, or storage."
@@ -79,7 +79,7 @@ def _emergency(case: MainsCase, result: MainsResult) -> str:
     )
 
 
-def groups_table(result: MainsResult) -> Table:
+def groups_table(result: MainsStudy) -> Table:
     duties = [f"{state}\n{unit}" for state in ("Normal", "Broken") for unit in ("L/s", "m", "kW")]
     titles = ["Pumps", *duties, "Share\nkept", "Cross-\nconn.\nneeded"]
     columns = [*map(Column, titles), Column("Fails\non", numeric=False)]

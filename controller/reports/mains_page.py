@@ -1,6 +1,7 @@
 """The mains study as an HTML report."""
 
 from collections.abc import Callable
+from math import inf
 
 from plotly.graph_objects import Figure
 
@@ -9,13 +10,14 @@ from controller.reports.charts import BLUE, GREEN, GREY, INK, RED, styled
 from controller.reports.mains import findings, groups_table, verdict
 from controller.reports.page import Page
 from controller.reports.tables import number
-from controller.studies.mains import MainsResult
+from controller.studies.mains import MainsStudy
 from controller.studies.mains_case import MainsCase
 
 _CURVE_STEPS = 80
+_LABEL_GAP = 0.04  # of the shut-off head; closer labels would overlap
 
 
-def mains_page(name: str, case: MainsCase, result: MainsResult) -> Page:
+def mains_page(name: str, case: MainsCase, result: MainsStudy) -> Page:
     page = Page(f"Pumps and mains under failure: {name}")
     most = "any number" if result.most_pumps is None else str(result.most_pumps or "none")
     page.headlines(
@@ -34,7 +36,7 @@ def mains_page(name: str, case: MainsCase, result: MainsResult) -> Page:
     return page
 
 
-def _curves(case: MainsCase, result: MainsResult) -> Figure:
+def _curves(case: MainsCase, result: MainsStudy) -> Figure:
     figure = Figure()
     widest = 1.15 * max(case.design_flow_l_s, result.groups[-1].normal.flow_l_s)
 
@@ -44,11 +46,15 @@ def _curves(case: MainsCase, result: MainsResult) -> Figure:
             x=flows, y=[*map(head, flows)], name=name, mode="lines", line_color=colour, showlegend=legend
         )
 
+    labelled_m = -inf
     for group in result.groups:
         curve, name = result.pump.in_parallel(group.pumps), counted(group.pumps, "pump")
         end = min(widest, curve.runout_l_s)
         draw(name, curve.head, end, GREEN if group.meets_design_flow and group.keeps_share else GREY, legend=False)
-        figure.add_annotation(x=end, y=curve.head(end), text=name, showarrow=False, xanchor="left", yanchor="bottom")
+        end_m = max(0.0, curve.head(end))
+        if end_m - labelled_m > _LABEL_GAP * curve.shutoff_m:
+            labelled_m = end_m
+            figure.add_annotation(x=end, y=end_m, text=name, showarrow=False, xanchor="left", yanchor="bottom")
     for name, system, duties, colour in (
         ("Normal mains", result.normal_system, [group.normal for group in result.groups], BLUE),
         ("One section out", result.emergency_system, [g.emergency for g in result.groups if g.emergency], RED),
@@ -57,13 +63,18 @@ def _curves(case: MainsCase, result: MainsResult) -> Figure:
             draw(name, system.head, widest, colour)
             flows, heads = [duty.flow_l_s for duty in duties], [duty.head_m for duty in duties]
             figure.add_scatter(x=flows, y=heads, name=name, mode="markers", marker_color=colour, showlegend=False)
-    figure.add_vline(case.design_flow_l_s, line={"dash": "dot", "color": INK}, annotation_text="Design flow")
+    figure.add_vline(
+        case.design_flow_l_s,
+        line={"dash": "dot", "color": INK},
+        annotation_text="Design flow",
+        annotation_position="top",
+    )
     figure.update_xaxes(title="Flow, L/s", range=[0, 1.1 * widest], hoverformat=".1f")
     figure.update_yaxes(title="Head, m", range=[0, 1.15 * result.pump.shutoff_m], hoverformat=".1f")
     return styled(figure, 520)
 
 
-def _shares(case: MainsCase, result: MainsResult) -> Figure:
+def _shares(case: MainsCase, result: MainsStudy) -> Figure:
     figure = Figure()
     figure.add_bar(
         x=[str(group.pumps) for group in result.groups],

@@ -7,10 +7,24 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from controller.studies.mains import MainsResult, study_mains
+    from controller.studies.building import BuildingStudy, study_building
+    from controller.studies.building_case import BuildingCase
+    from controller.studies.mains import MainsStudy, study_mains
     from controller.studies.mains_case import MainsCase
+    from controller.studies.vfd import VfdStudy, study_vfd
+    from controller.studies.vfd_case import VfdCase
 
-__all__ = ["MainsCase", "MainsResult", "study_mains"]
+__all__ = [
+    "BuildingCase",
+    "BuildingStudy",
+    "MainsCase",
+    "MainsStudy",
+    "VfdCase",
+    "VfdStudy",
+    "study_building",
+    "study_mains",
+    "study_vfd",
+]
 
 
 def __getattr__(name: str) -> object:

@@ -34,7 +34,7 @@ class PumpGroup:
 
 
 @dataclass(frozen=True, slots=True)
-class MainsResult:
+class MainsStudy:
     readiness: float | None  # None for a single line
     pump_limit: float | None  # most_pumps before it is rounded down
     most_pumps: int | None  # None: any number keeps the share; 0: none does
@@ -54,7 +54,7 @@ class MainsResult:
         return {group.pumps: group for group in self.groups}[pumps]
 
 
-def study_mains(case: MainsCase) -> MainsResult:
+def study_mains(case: MainsCase) -> MainsStudy:
     """Raises InputError, naming the key, if the case is impossible."""
     require_possible(case)
     main, pump = case.main, case.pump.curve
@@ -94,7 +94,7 @@ def study_mains(case: MainsCase) -> MainsResult:
         )
 
     groups = tuple(map(group, _counts_to_show(fewest, most, case.pumps)))
-    return MainsResult(readiness, limit, most, fewest, sqrt(lift_m / normal.resistance), pump, normal, broken, groups)
+    return MainsStudy(readiness, limit, most, fewest, sqrt(lift_m / normal.resistance), pump, normal, broken, groups)
 
 
 def _duty(case: MainsCase, count: int, system: SystemCurve) -> Duty:

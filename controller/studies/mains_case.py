@@ -24,7 +24,7 @@ class Main(Section):
     lines: int = Field(ge=1, le=100, description="Number of equal parallel lines")
     length_m: float = Field(ge=_SMALLEST, le=1e7, description="Length of one line")
     specific_resistance: float = Field(ge=1e-20, le=_LARGEST, description="Of one line, m per (L/s)² per m")
-    repair_sections: int = Field(1, ge=1, le=100_000, description="Cross-connections + 1")
+    repair_sections: int = Field(ge=1, le=100_000, description="Cross-connections + 1, so 1 without any")
 
 
 class MainsPump(Section):
