@@ -152,6 +152,6 @@ def _resizing_table(study: VfdStudy) -> Table:
         )
         for each in study.resizings
     ]
-    numbers = map(Column, ("L/s", "Head, m", "Cut by", "Impeller, mm", "or rpm"))
+    numbers = map(Column, ("L/s", "Head, m", "Cut by", "Impeller, mm", "Motor, rpm"))
     columns = [Column("Duty", False), *numbers, Column("", False)]
     return Table("The impeller trim or motor speed that fits", columns, rows).without_empty_columns()
