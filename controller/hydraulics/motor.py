@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 from controller.hydraulics.roots import falling_root
@@ -9,6 +10,7 @@ from controller.hydraulics.roots import falling_root
 _FIXED_LOSS_SHARE = 0.4
 _STALLING_LOAD = 3.0
 _MOST_SLIP = 0.5
+_BRACKETS = 12
 _SIZE_EXPONENT = -0.25
 
 
@@ -108,6 +110,8 @@ def operating_point(motor: Motor, load_kw: Callable[[float], float]) -> MotorPoi
         point = motor.at(slip)
         return (load_kw(point.rpm) - point.shaft_kw) / motor.rated_kw
 
-    if lacking(motor.stalling_slip) > 0:
-        return None
-    return motor.at(falling_root(lacking, 0.0, motor.stalling_slip, 1e-10))
+    # The curves may cross twice, and the motor settles at the first crossing.
+    for low, high in pairwise(motor.stalling_slip * part / _BRACKETS for part in range(_BRACKETS + 1)):
+        if lacking(high) <= 0:
+            return motor.at(falling_root(lacking, low, high, 1e-10))
+    return None

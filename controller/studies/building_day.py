@@ -72,14 +72,16 @@ def run_day(case: BuildingCase, motor: Motor, risers: Sequence[Riser]) -> PumpSe
         if hours == 0:
             continue
         point = operating_point(motor, partial(load_kw, demand))
-        speed = top_speed if point is None else point.rpm / case.pump.rated_rpm
-        problem = problem or _shortfall(risers, demand, speed)
         if point is None:
+            slowest = top_speed * (1 - motor.stalling_slip)
+            problem = problem or _shortfall(risers, demand, top_speed) or _runout(risers, demand, slowest)
             problem = problem or (
                 f"The pump cannot reach floor {risers[-1].top_floor}: its {motor.rated_kw:.3g} kW motor stalls, as the "
                 f"pump takes {load_kw(demand, motor.synchronous_rpm):.3g} kW. Choose a larger motor (motor.rated_kw)."
             )
         else:
+            speed = point.rpm / case.pump.rated_rpm
+            problem = problem or _shortfall(risers, demand, speed) or _runout(risers, demand, speed)
             steps.append(Step(hours, point.rpm, point.shaft_kw, point.electric_kw, _duties(risers, demand, speed)))
     return PumpSet(motor.rated_kw, tuple(steps), problem)
 
@@ -97,10 +99,20 @@ def _shortfall(risers: Sequence[Riser], demand: float, speed: float) -> str | No
     for riser in reversed(risers):
         flow = demand * riser.demand_scale
         head, needed = riser.impellers.head(flow, speed), riser.system.head(flow)
-        start = f"The pump cannot reach floor {riser.top_floor}: at {flow:.1f} m³/h"
         if head < needed:
             keys = "pump.head_points, riser_resistance" if flow else "pump.shutoff_head_m, floor_height_m"
-            return f"{start} it gives {max(head, 0):.1f} m of the {needed:.1f} m needed. Check {keys} and pump.floors."
-        if not riser.impellers.on_curve(flow, speed):
-            return f"{start} it runs off its curve, which ends at twice pump.best_flow_m3_h. Choose a larger pump."
+            return (
+                f"The pump cannot reach floor {riser.top_floor}: at {flow:.1f} m³/h it gives {max(head, 0):.1f} m "
+                f"of the {needed:.1f} m needed. Check {keys} and pump.floors."
+            )
+    return None
+
+
+def _runout(risers: Sequence[Riser], demand: float, speed: float) -> str | None:
+    for riser in reversed(risers):
+        if not riser.impellers.on_curve(flow := demand * riser.demand_scale, speed):
+            return (
+                f"The pump cannot reach floor {riser.top_floor}: at {flow:.1f} m³/h it runs off its curve, "
+                "which ends near twice pump.best_flow_m3_h. Choose a larger pump."
+            )
     return None
