@@ -14,7 +14,7 @@ class PumpId(NamedTuple):
 
 
 class SignalId(NamedTuple):
-    section: Literal["points", "stations"]
+    section: Literal["points", "stations", "towers"]
     owner: str
     quantity: Quantity
 

@@ -36,6 +36,8 @@ class SiteDraft(Draft[Site]):
             changes["network"] = site.network.model_copy(update={"model": self.beside(site.network.model)})
         if site.planning.demand is not None:
             changes["planning"] = site.planning.model_copy(update={"demand": self.beside(site.planning.demand)})
+        if site.tariff is not None and site.tariff.prices is not None:
+            changes["tariff"] = site.tariff.model_copy(update={"prices": self.beside(site.tariff.prices)})
         return site.model_copy(update=changes)
 
 

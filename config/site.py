@@ -9,8 +9,9 @@ from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, Settings
 
 from config.history import History, Influx, Learning
 from config.ids import PumpId, SignalId
+from config.tariff import Tariff
 from config.timetable import TimedTarget
-from config.town import NetworkModel, Planning
+from config.town import NetworkModel, Planning, Tower
 from config.web import Webhook
 from config.wiring import Drive, Link, PlcPump, Section, Signal, Terminal
 
@@ -170,6 +171,7 @@ class Site(BaseSettings):
         None, description="The network's model; else the stations' curves stand for it"
     )
     planning: Planning = Field(Planning(), description="How the daemon plans the sharing of the load")
+    tariff: Tariff | None = Field(None, description="The price of electricity")
     history: History = Field(History(), description="How long the record is kept")
     influx: Influx | None = Field(None, description="A server that gets a copy of the record")
     webhook: Webhook | None = Field(None, description="Where alarms are sent")
@@ -178,6 +180,7 @@ class Site(BaseSettings):
     pump_types: dict[str, PumpType] = Field(min_length=1, description="Catalogue data, by name")
     points: dict[str, Point] = Field(min_length=1, description="Dictating points, by name")
     stations: dict[str, Station] = Field(min_length=1, description="Pump stations, by name")
+    towers: dict[str, Tower] = Field({}, description="Water towers, by name")
 
     @classmethod
     def settings_customise_sources(
@@ -210,7 +213,7 @@ class Site(BaseSettings):
                 found[SignalId("stations", name, "suction")] = station.suction
             if isinstance(station.reservoir_level_m, Signal):
                 found[SignalId("stations", name, "level")] = station.reservoir_level_m
-        return found
+        return found | {SignalId("towers", name, "level"): tower.level for name, tower in self.towers.items()}
 
     def permits(self) -> dict[SignalId, Terminal]:
         """A snapshot has these beside the signals, as 1 or 0."""

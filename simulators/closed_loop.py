@@ -40,7 +40,7 @@ class ClosedLoop:
         """Without `record`, `sent` stays empty and a long run takes no memory. By default it begins at midnight."""
         # Only some sites heed the calendar, and the others' year-long replays should not pay for it.
         heeds_calendar = len(site.stations) > 1 or any(s.max_daily_m3 for s in site.stations.values())
-        heeds_calendar |= any(point.timetable for point in site.points.values())
+        heeds_calendar |= bool(site.towers) or any(point.timetable for point in site.points.values())
         self._wall_at = wall_at if heeds_calendar else None
         self._midnight_s = datetime(2026, 3, 2, tzinfo=ZoneInfo(site.timezone)).timestamp()
         self._replanning = Replanning(site)

@@ -25,6 +25,7 @@ from controller.control.state import PointState, State, StationState
 from controller.control.station import StationCycle
 from controller.control.supply import measure_supply
 from controller.control.targets import move_targets, target_shift_m
+from controller.control.towers import order_flows, read_levels
 from controller.control.trim import Trimmer
 from controller.control.wells import count_volumes
 from controller.hydraulics.learned import Learned
@@ -80,6 +81,7 @@ class ControlLaw:
         }
         total = sum(flows.values())
         shift = sum(shifts[name] * (flow / total if total > 0 else 1 / len(flows)) for name, flow in flows.items())
+        shift = 0.0 if self._site.towers else shift
         self._trimmer.shift(state, shift)
         for name, station in state.stations.items():
             station.bias_m += shifts[name] - shift
@@ -117,18 +119,24 @@ class ControlLaw:
             proposals |= read_back(layout, snapshot, state, now, journal)
         surpluses, worst = self._read_points(signals, state, now, journal)
         worst_m = None if worst is None else worst.error_m
-        senses = {name: sense(layout, signals, snapshot.drives, state, worst) for name, layout in self._layouts.items()}
-        if not any(sensed.turning for sensed in senses.values()) and (worst_m is None or worst_m < -UPSET_M):
-            self._trimmer.begin_from_dead(state.trim)
+        senses = {
+            name: sense(layout, signals, snapshot.drives, state, None if self._site.towers else worst)
+            for name, layout in self._layouts.items()
+        }
         count_volumes(self._layouts, senses, state, self._zone, journal)
-        state.supply = measure_supply(self._layouts, senses, state, now, journal)
-        self._trimmer.update(snapshot, state, now, journal)
-        watch_network(state, state.supply, self._pump_flow_l_s, self._pump_head_m, now, journal)
+        state.supply = measure_supply(self._layouts, senses, state, now, journal, under_towers=bool(self._site.towers))
+        if self._site.towers:
+            read_levels(self._site, signals, state, journal)
+        else:
+            if not any(sensed.turning for sensed in senses.values()) and (worst_m is None or worst_m < -UPSET_M):
+                self._trimmer.begin_from_dead(state.trim)
+            self._trimmer.update(snapshot, state, now, journal)
+            watch_network(state, state.supply, self._pump_flow_l_s, self._pump_head_m, now, journal)
 
         cycles = {
             name: StationCycle(self._layouts[name], snapshot, state, s, now, journal) for name, s in senses.items()
         }
-        proposals |= self._run_stations(cycles, senses, state, worst_m, dispatch, journal)
+        proposals |= self._run_stations(cycles, senses, state, worst, dispatch, journal)
         for key, reading in signals.items():
             if reading.value is None:
                 journal.alarm(alarms.BAD_SIGNAL, str(key), reading.cause)
@@ -171,12 +179,13 @@ class ControlLaw:
         cycles: Mapping[str, StationCycle],
         senses: Mapping[str, Sensed],
         state: State,
-        worst_m: float | None,
+        worst: Worst | None,
         dispatch: Dispatch | None,
         journal: Journal,
     ) -> dict[PumpId, DriveCommand]:
+        worst_m = None if worst is None else worst.error_m
         point_short = worst_m is not None and worst_m < -UPSET_M
-        anyone_delivers = any(sensed.delivering for sensed in senses.values())
+        anyone_delivers = bool(self._site.towers) or any(sensed.delivering for sensed in senses.values())
         proposals: dict[PumpId, DriveCommand] = {}
         offers = {}
         for name, cycle in cycles.items():
@@ -196,12 +205,17 @@ class ControlLaw:
                 unknown = sensed.flow_l_s is None
                 offers[name] = cycle.offer(layout.largest_flow_l_s / 2 if unknown else sensed.smooth_flow_l_s)
             state.stations[name].available = tuple(cycle.choices) if name in offers else ()
-        if dispatch is not None:
+        if dispatch is not None and not self._site.towers:
             demand = sum(offer.flow_l_s for offer in offers.values())
             delay_s = 0.0 if point_short and not state.trim.starting else self._site.control.stage_delay_s
             follow(dispatch, demand, state, delay_s, state.time or 0.0, journal)
-        for name, order in allot(self._layouts, state, offers, point_short or worst_m is None).items():
-            lift_m = state.trim.lift_m + state.trim.margin_m + state.stations[name].bias_m
+        if self._site.towers:
+            orders, common_m = order_flows(self._site, self._layouts, state, offers, dispatch, worst, journal), 0.0
+        else:
+            orders = allot(self._layouts, state, offers, point_short or worst_m is None)
+            common_m = state.trim.lift_m + state.trim.margin_m
+        for name, order in orders.items():
+            lift_m = common_m + state.stations[name].bias_m
             proposals |= cycles[name].deliver(order, lift_m, point_short)
         return proposals
 

@@ -27,7 +27,7 @@ def need_of(
     flow, auto, max_head = order.flow_l_s, layout.control.mode == "auto", highest_target_m(layout, sensed)
     correction = station.correction_m or 0.0
     deficit = 0.0 if sensed.head_m is None else head - sensed.head_m
-    short = auto and deficit > UPSET_M and station.wakefulness is Wakefulness.AWAKE
+    short = auto and order.holds_head and deficit > UPSET_M and station.wakefulness is Wakefulness.AWAKE
     demand, demand_head = flow, head
     if short:
         demand = _hidden_demand(layout, station, sensed, flow, deficit, now)

@@ -37,6 +37,8 @@ def plausible_ranges(site: Site) -> dict[SignalId, tuple[float, float]]:
         if signal.valid is not None:
             factor = _factor(key, signal, site)
             ranges[key] = (signal.valid[0] * factor, signal.valid[1] * factor)
+        elif key.section == "towers":
+            ranges[key] = (-_ZERO_DRIFT_M, 1.5 * site.towers[key.owner].max_level_m)
         elif key.section == "points":
             ranges[key] = (_LEAST_PRESSURE_M, max(top_levels.values()) - site.points[key.owner].elevation_m)
         else:

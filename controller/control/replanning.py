@@ -7,6 +7,8 @@ from config.units import SECONDS_PER_HOUR
 from controller.control.state import State
 from controller.planning.dispatch import Situation
 
+#: Beyond this a plan would take longer than it stays true, and the load is shared by size.
+MOST_PLANNED_STATIONS = 12
 _SETTLE_S = 10.0  # a pump that misses one poll has not dropped out
 _RETRY_S = 300.0
 _NEAR_LIMIT = (0.8, 0.9, 0.95, 0.985)
@@ -17,35 +19,46 @@ class Replanning:
         self._site, self._first_reason = site, first_reason
         self._limits = {name: s.max_daily_m3 for name, s in site.stations.items() if s.max_daily_m3 is not None}
         self._planned_for: tuple[object, ...] | None = None
-        self._due_at = inf
+        self._due_at, self._calm_until = inf, -inf
         self._differs_since: float | None = None
 
     def due(self, state: State, now: float) -> tuple[str, Situation] | None:
         """The reason and the situation, if a plan should be made now. The caller is then taken to make it."""
-        if len(state.stations) == 1:
+        if not (1 < len(state.stations) <= MOST_PLANNED_STATIONS or self._site.towers):
             return None
         pumps = {name: station.available for name, station in state.stations.items()}
         near = [
             sum(state.stations[name].volume_m3 >= part * m3 for part in _NEAR_LIMIT)
             for name, m3 in self._limits.items()
         ]
-        facts = (pumps, state.day_end_s, near)
+        facts = (pumps, state.day_end_s, near, state.off_schedule, state.levels_m.keys())
+        if now < self._calm_until:
+            facts = (*facts[:3], False, facts[4])
         self._differs_since = None if facts == self._planned_for else self._differs_since or now
         changed = self._differs_since is not None and now - self._differs_since >= _SETTLE_S
         if not any(pumps.values()) or not (changed or self._planned_for is None or now >= self._due_at):
             return None
-        reasons = ("the pumps that can be commanded have changed", "a new day has begun", "a well limit draws near")
+        reasons = (
+            "the pumps that can be commanded have changed",
+            "a new day has begun",
+            "a well limit draws near",
+            "a tower has left its schedule",
+            "a tower's level signal has come or gone",
+        )
         differing = (
             why for why, old, new in zip(reasons, self._planned_for or facts, facts, strict=True) if old != new
         )
         reason = next(differing, "it is due" if self._planned_for else self._first_reason)
         # Without wells to budget or a model's patterns to follow, the hour makes no difference.
         timeless = not self._limits and self._site.network is None
-        self._planned_for, self._differs_since = facts, None
+        self._planned_for, self._differs_since = (*facts[:3], False, facts[4]), None
+        self._calm_until = now + _RETRY_S
         self._due_at = inf if timeless else now + self._site.planning.every_h * SECONDS_PER_HOUR
         demand = sum(station.flow.value or 0.0 for name, station in state.stations.items() if pumps[name])
         used = {name: station.volume_m3 for name, station in state.stations.items()}
-        return reason, Situation(state.wall_s, demand, pumps, used, max(state.trim.lift_m, 0.0))
+        return reason, Situation(
+            state.wall_s, demand, pumps, used, 0.0 if self._site.towers else max(state.trim.lift_m, 0.0), state.levels_m
+        )
 
     def failed(self, now: float) -> None:
         self._due_at = min(self._due_at, now + _RETRY_S)

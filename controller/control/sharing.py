@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from controller.control.layout import StationLayout
-from controller.control.state import State
+from controller.control.state import State, StationState
 
 _SHARE_PER_S = 0.004
 _MOST_SHARE_PER_PERIOD = 0.03
@@ -35,6 +35,7 @@ class Order(NamedTuple):
     coming_l_s: float  # its flow once the shares have stopped moving
     moving: bool = False
     stand_down: bool = False
+    holds_head: bool = True  # false where towers do
 
 
 def allot(
@@ -63,12 +64,18 @@ def allot(
         # A station sheds load only as fast as the others take it up, so one that cannot follow costs no pressure.
         if name not in forced and (over := offer.flow_l_s - flow) > 0:
             flow += over * over / max(_SOFT_ZONE * offer.flow_l_s, over)
-        drained = offer.flow_l_s <= station.least_flow_l_s + _DRAINED * layouts[name].smallest_flow_l_s
-        stand_down = goals[name] == station.share == 0 and (drained or not station.wanted)
+        stand_down = goals[name] == station.share == 0 and (
+            not station.wanted or drained(layouts[name], station, offer)
+        )
         orders[name] = Order(
             flow, planned[name], station.coupling * demand**2, goals[name] * demand, moving, stand_down
         )
     return orders
+
+
+def drained(layout: StationLayout, station: StationState, offer: Offer) -> bool:
+    """Whether it has shed all the load that it can."""
+    return offer.flow_l_s <= station.least_flow_l_s + _DRAINED * layout.smallest_flow_l_s
 
 
 def _goals(

@@ -162,6 +162,9 @@ class State(Copyable):
     dispatch: Dispatch | None = None
     row: Row | None = None  # of the plan, that is being followed
     row_unsuited_since: float | None = None
+    levels_m: Mapping[str, float] = field(default_factory=dict)  # of the towers that can be read
+    boost_l_s: float = 0.0  # beyond the schedule, for a point that is short
+    off_schedule: bool = False
     wall_s: float = 0.0
     day_end_s: float = -inf
     day_left: tuple[float, Mapping[str, float]] = (-inf, {})  # the last day's end, and its volumes

@@ -12,7 +12,13 @@ _LEAST_WEIGHT_L_S = 1e-3
 
 
 def measure_supply(
-    layouts: Mapping[str, StationLayout], senses: Mapping[str, Sensed], state: State, now: float, journal: Journal
+    layouts: Mapping[str, StationLayout],
+    senses: Mapping[str, Sensed],
+    state: State,
+    now: float,
+    journal: Journal,
+    *,
+    under_towers: bool,
 ) -> Supply | None:
     """Also updates the stations' biases, whose mean by flow stays zero. None if no station's head is known."""
     lifts, flow, weighted, weights = {}, 0.0, 0.0, 0.0
@@ -38,7 +44,11 @@ def measure_supply(
         lifts[name] = lift
         # Among several stations the head also swings with every shift of load, which is no fault.
         regulating = (
-            layout.control.mode == "auto" and target is not None and station.quiet_since is None and len(senses) == 1
+            layout.control.mode == "auto"
+            and target is not None
+            and station.quiet_since is None
+            and len(senses) == 1
+            and not under_towers
         )
         if regulating and station.gain.watch(lift - station.target_lift_m, now):
             advice = "slowed, since the head swings: if there is a vessel, set vessel_l_per_m"
@@ -46,7 +56,9 @@ def measure_supply(
     if not weights:
         return None
     mean = weighted / weights
+    # Under a tower there is no trim, and a station's bias is simply where its head stands.
+    common = 0.0 if under_towers else mean
     for name, lift in lifts.items():
-        station, limit = state.stations[name], MOST_CORRECTION * layouts[name].highest_head_m
-        station.bias_m += station.gain.value * (min(max(lift - mean, -limit), limit) - station.bias_m)
+        station, limit = state.stations[name], layouts[name].highest_head_m * (1 if under_towers else MOST_CORRECTION)
+        station.bias_m += station.gain.value * (min(max(lift - common, -limit), limit) - station.bias_m)
     return Supply(mean, settled[any_steered], flow, any(sensed.delivering for sensed in senses.values()))

@@ -63,6 +63,8 @@ def refit(site: Site, known: Learned, log: Log) -> Round:
 
 
 def _curve(site: Site, name: str, known: LearnedCurve | None, log: Log) -> LearnedCurve:
+    if site.towers:
+        raise UndeterminedError("the towers set its head")
     if site.network is not None and len(site.stations) > 1:
         raise UndeterminedError("its head also depends on the other stations' flows, which the network model covers")
     fit = fit_station(site, name, log if known is None else _without_sudden_changes(site, name, known, log))

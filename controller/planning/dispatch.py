@@ -10,6 +10,7 @@ class Situation(NamedTuple):
     pumps: Mapping[str, tuple[str, ...]]  # that each station can command
     used_m3: Mapping[str, float]  # today
     lift_m: float  # how much more head than the model's the network is taking
+    levels_m: Mapping[str, float] = {}  # of the towers that can be read
 
 
 class Row(NamedTuple):
@@ -25,6 +26,9 @@ class Slot(NamedTuple):
     start_s: float
     end_s: float
     row: Row
+    levels_m: Mapping[str, tuple[float, float]] = {}  # each tower's, at the start and at the end
+    price: float | None = None  # per kWh
+    demand_band_l_s: tuple[float, float] | None = None  # of the forecast
 
 
 class Dispatch(NamedTuple):
