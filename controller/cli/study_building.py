@@ -32,5 +32,7 @@ def building(
         print_json(building_json(study))
     else:
         print_building(study)
+        if html:
+            typer.echo(f"The report is in {html}")
     if not study.reaches_top_floor:
         raise typer.Exit(1)

@@ -41,5 +41,7 @@ def mains(
         print_json(mains_json(case, result))
     else:
         print_mains(case, result)
+        if html:
+            typer.echo(f"The report is in {html}")
     if not result.feasible:
         raise typer.Exit(1)

@@ -7,6 +7,11 @@ from rich.console import Console
 from controller.reports.tables import Column, Row, Table, number, percent, plain, print_table
 from controller.studies.building import Arrangement, BuildingStudy, Energy, Variant
 
+COMPARISON_KEY = (
+    "System, pump set and motor are efficiencies over the day. Drive saving is the further saving from an ideal drive "
+    "for each riser; drive per motor is that from one drive for each motor."
+)
+
 
 def building_json(study: BuildingStudy) -> dict[str, object]:
     return {
@@ -99,9 +104,11 @@ def split_sentence(study: BuildingStudy) -> str:
 
 def print_building(study: BuildingStudy) -> None:
     console = Console()
-    for table in (*map(day_table, study.variants), comparison_table(study)):
-        if table.rows:
-            print_table(console, table)
-    console.print(plain(f"\n{split_sentence(study)}"))
     for warning in study.warnings:
         console.print(plain(warning, "yellow"))
+    console.print(plain(split_sentence(study)))
+    print_table(console, comparison_table(study))
+    console.print(plain(f"\n{COMPARISON_KEY}"))
+    for table in map(day_table, study.variants):
+        if table.rows:
+            print_table(console, table)

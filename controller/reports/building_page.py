@@ -2,7 +2,7 @@
 
 from plotly.graph_objects import Figure
 
-from controller.reports.building import arrangements, comparison_table, day_table, split_sentence
+from controller.reports.building import COMPARISON_KEY, arrangements, comparison_table, day_table, split_sentence
 from controller.reports.charts import PALETTE, styled
 from controller.reports.page import Page
 from controller.reports.tables import number
@@ -17,6 +17,7 @@ def building_page(study: BuildingStudy) -> Page:
         page.warning(warning)
     page.paragraph(split_sentence(study))
     page.table(comparison_table(study))
+    page.paragraph(COMPARISON_KEY)
     if energies:
         figure = Figure().add_bar(x=list(energies), y=list(energies.values()))
         figure.update_xaxes(type="category")

@@ -76,14 +76,17 @@ def warnings(study: VfdStudy) -> list[str]:
     if study.resizings:
         peak, mean = study.resizings
         if peak.ratio < _LEAST_USEFUL_TRIM:
-            cure = f"First trim the impeller, or slow the motor, to {percent(peak.ratio)}: that still meets the peak."
+            cure = f"First {_cut(peak.ratio)}. That still meets the peak."
         else:
-            cure = (
-                "The peak needs the whole pump, so keep one for it, and cover the mean flow with one whose "
-                f"impeller or motor speed is cut to {percent(mean.ratio)}."
-            )
+            cure = f"The peak needs the whole pump, so keep one for it. On one for the mean flow, {_cut(mean.ratio)}."
         found.append(f"A saving of {percent(study.chosen.energy_saved_share)} points to a wrongly sized pump. {cure}")
     return found
+
+
+def _cut(ratio: float) -> str:
+    if ratio < _DEEPEST_TRIM:
+        return f"slow the motor to {percent(ratio)}, or fit a smaller pump: the cut is too deep to trim"
+    return f"trim the impeller, or slow the motor, to {percent(ratio)}"
 
 
 def notes(study: VfdStudy) -> list[str]:

@@ -66,7 +66,8 @@ class VfdCase(VfdTerms):
             return None
         upper = "max_flow_l_s" if info.field_name == "min_flow_l_s" else "max_head_m"
         if value > info.data.get(upper, value):
-            raise ValueError(f"{value:g} is above {upper}, {info.data[upper]:g}")
+            why = ", so the pumps could not deliver the peak flow" if upper == "max_head_m" else ""
+            raise ValueError(f"{value:g} is above {upper}, {info.data[upper]:g}{why}")
         if info.field_name == "needed_head_m" and value < info.data.get("static_head_m", value):
             raise ValueError(f"{value:g} is below static_head_m, {info.data['static_head_m']:g}")
         return value

@@ -123,6 +123,14 @@ def test_top_floor_not_reached(tmp_path, old, new, key):
     assert key in variant["problem"]
 
 
+def test_a_static_head_above_shutoff_is_the_first_thing_said(tmp_path):
+    result = run(tmp_path, TEXT.replace("floor_height_m = 2.8", "floor_height_m = 5"))
+    opening = " ".join(result.stdout.split("Risers compared")[0].split())
+    assert result.exit_code == 1
+    assert "cannot reach floor 12" in opening
+    assert "pump.shutoff_head_m, floor_height_m" in opening
+
+
 @pytest.mark.parametrize(
     ("old", "new", "key"),
     [

@@ -14,6 +14,7 @@ from config.toml_file import load_model
 from controller.cli.study_vfd import vfd
 from controller.history.demand import read_demand
 from controller.planning.day import Strategy, plan_day
+from controller.reports.vfd import warnings
 from controller.studies.vfd import Money, VfdCase, VfdTerms, study_vfd
 from controller.studies.vfd_money import worth_of
 from controller.studies.vfd_site import duration_curve, study_site
@@ -82,6 +83,13 @@ def test_a_steady_flow_never_pays():
     result = study(min_flow_l_s=400)
     assert result.energy_saved_kwh < 0
     assert result.payback_years is None
+
+
+@pytest.mark.parametrize(("needed_head_m", "trimmed"), [(30, True), (22, False)])  # K = 0.825 and 0.743
+def test_a_trim_is_advised_only_where_it_can_be_made(needed_head_m, trimmed):
+    (warning,) = warnings(study(pumps=1, needed_head_m=needed_head_m))
+    assert ("trim the impeller" in warning) is trimmed
+    assert "slow the motor" in warning
 
 
 def test_an_oversized_pump_gets_its_trim(tmp_path, capsys):
