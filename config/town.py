@@ -1,5 +1,6 @@
 """The site file's settings for planning a whole town."""
 
+from datetime import date
 from pathlib import Path
 
 from pydantic import Field
@@ -14,6 +15,7 @@ class NetworkModel(Section):
 class Planning(Section):
     demand: Path | None = Field(None, description="A typical day's demand, used until the record has a day of its own")
     every_h: float = Field(1.0, gt=0, le=24, description="How often the daemon plans again")
+    holidays: tuple[date, ...] = Field((), description="Days that are forecast like Sundays, as in [2025-12-25]")
 
 
 class Tower(Section):
