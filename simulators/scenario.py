@@ -44,12 +44,16 @@ class Network(Section):
     empty_main_l: float = Field(0.0, ge=0, description="Water to be pumped before an empty main reaches the consumers")
 
 
+class Towers(Section):
+    level_m: dict[str, float] = Field({}, description="Levels at the start, as in { hill = 3.0 }; mid-range by default")
+
+
 class Sensors(Section):
     """Noise is Gaussian, and given as its standard deviation."""
 
     point_noise_m: float = Field(0.0, ge=0, description="Noise of the dictating points' gauges")
     pressure_noise_m: float = Field(0.0, ge=0, description="Noise of the stations' gauges")
-    level_noise_m: float = Field(0.0, ge=0, description="Noise of the reservoirs' level gauges")
+    level_noise_m: float = Field(0.0, ge=0, description="Noise of the reservoirs' and towers' level gauges")
     flow_noise_share: float = Field(0.0, ge=0, le=1, description="Noise of the flow meters, as a share of the flow")
     power_noise_share: float = Field(0.0, ge=0, le=1, description="Noise of the power meters, as a share of the power")
     point_delay_s: float = Field(0.0, ge=0, description="How late a dictating point's value arrives")
@@ -74,6 +78,7 @@ class Scenario(Section):
     seed: int = Field(0, description="Seed of the sensors' noise")
     pumps: Pumps = Field(Pumps(), description="The pumps' true condition")
     network: Network = Field(Network(), description="The true network")
+    towers: Towers = Field(Towers(), description="The water in the towers")
     sensors: Sensors = Field(Sensors(), description="The sensors' noise and delay")
     demand: Demand = Field(Demand(), description="What consumers draw; half the site's capacity by default")
     models: dict[str, str] = Field({}, description="The device behind a profile of your own, by the profile's name")

@@ -1,6 +1,6 @@
 """Flows and pressures for the pumps' present speeds, by EPANET."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import inf
 
 from config.errors import InputError
@@ -11,6 +11,7 @@ from simulators import scenario
 from simulators.plant.model import ACCURACY, VESSEL, pump_name
 from simulators.plant.pipework import Mains, Pipework
 from simulators.plant.pumps import PumpHouse
+from simulators.plant.towers import WaterTower
 from simulators.plant.town import TownPipework
 
 _ATMOSPHERE_M = 10.33
@@ -26,7 +27,10 @@ _FALLBACK_ACCURACIES = (ACCURACY, 1e-3, 0.1)
 class Hydraulics:
     """Writes each solution into the pump houses, and keeps the dictating points' pressures."""
 
-    def __init__(self, site: Site, truth: scenario.Network, houses: Mapping[str, PumpHouse]) -> None:
+    def __init__(
+        self, site: Site, truth: scenario.Network, houses: Mapping[str, PumpHouse], towers: Sequence[WaterTower] = ()
+    ) -> None:
+        self._towers = towers
         self._site = site
         self._houses = houses
         self._empty_l = self._main_l = truth.empty_main_l
@@ -40,6 +44,8 @@ class Hydraulics:
         houses = self._houses
         self._pipework = pipework = _pipework(self._site, truth, houses)
         self._network = network = pipework.network
+        for tower in self._towers:
+            tower.stand_in(network)
         self._truth = truth
         self._scale = pipework.scale
         self._stations = list(zip(houses.values(), pipework.headers, pipework.sources_m, strict=True))
@@ -51,7 +57,7 @@ class Hydraulics:
         self._cut_off = {pump for house in houses.values() if not house.feeds_main for pump in house.pumps.values()}
         self._leaks = truth.leakage_l_s > 0
         self._vessel = truth.vessel
-        self._solved_for: tuple[float, int, list[float]] | None = None
+        self._solved_for: tuple[float, int, list[float], list[int]] | None = None
         self._settings: dict[int, float] = {}
         self.leakage_l_s = 0.0
 
@@ -60,12 +66,13 @@ class Hydraulics:
         if self._empty_l > 0:
             self._fill(0.0 if step_s == _STEADY_S else step_s)
             return
-        inputs = (demand_l_s, self._pipework.period(self.clock_s), [pump.hz for pump in self._links])
+        marks = [tower.mark for tower in self._towers]
+        inputs = (demand_l_s, self._pipework.period(self.clock_s), [pump.hz for pump in self._links], marks)
         if inputs == self._solved_for and not self._vessel:
             return
         self._solved_for = inputs
         stored = self._vessel is not None and self._consumer_pressure_m > _EMPTY_M
-        if stored or self._pipework.lowest_outlet_m == -inf or self._any_pump_lifts():
+        if stored or any(marks) or self._pipework.lowest_outlet_m == -inf or self._any_pump_lifts():
             self._converge(demand_l_s, step_s)
             self._read_solution()
         else:
@@ -93,7 +100,7 @@ class Hydraulics:
             self._network.set_accuracy(ACCURACY)
             if converged:
                 return
-        raise EpanetError(f"the plant has no solution for (demand, period, frequencies) = {self._solved_for}")
+        raise EpanetError(f"the plant has no solution for (demand, period, frequencies, levels) = {self._solved_for}")
 
     def _apply(self, demand_l_s: float, step_s: float) -> None:
         network = self._network
@@ -103,6 +110,8 @@ class Hydraulics:
                 self._settings[link] = pump.hz
                 lifts = (speed := pump.speed) >= _LEAST_SPEED and pump not in self._cut_off
                 network.set_link_value(link, LinkValue.SETTING, speed if lifts else 0.0)
+        for tower in self._towers:
+            tower.apply(network)
         if self._vessel:
             # Backward Euler, stable at any step: the vessel is its last pressure behind a linear loss of step/capacity.
             litres_per_m = self._vessel.volume_l * _ATMOSPHERE_M / (self._consumer_pressure_m + _ATMOSPHERE_M) ** 2
@@ -116,6 +125,8 @@ class Hydraulics:
         self._consumer_pressure_m = max(
             0.0, network.node_value(pipework.highest_node, NodeValue.HEAD) - pipework.datum_m
         )
+        for tower in self._towers:
+            tower.read(network)
         if self._leaks:
             self.leakage_l_s = pipework.leakage_l_s()
         for house, header, source_m in self._stations:
@@ -134,6 +145,8 @@ class Hydraulics:
         """No pump lifts water as far as the consumers."""
         self._consumer_pressure_m = self.leakage_l_s = 0.0
         self.pressure_m = dict.fromkeys(self.pressure_m, 0.0)
+        for tower in self._towers:
+            tower.inflow_l_s = 0.0
         for house, _, _ in self._stations:
             _stand_still(house)
 

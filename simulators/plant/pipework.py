@@ -16,7 +16,7 @@ class Pipework(Protocol):
     network: Network
     scale: float
     datum_m: float  # the highest dictating point's elevation, as the model counts heads
-    lowest_outlet_m: float  # above the datum; −inf where a tower or reservoir feeds the network without pumps
+    lowest_outlet_m: float  # above the datum; −inf where the model has a feeder that is not the site's
     highest_node: int
     headers: list[int]  # by station
     sources_m: list[float]  # their reservoirs, above the datum

@@ -13,6 +13,7 @@ from simulators.plant.hydraulics import Hydraulics
 from simulators.plant.pumps import PumpHouse, PumpSet
 from simulators.plant.schedule import FaultSchedule
 from simulators.plant.sensors import Instruments
+from simulators.plant.towers import water_towers
 from simulators.scenario import Network, Scenario, by_pump
 
 SHORT_BELOW_TARGET_M = 0.5
@@ -43,8 +44,9 @@ class Plant:
             )
             for name, station in site.stations.items()
         }
-        self.hydraulics = Hydraulics(site, scenario.network, self.stations)
-        self.instruments = Instruments(site, scenario.sensors, scenario.seed, self.stations)
+        self.towers = water_towers(site, scenario.towers.level_m)
+        self.hydraulics = Hydraulics(site, scenario.network, self.stations, list(self.towers.values()))
+        self.instruments = Instruments(site, scenario.sensors, scenario.seed, self.stations, self.towers)
         self.totals = Totals()
         self.demand_l_s = demand.at(0.0)
         self.hydraulics.solve(self.demand_l_s)
@@ -68,6 +70,10 @@ class Plant:
         pressure_m = self.hydraulics.pressure_m
         return {name: pressure_m[name] - point.required_head_m for name, point in self.site.points.items()}
 
+    @property
+    def levels_m(self) -> dict[str, float]:
+        return {name: tower.level_m for name, tower in self.towers.items()}
+
     def set_demand(self, flow_l_s: float, blend_s: float = 0.0) -> None:
         """From now on, in place of the profile: as a step, or blended."""
         self.demand = DemandProfile([self.now - 1, self.now], [self.demand_l_s, flow_l_s], blend_s)
@@ -90,6 +96,7 @@ class Plant:
     def result(self) -> dict[str, Any]:
         """Totals since the start, weighted by time. ΔH is that of the point furthest below its target."""
         totals, elapsed_s = self.totals, self.now or 1.0
+        towers = {name: tower.result() for name, tower in self.towers.items()}
         return {
             "energy_kwh": sum(house.energy_kj for house in self.stations.values()) / SECONDS_PER_HOUR,
             "volume_m3": sum(house.volume_l for house in self.stations.values()) / LITRES_PER_M3,
@@ -99,7 +106,7 @@ class Plant:
             },
             "short_time_share": totals.short_s / elapsed_s,
             "starts": sum(len(pump.start_times_s) for pump in self.pumps.values()),
-        }
+        } | ({"towers": towers} if towers else {})
 
     def _step_to(self, time_s: float) -> None:
         step_s, self.now = time_s - self.now, time_s
@@ -112,6 +119,8 @@ class Plant:
         self.demand_l_s = self.demand.at(time_s)
         self.hydraulics.clock_s = self.start_clock_s + time_s
         self.hydraulics.solve(self.demand_l_s, step_s)
+        for tower in self.towers.values():
+            tower.store(step_s)
         self.totals.add(self, step_s)
 
     def _scan(self) -> None:

@@ -9,6 +9,7 @@ from config.site import Site
 from config.units import METRES_PER_BAR, unit_factor
 from simulators.plant.pumps import PumpHouse
 from simulators.plant.schedule import FaultSchedule
+from simulators.plant.towers import WaterTower
 from simulators.scenario import Sensors
 
 _TIME_TOLERANCE_S = 1e-6
@@ -20,10 +21,13 @@ _PRESSURE_SPAN_M = 10 * METRES_PER_BAR
 class Instruments:
     """`values` has every signal of the site, in the program's units."""
 
-    def __init__(self, site: Site, truth: Sensors, seed: int, houses: Mapping[str, PumpHouse]) -> None:
+    def __init__(
+        self, site: Site, truth: Sensors, seed: int, houses: Mapping[str, PumpHouse], towers: Mapping[str, WaterTower]
+    ) -> None:
         self._site = site
         self._truth = truth
         self._stations = houses
+        self._towers = {SignalId("towers", name, "level"): tower for name, tower in towers.items()}
         self._held: dict[SignalId, float] = {}
         self._gauss = Random(seed).gauss
         self._houses = [(signal, houses[signal.owner]) for signal in site.signals() if signal.section == "stations"]
@@ -49,6 +53,8 @@ class Instruments:
                 case _:
                     value = self._gauss(house.suction_m, truth.pressure_noise_m)
             self._sound[signal] = value
+        for signal, tower in self._towers.items():
+            self._sound[signal] = noisy(tower.level_m, truth.level_noise_m)
         if self._held:
             self.values = self._sound | self._held
 
@@ -71,6 +77,8 @@ class Instruments:
             return signal.valid[0] * factor, signal.valid[1] * factor
         if source.quantity in ("pressure", "suction"):
             return 0.0, _PRESSURE_SPAN_M
+        if source in self._towers:
+            return 0.0, self._towers[source].top_m
         house = self._stations[source.owner]
         if source.quantity == "level":
             return house.nominal_level_m - _LEVEL_SPAN_M, house.nominal_level_m

@@ -33,6 +33,7 @@ class TownPipework:
             raise InputError(f"{path}: no junction that the stations supply has a demand. Give the consumers theirs.")
         self._elevations_m = {node: network.node_value(node, NodeValue.ELEVATION) for node in shares}
         own_feeders = len(network.nodes(NodeType.RESERVOIR, NodeType.TANK)) - len(houses) - bool(truth.vessel)
+        own_feeders -= len(site.towers)  # which may run empty
         self.lowest_outlet_m = -inf if own_feeders else min(self._elevations_m.values()) - self.datum_m
 
         service_m = max(min(point.required_head_m for point in site.points.values()), LEAST_SERVICE_HEAD_M)
