@@ -7,6 +7,7 @@ import typer
 from controller.cli.check import check
 from controller.cli.common import new_app, run_app
 from controller.cli.fit import fit_app
+from controller.cli.forecast import forecast
 from controller.cli.history import history_app
 from controller.cli.init import init
 from controller.cli.network import network_app
@@ -20,6 +21,7 @@ app = new_app("Supervisory controller for drinking-water pump stations.")
 app.command()(init)
 app.command()(check)
 app.command()(plan)
+app.command()(forecast)
 app.command()(run)
 app.command()(status)
 app.command()(reset)

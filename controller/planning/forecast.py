@@ -24,8 +24,8 @@ _RIDGE = 30.0
 _REWEIGHTINGS = 4
 _LEAST_TRIALS = 7
 _UNTRIED_BAND = 0.25  # of the flow, either way, until there are errors to go by
-_UNTRIED_WEIGHT = 0.5  # trials
-_WIDENING = 1.08  # errors on the days that were fitted are smaller than those to come
+_BAND_TRIALS = 42
+_WIDENING = 1.03  # errors on the days that were fitted are smaller than those to come
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +44,11 @@ def forecast(
     """Times rise, at any step; a missing flow is NaN. `start_s` is on a whole local hour, and later rows are unused."""
     forecaster = Forecaster(times_s, flows_l_s, zone, start_s, holidays)
     return forecaster.at(len(forecaster.flows_l_s), hours)
+
+
+def check_hours(hours: int) -> None:
+    if not 1 <= hours <= MOST_HOURS:
+        raise InputError(f"A forecast of {hours} hours is not possible. Ask for 1 to {MOST_HOURS}.")
 
 
 class Forecaster:
@@ -65,8 +70,7 @@ class Forecaster:
 
     def at(self, start: int, hours: int) -> Forecast:
         """`start` is an index into `times_s`."""
-        if not 1 <= hours <= MOST_HOURS:
-            raise InputError(f"A forecast of {hours} hours is not possible. Ask for 1 to {MOST_HOURS}.")
+        check_hours(hours)
         covered = len(np.unique(self.cells[:start][np.isfinite(self.flows_l_s[:start])] % 24))
         cells = self.cells[start : start + hours]
         origin = int(cells[0])
@@ -85,19 +89,17 @@ class Forecaster:
         for first, end in pairwise(_LEAD_GROUPS):
             group = slice(first, end)
             known = np.isfinite(errors[:, group])
-            if first > last_lead or not known.any():
-                continue
             trials = known.sum() / (end - first)
+            if first > last_lead or trials < _LEAST_TRIALS:
+                continue
             scale = scatter[:, group][known]
             left = errors[:, group][known] / scale
-            if trials >= _LEAST_TRIALS:
-                causes = departures[:, group][known] / scale[:, None]
-                weights = _least_deviations(causes, left, _RIDGE * np.sqrt(end - first))
-                flow[group] += now.departures[group] @ weights
-                left = left - causes @ weights
-            width = _WIDENING * np.quantile(np.abs(left), BAND_SHARE) * now.scatter[group]
-            if trials >= _LEAST_TRIALS:
-                band[:, group] += (np.outer([-1, 1], width) - band[:, group]) * trials / (trials + _UNTRIED_WEIGHT)
+            causes = departures[:, group][known] / scale[:, None]
+            weights = _least_deviations(causes, left, _RIDGE * np.sqrt(end - first))
+            flow[group] += now.departures[group] @ weights
+            misses = np.abs(left - causes @ weights)[-_BAND_TRIALS * (end - first) :]
+            width = _WIDENING * np.quantile(misses, BAND_SHARE) * now.scatter[group]
+            band[:, group] = -width, width
         return np.vstack([flow, flow + band])
 
     def _trials(self, origin: int, now: Profile) -> tuple[Floats, Floats, Floats]:

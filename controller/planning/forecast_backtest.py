@@ -30,7 +30,7 @@ class Backtest:
 
 
 def backtest(forecaster: Forecaster, hours: int, days: int) -> Backtest:
-    """Forecast from the final hour of the day on each of the last `days`, knowing only what came before."""
+    """Forecast from the log's closing hour on each of its last `days`, knowing only what came before."""
     measured, cells = forecaster.flows_l_s, forecaster.cells
     end = len(measured)
     by_cell = np.append(forecaster.calendar.flows_l_s, np.nan)

@@ -56,6 +56,8 @@ def profile_at(calendar: Calendar, origin: int) -> Profile | None:
     mean_flow = max(float(np.abs(flows[known]).mean()), 1e-9)
     deviation = np.nan_to_num(median(np.abs(errors), 0)) + median(np.abs(errors).ravel(), 0)
     limit = _OUTLIER * np.maximum(deviation / 2, _LEAST_DEVIATION * mean_flow)
+    goes_on = bool(median(np.abs(errors / limit)[-1, -3:], 0) < _OUTLIER)
+    levels = _without_bursts(levels, float(limit.mean()), keep_last=goes_on)
     errors = np.nan_to_num(np.clip(errors, -limit, limit))
 
     # With the outliers cut, means are steadier than medians.
@@ -86,6 +88,17 @@ def profile_at(calendar: Calendar, origin: int) -> Profile | None:
     scatter = _blurred(_mean(np.abs(errors), recency(_SHAPE_HALF_LIFE), 0))
     scatter = np.maximum(0.75 * scatter + 0.25 * scatter.mean(), _LEAST_DEVIATION * mean_flow)
     return Profile(usual, np.stack(np.broadcast_arrays(*departures), 1), scatter[hour])
+
+
+def _without_bursts(levels: Floats, least_limit: float, *, keep_last: bool) -> Floats:
+    """Each day's level, held near those of the week around it. The last day's stands if it has not ended."""
+    padded = np.concatenate([np.full(3, np.nan), levels[:, 0], np.full(3, np.nan)])
+    around = median(padded[np.arange(len(levels))[:, None] + np.arange(7)], 1)[:, None]
+    limit = max(least_limit, _OUTLIER * float(median(np.abs(levels - around).ravel(), 0)))
+    held = np.clip(levels, around - limit, around + limit)
+    if keep_last:
+        held[-1] = levels[-1]
+    return held
 
 
 def _mean(values: Floats, weights: Floats, axis: int) -> Floats:

@@ -1,0 +1,148 @@
+"""`freehead forecast`."""
+
+from collections.abc import Sequence
+from datetime import date, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+from zoneinfo import ZoneInfo
+
+import typer
+
+from config.errors import InputError
+from controller.cli.common import HtmlOption, JsonOption, print_json
+from controller.cli.table_options import (
+    ColumnOption,
+    DateOrderOption,
+    DecimalOption,
+    FlowUnitOption,
+    SheetOption,
+    TimezoneOption,
+    UnitOption,
+    read_options,
+)
+
+if TYPE_CHECKING:
+    from config.site import Site
+    from controller.history.reading import ReadOptions, Series
+
+_RECORD_STEP_S = 900
+
+
+def forecast(
+    log_file: Annotated[
+        Path,
+        typer.Argument(metavar="LOG", help="A log of demand; with --site, also the record or its state directory."),
+    ],
+    hours: Annotated[int, typer.Option(metavar="N", help="How far ahead, up to 168.")] = 24,
+    site_file: Annotated[
+        Path | None,
+        typer.Option("--site", metavar="SITE", help="Forecast this site's station flows less what its towers store."),
+    ] = None,
+    holiday: Annotated[
+        list[str] | None, typer.Option(metavar="YYYY-MM-DD", help="A holiday, past or to come. Repeatable.")
+    ] = None,
+    holidays_file: Annotated[
+        Path | None, typer.Option("--holidays", metavar="FILE", help="Holidays, each on a line that starts YYYY-MM-DD.")
+    ] = None,
+    with_backtest: Annotated[bool, typer.Option("--backtest", help="Show the error on the log's own past.")] = False,
+    backtest_days: Annotated[int, typer.Option(metavar="N", min=1, max=1000, help="Days that it covers.")] = 90,
+    column: ColumnOption = None,
+    unit: UnitOption = None,
+    flow_unit: FlowUnitOption = None,
+    timezone: TimezoneOption = None,
+    date_order: DateOrderOption = None,
+    decimal: DecimalOption = None,
+    sheet: SheetOption = None,
+    html: HtmlOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Forecast hourly demand, from the hour after the log's last row."""
+    from rich.console import Console
+
+    from controller.history.record import record_file
+    from controller.history.zones import zone_named
+    from controller.planning.forecast import Forecaster, check_hours
+    from controller.planning.forecast_backtest import backtest
+    from controller.reports.forecast import ForecastReport, print_forecast
+
+    check_hours(hours)
+    inputs = [path for path in (record_file(log_file) or log_file, site_file, holidays_file) if path and path.exists()]
+    if html is not None and html.exists() and any(map(html.samefile, inputs)):
+        raise InputError(f"{html}: the report would overwrite an input. Give --html another file.")
+    holidays = _holidays(holiday or (), holidays_file)
+    site = None
+    if site_file is not None:
+        from controller.site_check import load_checked_site
+
+        site = load_checked_site(site_file)
+    zone = ZoneInfo(str(zone_named(timezone or (site.timezone if site else "UTC"))))
+    demand = _demand(log_file, site, read_options(column, unit, flow_unit, timezone, date_order, decimal, sheet))
+    notes = list(demand.notes)
+    if not timezone and site is None:
+        notes.append("Days and hours are those of UTC. Give --timezone to follow the local clock.")
+    start_s = datetime.fromtimestamp(demand.times[-1], zone).replace(minute=0, second=0, microsecond=0).timestamp()
+    try:
+        forecaster = Forecaster(demand.times, demand.values, zone, start_s + 3600, holidays)
+        made = forecaster.at(len(forecaster.flows_l_s), hours)
+        tested = backtest(forecaster, hours, backtest_days) if with_backtest else None
+    except InputError as error:
+        raise InputError(f"{log_file}: {error}") from error
+    report = ForecastReport(log_file.name, zone, forecaster.times_s, forecaster.flows_l_s, made, tested, notes)
+    if html is not None:
+        from controller.reports.forecast_page import forecast_page
+
+        forecast_page(report).write(html)
+    if as_json:
+        print_json(report.as_json())
+    else:
+        print_forecast(Console(), report)
+        if html is not None:
+            typer.echo(f"\nThe report is in {html}")
+
+
+def _demand(path: Path, site: "Site | None", options: "ReadOptions") -> "Series":
+    import numpy as np
+
+    from controller.history.reading import Series, read_log, read_series
+    from controller.history.record import Record, record_file
+    from controller.learning.demand_log import demand_of
+
+    is_record = record_file(path) is not None
+    if site is None:
+        if is_record:
+            raise InputError(f"{path} is a record. Give its site file with --site.")
+        return read_series(path, "flow", options)
+    if is_record:
+        with Record(path) as record:
+            log = record.log(step_s=_RECORD_STEP_S)
+    else:
+        log = read_log(path, site, options)
+    flows = demand_of(site, log)
+    if np.isnan(flows).all():
+        raise InputError(f"{path}: the demand is never known. Give every station's flow and every tower's level.")
+    return Series(log.times, flows, log.notes)
+
+
+def _holidays(given: Sequence[str], path: Path | None) -> set[date]:
+    import re
+
+    from config.text_file import read_text
+
+    entries = [("--holiday", entry) for entry in given]
+    for number, line in enumerate(read_text(path).content.split("\n") if path else (), 1):
+        text = line.partition("#")[0]
+        dates = re.findall(r"\d+[-./]\d+[-./]\d+", text)
+        is_header = not entries[len(given) :] and not re.search(r"\d", text)
+        if re.search(r"\w", text) and not is_header:
+            if len(dates) > 1:
+                raise InputError(f"{path}, line {number}: there are several dates. Give each day its own line.")
+            entries.append((f"{path}, line {number}", dates[0] if dates else text))
+    if path and len(entries) == len(given):
+        raise InputError(f"{path}: there is no date. Write one on each line, as YYYY-MM-DD.")
+    days = set()
+    for place, entry in entries:
+        try:
+            days.add(datetime.strptime(re.sub("[./]", "-", entry.strip()), "%Y-%m-%d").date())
+        except ValueError:
+            raise InputError(f"{place}: {entry!r} is not a date. Write it as YYYY-MM-DD.") from None
+    return days
