@@ -8,11 +8,12 @@ import typer
 
 from config.errors import InputError
 from controller.cli.common import HtmlOption, JsonOption, new_app, print_json
+from controller.cli.network_schedule import schedule
 
 if TYPE_CHECKING:
     from controller.reports.page import Page
 
-network_app = new_app("Solve and survey an EPANET model of the network.")
+network_app = new_app("Solve, survey and schedule an EPANET model of the network.")
 
 ModelArgument = Annotated[Path, typer.Argument(metavar="MODEL.inp", help="An EPANET model, in any units.")]
 
@@ -101,6 +102,9 @@ def survey(
     console.print(plain("\n".join(["\n# For the site file", *report.site_lines()])), soft_wrap=True)
     if html is not None:
         typer.echo(f"\nThe report is in {html}")
+
+
+network_app.command()(schedule)
 
 
 @network_app.command()

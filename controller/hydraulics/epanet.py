@@ -5,8 +5,9 @@ Nodes, links, curves, patterns, controls and rules are known by their index, whi
 
 import os
 import weakref
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple, Self
@@ -99,6 +100,10 @@ class Network:
     def call(self, function: str, *arguments: object) -> tuple[Any, ...]:
         """Any toolkit function, named without its EN_, and what it returns. Its getstatistic crashes."""
         return _checked(getattr(engine, f"EN_{function}")(self._project, *arguments))[1:]
+
+    def unchecked(self, function: str) -> Callable[..., tuple[Any, ...]]:
+        """A toolkit function for inner loops. It returns its error code first, and must not be called after `close`."""
+        return partial(getattr(engine, f"EN_{function}"), self._project)
 
     def reset(self) -> None:
         """Return the time, flows, link settings and tank levels to the model's initial ones."""

@@ -54,6 +54,7 @@ class NodeValue(IntEnum):
     HEAD = 10
     PRESSURE = 11
     DIAMETER = 17
+    MIN_VOLUME = 18
     VOLUME_CURVE = 19
     MIN_LEVEL = 20
     MAX_LEVEL = 21

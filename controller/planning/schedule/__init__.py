@@ -1,0 +1,1 @@
+"""The cheapest hourly pump schedule of an EPANET model for a day."""

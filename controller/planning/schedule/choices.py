@@ -1,0 +1,127 @@
+"""What the pumps may do in an hour. Identical pumps in parallel form a group, of which only the count matters."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from functools import lru_cache
+from itertools import product
+from math import prod
+from random import Random
+
+from controller.hydraulics.epanet import Count, LinkType, LinkValue, Network, NodeType, NodeValue
+from controller.planning.schedule.engine import tariff
+from controller.planning.schedule.problem import HOURS, Limits, Speeds
+
+_MOST_TRIED = 48
+_CACHED = 100_000
+
+Action = tuple[tuple[int, float], ...]  # for each group: how many pumps run, and how fast
+Duty = tuple[tuple[bool, int], ...]  # for each pump: whether it runs, and how many more times it may switch
+
+
+class Choices:
+    """A pump has at most N starts in a repeating day exactly if it switches at most 2N times within the day."""
+
+    def __init__(self, network: Network, pumps: Sequence[int], limits: Limits) -> None:
+        self._groups = _groups(network, pumps)
+        self._pumps = len(pumps)
+        self._switches = HOURS if limits.max_starts is None else 2 * limits.max_starts
+        self.limited = self._switches < HOURS - 1
+        self._options = [
+            [(0, 0.0), *product(range(1, len(group) + 1), sorted(limits.speeds))] for group in self._groups
+        ]
+        self.complete = prod(map(len, self._options)) <= _MOST_TRIED
+        self._all = list(product(*self._options)) if self.complete else []
+        self.speeds = lru_cache(_CACHED)(self._speeds)
+        self.after = lru_cache(_CACHED)(self._after)
+
+    def actions(self, last: Action | None, hint: Action | None, random: Random) -> list[Action]:
+        """All of them if they are few. Otherwise those near the last hour's or the best schedule's, and a few afar."""
+        if self.complete:
+            return self._all
+        found = [tuple(options[round(n / 3 * (len(options) - 1))] for options in self._options) for n in range(4)]
+        bases = [base for base in (last, hint) if base]
+        near = [
+            (*base[:group], option, *base[group + 1 :])
+            for base in bases
+            for group, options in enumerate(self._options)
+            for option in options
+        ]
+        found += [*bases, *random.sample(near, min(len(near), _MOST_TRIED // 2))]
+        found += [tuple(map(random.choice, self._options)) for _ in range(4 if last else _MOST_TRIED)]
+        return list(dict.fromkeys(found))
+
+    def pump_speeds(self, actions: Sequence[Action]) -> list[Speeds]:
+        """Each hour's speeds, with the starts shared out among the pumps of each group."""
+        duty, hours = None, []
+        for action in actions:
+            duty = self._after(duty, action, sort=False)
+            assert duty is not None
+            speeds = [0.0] * self._pumps
+            for group, (_, speed) in zip(self._groups, action, strict=True):
+                for pump in group:
+                    speeds[pump] = speed * duty[pump][0]
+            hours.append(tuple(speeds))
+        return hours
+
+    def _speeds(self, action: Action) -> Speeds:
+        """With the first pumps of each group running, which the network cannot tell from any others."""
+        speeds = [0.0] * self._pumps
+        for group, (count, speed) in zip(self._groups, action, strict=True):
+            for pump in group[:count]:
+                speeds[pump] = speed
+        return tuple(speeds)
+
+    def _after(self, duty: Duty | None, action: Action, sort: bool = True) -> Duty | None:
+        """The pumps with the most switches left make the change. None if they have too few."""
+        new = list(duty or ((speed > 0, self._switches) for speed in self.speeds(action)))
+        for group, (count, _) in zip(self._groups, action, strict=True):
+            change = count - sum(new[pump][0] for pump in group)
+            able = sorted((p for p in group if new[p][0] == (change < 0) and new[p][1]), key=lambda p: -new[p][1])
+            if len(able) < abs(change):
+                return None
+            for pump in able[: abs(change)]:
+                new[pump] = (change > 0, new[pump][1] - 1)
+            if sort:
+                for pump, state in zip(group, sorted(new[p] for p in group), strict=True):
+                    new[pump] = state
+        return tuple(new)
+
+
+def _groups(network: Network, pumps: Sequence[int]) -> list[list[int]]:
+    links_at = defaultdict(list)
+    for link in network.links():
+        for node in network.link_ends(link):
+            links_at[node].append(link)
+
+    def branch(link: int, node: int) -> Hashable:
+        """The pipes that serve this pump alone, and the node where they join the rest."""
+        pipes = []
+        while len(links_at[node]) == 2 and _is_bare(network, node):
+            link = sum(links_at[node]) - link
+            if network.link_type(link) != LinkType.PIPE or network.link_value(link, LinkValue.IN_CONTROL):
+                break
+            pipes.append(tuple(network.link_value(link, LinkValue(n)) for n in range(LinkValue.INITIAL_SETTING)))
+            node = sum(network.link_ends(link)) - node
+        return node, tuple(pipes)
+
+    groups = defaultdict(list)
+    for index, pump in enumerate(pumps):
+        curves = (int(network.link_value(pump, what)) for what in (LinkValue.HEAD_CURVE, LinkValue.EFFICIENCY_CURVE))
+        likeness = (
+            *(tuple(network.curve_points(curve)) if curve > 0 else () for curve in curves),
+            *(branch(pump, node) for node in network.link_ends(pump)),
+            network.link_value(pump, LinkValue.CONSTANT_POWER),
+            tuple(tariff(network, pump)),
+            # A rule may ask after one pump by name.
+            pump if network.count(Count.RULES) else 0,
+        )
+        groups[likeness].append(index)
+    return list(groups.values())
+
+
+def _is_bare(network: Network, node: int) -> bool:
+    return (
+        network.node_type(node) == NodeType.JUNCTION
+        and not any(base for base, _ in network.demands(node))
+        and not network.node_value(node, NodeValue.EMITTER)
+    )

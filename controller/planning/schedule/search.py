@@ -1,0 +1,129 @@
+"""Runs ever wider sweeps on each core until the time is up, and keeps the best schedule."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from contextlib import suppress
+from dataclasses import replace
+from math import inf
+from multiprocessing.synchronize import Event
+from time import monotonic
+
+from controller.planning.schedule.engine import Engine, open_text
+from controller.planning.schedule.problem import Breach, Limits
+from controller.planning.schedule.sweep import Found, Outcome, Sweeper, Task
+
+Progress = Callable[[float, float | None], None]  # seconds passed, and the best cost so far
+
+_FIRST_WIDTH, _WIDEST, _GROWTH = 8, 20_000, 1.5
+_SHARED_FROM = 40  # narrower sweeps end sooner than a process starts
+_CORRIDORS = (inf, 0.15, inf, 0.3)
+_DIAGNOSIS_WIDTH = 60
+_MOST_WORKERS = 4
+_TICK_S = 0.25
+
+_sweeper: Sweeper  # of a worker process
+
+
+class Search:
+    def __init__(self, text: str, limits: Limits, time_limit_s: float, progress: Progress) -> None:
+        self._text, self._limits, self._progress = text, limits, progress
+        self._began = monotonic()
+        self._deadline = self._began + time_limit_s
+        self._best: Found | None = None
+        self._breach = Breach("time")
+        self._finished = False
+        self._width = float(_FIRST_WIDTH)
+        self._seconds_per_width = 0.0
+        self._tasks = self._next_tasks()
+
+    def run(self, workers: int | None = None) -> Found | Breach:
+        """Ctrl-C ends the search as the time limit does."""
+        workers = workers or min(os.cpu_count() or 1, _MOST_WORKERS)
+        with suppress(KeyboardInterrupt), open_text(self._text) as network:
+            sweeper = Sweeper(Engine(network, self._limits), self._late)
+            while not self._over() and (workers == 1 or self._width < _SHARED_FROM):
+                task, began = next(self._tasks), monotonic()
+                self._take(task, sweeper.sweep(task), began)
+            if not self._best and self._limits.max_starts is not None:
+                self._blame_starts()
+            if not self._over():
+                self._share(workers)
+        return self._best or self._breach
+
+    def _late(self) -> bool:
+        return monotonic() >= self._deadline
+
+    def _over(self) -> bool:
+        return self._finished or self._late()
+
+    def _next_tasks(self) -> Iterator[Task]:
+        """Sweeps of all levels take turns with sweeps of a corridor round the best schedule."""
+        seed = 0
+        while True:
+            width = self._width
+            if self._seconds_per_width:
+                affordable = 0.8 * (self._deadline - monotonic()) / self._seconds_per_width
+                width = max(_FIRST_WIDTH, min(width, affordable))
+            self._width = min(self._width * _GROWTH, _WIDEST)
+            yield Task(round(width), seed, self._best, _CORRIDORS[seed % len(_CORRIDORS)])
+            seed += 1
+
+    def _take(self, task: Task, outcome: Outcome, began: float) -> None:
+        result = outcome.result
+        if isinstance(result, Found):
+            self._seconds_per_width = (monotonic() - began) / task.width
+            if not self._best or result.cost < self._best.cost:
+                self._best = result
+        elif result.limit != "time" and self._breach.limit != "starts" and result.time_s >= self._breach.time_s:
+            self._breach = result
+        self._finished |= outcome.exhaustive or task.width == _WIDEST
+        self._report()
+
+    def _report(self) -> None:
+        self._progress(monotonic() - self._began, self._best.cost if self._best else None)
+
+    def _blame_starts(self) -> None:
+        """Should nothing be found, the starts are the cause if there is a schedule without their limit."""
+        with open_text(self._text) as network:
+            sweeper = Sweeper(Engine(network, replace(self._limits, max_starts=None)), self._late)
+            if isinstance(sweeper.sweep(Task(_DIAGNOSIS_WIDTH, 0)).result, Found):
+                self._breach = Breach("starts")
+
+    def _share(self, workers: int) -> None:
+        context = multiprocessing.get_context("spawn")
+        stop = context.Event()
+        running: dict[Future[Outcome], tuple[Task, float]] = {}
+        with ProcessPoolExecutor(workers, context, _begin_worker, (self._text, self._limits, stop)) as pool:
+            try:
+                while not self._over():
+                    while len(running) < workers:
+                        task = next(self._tasks)
+                        running[pool.submit(_sweep, task)] = (task, monotonic())
+                    patience_s = max(0.0, min(_TICK_S, self._deadline - monotonic()))
+                    for future in wait(running, patience_s, FIRST_COMPLETED).done:
+                        task, began = running.pop(future)
+                        self._take(task, future.result(), began)
+                    self._report()
+            finally:
+                stop.set()
+
+
+def _begin_worker(text: str, limits: Limits, stop: Event) -> None:
+    global _sweeper  # noqa: PLW0603
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    _sweeper = Sweeper(Engine(open_text(text), limits), stop.is_set)
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _sweep(task: Task) -> Outcome:
+    return _sweeper.sweep(task)
