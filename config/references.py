@@ -38,6 +38,11 @@ def reference_mistakes(draft: Draft[Site]) -> Iterator[Mistake]:
     for station in draft.names("stations"):
         yield from _baseline_zones(draft, station)
         yield from _prerequisites(draft, station)
+    for tower in draft.names("towers"):
+        yield from _tower_levels(draft, ("towers", tower))
+    if draft.names("towers") and not draft.has("network"):
+        cure = 'Add [network] with model = "network.inp", in which each tower is a tank.'
+        yield Mistake(("towers", draft.names("towers")[0]), "needs a model of the network", cure)
     yield from _shared_addresses(draft)
 
 
@@ -53,6 +58,7 @@ def signal_keys(draft: Draft[Site]) -> list[tuple[Key, Quantity]]:
     places: list[tuple[Key, Quantity]] = [(("points", name, "pressure"), "pressure") for name in draft.names("points")]
     for station in draft.names("stations"):
         places += [(("stations", station, name), quantity) for name, quantity in _STATION_SIGNALS.items()]
+    places += [(("towers", name, "level"), "level") for name in draft.names("towers")]
     return [(key, quantity) for key, quantity in places if draft.names(*key)]
 
 
@@ -109,6 +115,15 @@ def _prerequisites(draft: Draft[Site], station: str) -> Iterator[Mistake]:
     if draft.names(*key, "sleep") and no_vessel:
         problem = "needs storage: without it the pressure falls the moment the last pump stops"
         yield Mistake((*key, "sleep"), problem, "Give the station's vessel_l_per_m, or remove sleep.")
+
+
+def _tower_levels(draft: Draft[Site], tower: Key) -> Iterator[Mistake]:
+    least, reserve, most = (draft.get(*tower, name) for name in ("min_level_m", "reserve_m", "max_level_m"))
+    cure = "Give depths above the tower's floor, with min_level_m ≤ reserve_m < max_level_m."
+    if reserve is not None and least is not None and reserve < least:
+        yield Mistake((*tower, "reserve_m"), f"{reserve:g} m is below min_level_m, {least:g} m", cure)
+    if reserve is not None and most is not None and reserve >= most:
+        yield Mistake((*tower, "reserve_m"), f"{reserve:g} m is not below max_level_m, {most:g} m", cure)
 
 
 def _baseline_zones(draft: Draft[Site], station: str) -> Iterator[Mistake]:

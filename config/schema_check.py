@@ -1,6 +1,7 @@
 """Holds parsed TOML against a pydantic model, and words what does not fit for the file's author."""
 
 from collections.abc import Mapping
+from datetime import date
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
@@ -23,6 +24,7 @@ _KINDS = {
     "bool": "true or false",
     "string": 'text in "quotes"',
     "path": 'a path in "quotes"',
+    "date": "a date, as in 2025-12-25",
     "model": "a table, as in { key = value }",
     "dict": "a table, as in { key = value }",
     "list": "a list, as in [first, second]",
@@ -67,6 +69,8 @@ class SchemaCheck:
             scalars = {kind for option in options for kind in _scalar_types(option)}
             if scalars and scalars <= {int, float}:
                 self._reject(key, f"{quoted(value)} is not a number", f"Write {_KINDS['float']}.")
+        elif isinstance(value, int | float) and options == [date]:
+            self._reject(key, f"{quoted(value)} is not a date", f"Write {_KINDS['date']}.")
         return value
 
     def _walk_model(self, model: type[BaseModel], table: dict[str, Any], key: Key) -> dict[str, Any]:
@@ -132,6 +136,8 @@ class SchemaCheck:
             return "has too few entries", f"Give at least {context['min_length']}{meaning}."
         if kind == "too_long":
             return "has too many entries", f"Give at most {context['max_length']}{meaning}."
+        if kind.startswith("date_"):
+            return f"{given} is not a date", f"Write {_KINDS['date']}."
         if expected := _KINDS.get(
             kind.split("_")[0] if kind.endswith(("_type", "_parsing", "_number", "_float")) else ""
         ):

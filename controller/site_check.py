@@ -1,4 +1,4 @@
-"""Every check of a site file: its schema and references, its device profiles, its network model and its hydraulics."""
+"""Every check of a site file: its schema and references, its profiles, its model, its prices and its hydraulics."""
 
 from pathlib import Path
 
@@ -17,6 +17,7 @@ def check_site(path: Path) -> SiteDraft:
     draft = draft_site(path)
     _check_profiles(draft)
     _check_model(draft)
+    _check_prices(draft)
     draft.add(hydraulic_mistakes(draft))
     draft.warn(hydraulic_warnings(draft))
     return draft
@@ -33,9 +34,11 @@ def _check_model(draft: SiteDraft) -> None:
     try:
         from controller.network.layout import Layout
         from controller.network.model import open_model
+        from controller.network.tower_check import check_towers
 
         with open_model(draft.beside(written)) as network:
             junctions = {node.id: node for node in Layout.of(network).nodes if not node.fixed_head}
+            check_towers(draft, network)
     except InputError as error:
         draft.add([Mistake(("network", "model"), "the model cannot be used", str(error).replace("\n", "\n    "))])
         return
@@ -50,6 +53,18 @@ def _check_model(draft: SiteDraft) -> None:
         elif None not in (node, elevation) and abs(elevation - junctions[node].elevation_m) > _ELEVATION_TOLERANCE_M:
             problem = f"is {elevation:g} m, but the model has {quoted(node)} at {junctions[node].elevation_m:.1f} m"
             draft.warn([Mistake((*key, "elevation_m"), problem, "Check the node, and that both use one datum.")])
+
+
+def _check_prices(draft: SiteDraft) -> None:
+    if (written := draft.get("tariff", "prices")) is None:
+        return
+    from controller.history.day_ahead import read_day_ahead
+
+    zone_is_wrong = any(mistake.key == ("timezone",) for mistake in draft.mistakes)
+    try:
+        read_day_ahead(draft.beside(written), "UTC" if zone_is_wrong else draft.get("timezone") or "UTC")
+    except InputError as error:
+        draft.add([Mistake(("tariff", "prices"), "the prices cannot be read", str(error).replace("\n", "\n    "))])
 
 
 def _check_profiles(draft: SiteDraft) -> None:

@@ -111,4 +111,4 @@ def site_inputs(site: Site, catalogue: Catalogue) -> Iterator[Input]:
 
 def _key(signal_id: SignalId) -> Key:
     section, owner, quantity = signal_id
-    return (section, owner, "reservoir_level_m" if quantity == "level" else quantity)
+    return (section, owner, "reservoir_level_m" if (section, quantity) == ("stations", "level") else quantity)

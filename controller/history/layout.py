@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ _FOOTERS = re.compile(r"(grand )?total|sum|average|avg|mean|min|max|count|end|\(
 _HOUR_HEADERS = {"hour", "hours", "hr", "h", "time (h)", "time_h"}
 _TIME_HEADER = re.compile(r"time|date|stamp")
 _NUMBER = re.compile(r"[-+]?\d[\d.,]*")
+_DAY_NUMBER = re.compile(r"[3-6]\d{4}([.,]\d+)?")  # days since 1900, from 1982 to 2091
 _NO_UNITS = Row(0, [])
 
 
@@ -79,10 +81,22 @@ def _first_data_row(sheet: Sheet, rows: Sequence[Row], time_header: str | None) 
             return position, tuple((dates or clocks or hours)[:1]), not stamped
     if time_header is not None:
         raise sheet.error(f"no column is named {time_header!r}. Correct --column time=HEADER.")
+    _refuse_day_numbers(sheet, rows)
     raise sheet.error(
         "found no header with timed rows under it. The file needs a header such as 'time,flow_l_s', "
-        "then rows such as '2024-07-16 13:00,188.9'. A spreadsheet's day numbers must be formatted as dates."
+        "then rows such as '2024-07-16 13:00,188.9'."
     )
+
+
+def _refuse_day_numbers(sheet: Sheet, rows: Sequence[Row]) -> None:
+    for above, row in pairwise(rows):
+        for index, cell in enumerate(row.cells):
+            if _DAY_NUMBER.fullmatch(cell) and (index == 0 or _TIME_HEADER.search(above.cell(index).casefold())):
+                raise sheet.error(
+                    f"the time {cell!r} looks like a spreadsheet's day number. "
+                    "Format that column as date and time, and save the file again.",
+                    row.line,
+                )
 
 
 def _looks_like_data(row: Row, below: Row) -> bool:

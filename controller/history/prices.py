@@ -75,9 +75,14 @@ class Prices:
         peak = self._tariff.peak_per_kw * self._billed_kw(starts, spans, powers) if self._tariff.peak_per_kw else 0.0
         return Cost(energy, peak, energy + peak)
 
-    def day_ahead_share(self, start_s: float, end_s: float) -> float:
-        """The part of the span for which the file has prices."""
-        return self._day_ahead.covered_s(start_s, end_s) / (end_s - start_s) if end_s > start_s else 0.0
+    def notes_over(self, start_s: float, end_s: float) -> list[str]:
+        """What the reader of a cost over this span should know."""
+        notes = list(self.notes)
+        if self._tariff.prices is not None and not notes and end_s > start_s:
+            share = self._day_ahead.covered_s(start_s, end_s) / (end_s - start_s)
+            if round(share, 3) < 1:
+                notes.append(f"The day-ahead file covers {share:.1%} of this time, and the timetable the rest.")
+        return notes
 
     def _steps(self, start_s: float, end_s: float) -> tuple[Floats, Floats]:
         """Edges around the span, and the price between each two."""

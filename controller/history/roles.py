@@ -18,7 +18,7 @@ _STATION_KINDS: tuple[Literal["flow", "pressure", "power", "level", "suction"], 
     "level",
     "suction",
 )
-_FILLERS = {"station", "pump", "discharge", "outlet", "total", "rate", "active", "reservoir", "water"}
+_FILLERS = {"station", "pump", "discharge", "outlet", "total", "rate", "active", "reservoir", "tower", "tank", "water"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,6 +33,8 @@ def site_roles(site: Site) -> dict[SignalId | PumpId, Role]:
     alone = len(site.stations) == 1
     for name in site.points:
         roles[SignalId("points", name, "pressure")] = Role("pressure", (f"{name}.pressure",), (name,))
+    for name in site.towers:
+        roles[SignalId("towers", name, "level")] = Role("level", (f"{name}.level",), (name,))
     for name in site.stations:
         for kind in _STATION_KINDS:
             key = SignalId("stations", name, kind)

@@ -7,11 +7,11 @@ from functools import cached_property
 
 from rich.console import Console
 
+from controller.history.prices import Cost
 from controller.reports.history_period import Period
-from controller.reports.history_totals import Bases, Totals
+from controller.reports.history_totals import Bases, Totals, Usage
 from controller.reports.tables import Column, Row, Table, number, percent, plain, print_table
 
-_USAGE_COLUMNS = tuple(map(Column, ("Energy\nkWh", "Volume\nm³", "kWh/m³", "Baseline\nkWh", "Saving")))
 _FLAGGED_SHORT_SHARE = 0.005
 
 
@@ -22,10 +22,16 @@ class HistoryReport:
     days: Mapping[date, Totals]
     bases: Mapping[str, Bases]
     notes: Sequence[str]
+    cost: Cost | None = None  # without a tariff
+    currency: str = ""
 
     @cached_property
     def total(self) -> Totals:
         return sum(self.days.values(), Totals())
+
+    @property
+    def compares(self) -> bool:
+        return any(bases.saving for bases in self.bases.values())
 
     @property
     def title(self) -> str:
@@ -37,39 +43,53 @@ class HistoryReport:
             "from": self.period.stamp(self.period.start_s),
             "to": self.period.stamp(self.period.end_s),
             **self.total.figures(),
+            **({"cost": self.cost._asdict(), "currency": self.currency} if self.cost else {}),
             "stations": {
                 name: {
                     **usage.figures(),
+                    **self._cost_figure(usage),
                     "energy_basis": self.bases[name].energy,
                     "saving_basis": self.bases[name].saving,
                 }
                 for name, usage in self.total.stations.items()
             },
-            "days": [{"date": day.isoformat(), **totals.figures()} for day, totals in self.days.items()],
+            "days": [
+                {"date": day.isoformat(), **totals.figures(), **self._cost_figure(totals.usage)}
+                for day, totals in self.days.items()
+            ],
             "notes": list(self.notes),
         }
 
     def headlines(self) -> dict[str, str]:
         figures = self.total.figures()
-        return {
-            "Energy": f"{number(figures['energy_kwh'])} kWh",
+        lines = {"Energy": f"{number(figures['energy_kwh'])} kWh"}
+        if self.cost and self.total.usage.powered_s:
+            lines["Cost"] = f"{number(self.cost.total, 2)} {self.currency}".strip()
+            if self.cost.peak:
+                lines["Of which the peak charge"] = f"{number(self.cost.peak, 2)} {self.currency}".strip()
+        lines |= {
             "Volume": f"{number(figures['volume_m3'], 0)} m³",
             "Specific energy": f"{number(figures['kwh_per_m3'], 4)} kWh/m³",
             "Saving against fixed speed": f"{number(figures['saved_kwh'])} kWh, {percent(figures['saving_share'])}",
             "Time short of pressure": percent(figures["short_time_share"]),
         }
+        if not self.compares:
+            del lines["Saving against fixed speed"]
+        return lines
 
     def tables(self) -> list[Table]:
+        usage_columns = list(map(Column, self._cells(Usage())))
+        days = [(day.isoformat(), totals) for day, totals in self.days.items()]
         by_day = Table(
             "By day",
-            [Column("Day", numeric=False), Column("Recorded"), *_USAGE_COLUMNS, Column("Short\nmin"), Column("Starts")],
-            [*(_day_row(day.isoformat(), totals) for day, totals in self.days.items()), _day_row("Total", self.total)],
+            [Column("Day", numeric=False), Column("Recorded"), *usage_columns, Column("Short\nmin"), Column("Starts")],
+            [self._day_row(name, totals) for name, totals in [*days, ("Total", self.total)]],
         )
         rows = [
-            Row([name, *_usage_cells(usage.figures()), _basis_cell(self.bases[name])])
+            Row([name, *self._cells(usage).values(), _basis_cell(self.bases[name])])
             for name, usage in self.total.stations.items()
         ]
-        columns = [Column("Station", numeric=False), *_USAGE_COLUMNS, Column("Power", numeric=False)]
+        columns = [Column("Station", numeric=False), *usage_columns, Column("Power", numeric=False)]
         return [by_day, Table("By station", columns, rows)]
 
     def print(self, console: Console) -> None:
@@ -81,23 +101,26 @@ class HistoryReport:
         for note in self.notes:
             console.print(plain(f"\n{note}"))
 
+    def _cost_figure(self, usage: Usage) -> dict[str, float | None]:
+        return {"energy_cost": usage.known_cost} if self.cost else {}
+
+    def _cells(self, usage: Usage) -> dict[str, str]:
+        """By the column's title."""
+        figures = usage.figures()
+        cells = {"Energy\nkWh": number(figures["energy_kwh"])}
+        if self.cost:
+            cells[f"Its cost\n{self.currency}"] = number(usage.known_cost, 2)
+        cells |= {"Volume\nm³": number(figures["volume_m3"], 0), "kWh/m³": number(figures["kwh_per_m3"], 4)}
+        if self.compares:
+            cells |= {"Baseline\nkWh": number(figures["baseline_kwh"]), "Saving": percent(figures["saving_share"])}
+        return cells
+
+    def _day_row(self, name: str, totals: Totals) -> Row:
+        recorded = percent(totals.figures()["coverage_share"])
+        short_min = number(totals.short_s / 60 if totals.judged_s else None)
+        cells = [name, recorded, *self._cells(totals.usage).values(), short_min, str(totals.starts)]
+        return Row(cells, flagged=totals.short_s > _FLAGGED_SHORT_SHARE * totals.judged_s)
+
 
 def _basis_cell(bases: Bases) -> str:
     return bases.energy if bases.saving in (None, bases.energy) else f"{bases.energy};\nsaving: {bases.saving}"
-
-
-def _usage_cells(figures: Mapping[str, float | None]) -> list[str]:
-    return [
-        number(figures["energy_kwh"]),
-        number(figures["volume_m3"], 0),
-        number(figures["kwh_per_m3"], 4),
-        number(figures["baseline_kwh"]),
-        percent(figures["saving_share"]),
-    ]
-
-
-def _day_row(name: str, totals: Totals) -> Row:
-    figures = totals.figures()
-    short_min = number(totals.short_s / 60 if totals.judged_s else None)
-    cells = [name, percent(figures["coverage_share"]), *_usage_cells(figures), short_min, str(totals.starts)]
-    return Row(cells, flagged=totals.short_s > _FLAGGED_SHORT_SHARE * totals.judged_s)

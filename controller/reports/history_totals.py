@@ -12,6 +12,7 @@ from config.ids import SignalId
 from config.site import Site
 from config.units import LITRES_PER_M3, SECONDS_PER_HOUR
 from controller.history.log import Floats
+from controller.history.prices import Cost, Prices
 from controller.history.record import Record
 from controller.history.record.layout import DISTURBED, SHORT, Channel
 from controller.history.record.statistics import Series, Steps
@@ -51,9 +52,14 @@ class Usage:
     paired_m3: float = 0.0
     compared_kwh: float = 0.0  # and these two only the time that can fairly be compared
     baseline_kwh: float = 0.0
+    energy_cost: float = 0.0
 
     def __add__(self, other: "Usage") -> "Usage":
         return Usage(*(mine + theirs for mine, theirs in zip(astuple(self), astuple(other), strict=True)))
+
+    @property
+    def known_cost(self) -> float | None:
+        return self.energy_cost if self.powered_s else None
 
     def figures(self) -> dict[str, float | None]:
         """None where nothing is known."""
@@ -90,11 +96,15 @@ class Totals:
             },
         )
 
+    @property
+    def usage(self) -> Usage:
+        return sum(self.stations.values(), Usage())
+
     def figures(self) -> dict[str, float | None]:
         return {
             "hours": self.length_s / SECONDS_PER_HOUR,
             "coverage_share": min(ratio(self.recorded_s, self.length_s) or 0.0, 1.0),
-            **sum(self.stations.values(), Usage()).figures(),
+            **self.usage.figures(),
             "short_time_s": self.short_s if self.judged_s else None,
             "short_time_share": ratio(self.short_s, self.judged_s),
             "starts": self.starts,
@@ -136,6 +146,8 @@ class _Pumping:
 class Accountant:
     def __init__(self, site: Site, record: Record, period: Period) -> None:
         self._record = record
+        self._prices = Prices(site) if site.tariff else None
+        self._loads: list[Floats] = []  # of each period summed: its minutes' times, seconds and power
         self._pumping: dict[str, _Pumping] = {}
         self.bases: dict[str, Bases] = {}
         layouts = record.layouts(period.start_s, period.end_s)
@@ -148,37 +160,55 @@ class Accountant:
             self._pumping[name] = pumping = _Pumping(site, name)
             modelled = Basis.ELECTRICAL if pumping.model.electrical else Basis.SHAFT
             energy = Basis.METERED if SignalId("stations", name, "power") in signals else modelled
-            self.bases[name] = Bases(energy, energy if pumping.model.electrical else modelled)
+            saving = energy if pumping.model.electrical else modelled
+            self.bases[name] = Bases(energy, None if site.towers else saving)
         self.notes = self._notes(site, advisory=any(layout.advisory for layout in layouts))
+        if self._prices:
+            self.notes += self._prices.notes_over(period.start_s, period.end_s)
 
     def totals(self, period: Period) -> Totals:
         steps = self._record.steps(period.start_s, period.end_s)
         short = _series(steps, SHORT)
+        used = {name: self._usage(name, steps) for name in self.bases if len(steps.times)}
+        if self._prices and used:
+            seconds = _series(steps, DISTURBED).seconds
+            energy_kj = np.sum([energy_kj for _, energy_kj in used.values()], axis=0)
+            self._loads.append(np.array([steps.times, seconds, energy_kj / np.where(seconds > 0, seconds, nan)]))
         return Totals(
             period.end_s - period.start_s,
             float(_series(steps, DISTURBED).seconds.sum()),
             float(short.seconds.sum()),
             round(_integral(short.mean, short.seconds), 3),
             int(steps.starts.sum()),
-            {name: self._usage(name, steps) for name in self.bases if len(steps.times)},
+            {name: usage for name, (usage, _) in used.items()},
         )
 
-    def _usage(self, name: str, steps: Steps) -> Usage:
+    def cost(self) -> Cost | None:
+        """Of all the periods summed so far. None without a tariff."""
+        if self._prices is None:
+            return None
+        return self._prices.cost(*np.hstack([np.empty((3, 0)), *self._loads]))
+
+    def _usage(self, name: str, steps: Steps) -> tuple[Usage, Floats]:
+        """With each minute's energy, in kJ."""
         bases, pumping = self.bases[name], self._pumping.get(name)
         flow = _series(steps, ("stations", name, "flow"))
         flows = np.maximum(flow.mean, 0.0)
         power_kw, power_s, *_ = _series(steps, ("stations", name, "power"))
         compared_kw, baseline_kw, compared_s = power_kw, np.full(len(flows), nan), np.minimum(power_s, flow.seconds)
         if pumping is not None:
-            baseline_kw = pumping.baseline_kw(flows)
-            if bases.saving is not Basis.METERED:
+            if bases.saving is not None:
+                baseline_kw = pumping.baseline_kw(flows)
+            if (bases.saving or bases.energy) is not Basis.METERED:
                 compared_kw, compared_s = self._modelled_kw(name, flows, steps), flow.seconds
             if bases.energy is not Basis.METERED:
                 power_kw, power_s = compared_kw, flow.seconds * np.isfinite(compared_kw)
         paired_s = np.minimum(power_s, flow.seconds)
         # Neither an idle station nor one that left consumers short has saved anything.
         fair = (compared_kw > 0) & np.isfinite(baseline_kw) & ~(_series(steps, SHORT).mean > 0.5)
-        return Usage(
+        energy_kj = np.nan_to_num(power_kw * power_s)
+        prices = self._prices.means(steps.times, _series(steps, DISTURBED).seconds) if self._prices else 0.0
+        usage = Usage(
             float(power_s.sum()),
             _integral(power_kw, power_s) / SECONDS_PER_HOUR,
             float(flow.seconds.sum()),
@@ -187,7 +217,9 @@ class Accountant:
             _integral(flows, paired_s) / LITRES_PER_M3,
             _integral(compared_kw, compared_s * fair) / SECONDS_PER_HOUR,
             _integral(baseline_kw, compared_s * fair) / SECONDS_PER_HOUR,
+            float(np.sum(prices * energy_kj)) / SECONDS_PER_HOUR,
         )
+        return usage, energy_kj
 
     def _modelled_kw(self, name: str, flows: Floats, steps: Steps) -> Floats:
         pumping = self._pumping[name]
@@ -205,9 +237,11 @@ class Accountant:
 
     def _notes(self, site: Site, *, advisory: bool) -> list[str]:
         notes = []
-        if advisory:
+        if site.towers:
+            notes.append("No saving is stated: beneath towers, fixed-speed pumps would not have run at these flows.")
+        elif advisory:
             notes.append("Some of this time was in advisory mode: its saving is that of whatever ran the pumps.")
-        if gone := [name for name, bases in self.bases.items() if bases.saving is None]:
+        if gone := [name for name in self.bases if name not in site.stations]:
             notes.append(f"The site file no longer has {', '.join(gone)}, so there is no baseline for it.")
         if any(bases.energy is Basis.METERED and bases.saving is Basis.SHAFT for bases in self.bases.values()):
             notes.append(
@@ -217,7 +251,10 @@ class Accountant:
         kinds = {bases.energy is Basis.SHAFT for bases in self.bases.values()}
         if len(kinds) > 1:
             notes.append("The total adds metered electrical energy to the shaft energy of stations without a meter.")
-        if derived := [name for name in self._pumping if not site.stations[name].baseline_zones]:
+        if site.tariff and any(kinds):
+            notes.append("The cost of shaft energy leaves out the losses of motors and drives, so the bill is higher.")
+        derived = [name for name in self._pumping if not site.stations[name].baseline_zones]
+        if derived and not site.towers:
             notes.append(f"There are no baseline_zones for {', '.join(derived)}, so they are derived from the pumps.")
         return notes
 

@@ -10,13 +10,16 @@ from rich.console import Console
 from config.site import Site
 from config.units import LITRES_PER_M3, SECONDS_PER_HOUR
 from controller.history.log import Floats
+from controller.history.prices import Prices
 from simulators.closed_loop import ClosedLoop
 from simulators.plant.demand import DemandProfile
 from simulators.plant.plant import SHORT_BELOW_TARGET_M, Plant
+from simulators.replay.costs import practice_cost, simulated_cost
 from simulators.replay.course import Course
 from simulators.replay.practice import Practice, fixed_speed, leakage_l_s, logged
 from simulators.replay.progress import progress_bar
 from simulators.replay.running import default_step_s, in_auto, run_daemon, run_direct
+from simulators.replay.storage import gauged_towers, level_of
 from simulators.replay.trace import Trace
 from simulators.scenario import Scenario
 
@@ -34,16 +37,19 @@ class Replay:
     ) -> None:
         self.step_s = step_s or default_step_s(site, course.duration_s, modbus=modbus)
         self._own_control, self._lengthened = site.control, not step_s and self.step_s > site.control.period_s
+        scenario = _from_logged_levels(site, scenario, course)
         self._scenario, self._duration_s = scenario, course.duration_s
+        self._prices = Prices(site) if site.tariff else None
         self.site = in_auto(site, self.step_s)
         self._compare_over(course)
         # The plant adds its own leaks, so those of the logged time come off first.
-        demand = DemandProfile(course.edges_s[:-1], course.flow_l_s - self._leakage_l_s)
+        demand = DemandProfile(course.edges_s[:-1], course.demand_l_s - self._leakage_l_s)
         self._loop = None if modbus else ClosedLoop(self.site, scenario, demand, record=False, wall_at=course.time_at)
         self.plant = self._loop.plant if self._loop else Plant(self.site, scenario, demand)
         start = course.time_at(0.0)
         self.plant.start_clock_s = start.hour * 3600 + start.minute * 60 + start.second
         self.trace = Trace(self.plant, course.duration_s)
+        self._first_levels_m = self.plant.levels_m
 
     def run(self, console: Console) -> None:
         with progress_bar(console, f"Simulating at {self.step_s:g} s steps", self._duration_s) as show:
@@ -92,6 +98,9 @@ class Replay:
             "gaps": {"count": int(np.count_nonzero(course.gaps_s)), "duration_s": float(course.gaps_s.sum())},
             "fixed_speed": self._figures(self.baseline),
         }
+        if self._prices:
+            result["cost"] = simulated_cost(self._prices, course, self.trace)._asdict()
+            result["currency"] = self._prices.currency
         if len(plant.stations) > 1:
             result["stations"] = {
                 name: {"volume_m3": house.volume_l / LITRES_PER_M3, "energy_kwh": house.energy_kj / SECONDS_PER_HOUR}
@@ -99,14 +108,9 @@ class Replay:
             }
         if figures := self._figures(self.logged):
             result["logged"] = figures
-        power_kw = (self.logged if self.against_log else self.baseline).power_kw
-        assert power_kw is not None
-        same_rows_kj = float(self.trace.energy_kj(course.edges_s)[np.isfinite(power_kw)].sum())
-        used = _ratio(same_rows_kj, course.integral(power_kw))
-        # Energy saved by leaving consumers short is no saving.
-        result["saving_share"] = None if used is None or self._delivered() < 1 - _SAME_VOLUME else 1 - used
-        if "energy_kwh" in figures:
-            metered = np.isfinite(self.logged.power_kw if self.logged.power_kw is not None else power_kw)
+        result |= self._savings(result)
+        if self.logged.power_kw is not None:
+            metered = np.isfinite(self.logged.power_kw)
             same_time_kj = float(self.trace.energy_kj(course.edges_s)[metered].sum())
             figures["freehead_energy_kwh"] = same_time_kj / SECONDS_PER_HOUR
         result["saving_against"] = "logged" if self.against_log else "fixed_speed"
@@ -115,6 +119,33 @@ class Replay:
             leaked_m3 = course.integral(self._leakage_l_s) / LITRES_PER_M3
             result["fixed_speed" if self.logged.pressure_m is None else "logged"]["leakage_m3"] = leaked_m3
         return result | {"notes": [*course.notes, *self.logged.notes, *self.baseline.notes, *self._notes(result)]}
+
+    def _savings(self, result: Mapping[str, Any]) -> dict[str, float | None]:
+        course, savings = self.course, dict[str, float | None](saving_share=None)
+        if self._prices:
+            savings["cost_saving_share"] = None
+        power_kw = (self.logged if self.against_log else self.baseline).power_kw
+        # Energy saved by leaving consumers short is no saving.
+        if power_kw is None or self._delivered() < 1 - _SAME_VOLUME:
+            return savings
+        same_water = 1.0
+        if self.site.towers:
+            if not (self._towers_compare(power_kw) and result["volume_m3"]):
+                return savings
+            # Nor is energy saved by leaving the towers emptier.
+            same_water = course.integral(course.flow_l_s) / LITRES_PER_M3 / result["volume_m3"]
+        same_rows_kj = float(self.trace.energy_kj(course.edges_s)[np.isfinite(power_kw)].sum())
+        savings["saving_share"] = _saving(same_water * same_rows_kj, course.integral(power_kw))
+        if self._prices:
+            own = simulated_cost(self._prices, course, self.trace, power_kw)
+            other = practice_cost(self._prices, course, power_kw)
+            savings["cost_saving_share"] = _saving(same_water * own.energy + own.peak, other.total)
+        return savings
+
+    def _towers_compare(self, power_kw: Floats) -> bool:
+        """Towers move pumping in time, so a part of the rows cannot be compared."""
+        whole = self._known_s(power_kw) >= (1 - _SAME_VOLUME) * self.course.duration_s
+        return whole and len(gauged_towers(self.site, self.course.log)) == len(self.site.towers)
 
     def _compare_over(self, course: Course) -> None:
         self.course = course
@@ -130,6 +161,8 @@ class Replay:
             energy_kwh = course.integral(practice.power_kw) / SECONDS_PER_HOUR
             volume_m3 = course.integral(course.flow_l_s * metered) / LITRES_PER_M3
             figures |= {"energy_kwh": energy_kwh, "volume_m3": volume_m3, "kwh_per_m3": _ratio(energy_kwh, volume_m3)}
+            if self._prices:
+                figures["cost"] = practice_cost(self._prices, course, practice.power_kw)._asdict()
         if practice.surplus_m is not None and practice.over_target_m is not None:
             known_s = self._known_s(practice.surplus_m) or 1.0
             figures["surplus_m"] = {
@@ -161,15 +194,27 @@ class Replay:
         if self._own_control.mode != "auto":
             notes.append("The site is in advisory mode, and is replayed in auto.")
         truth = self._scenario.network
-        if self.site.network or truth.model:
+        if self._prices:
+            notes += self._prices.notes_over(course.wall_s[0], course.wall_s[-1] + course.spans_s[-1])
+            if not self.plant.electrical:
+                notes.append("The cost of shaft energy leaves out the losses of motors and drives.")
+        if self.site.towers:
+            stored = (
+                f"The towers end with {abs(self._stored_m3()):.0f} m³ {'less' if self._stored_m3() < 0 else 'more'}"
+            )
+            notes.append(f"{stored} than they began with. Any saving is per m³ pumped.")
+            if self.against_log and result["saving_share"] is None:
+                notes.append("A saving needs the towers' levels, and the power for nearly all of the time.")
+        elif self.site.network or truth.model:
             notes.append("Fixed speed is worked out on the stations' own curves, not on the network model.")
         if course.scale != 1:
             notes.append(f"The flow is scaled by {course.scale:g}, so nothing else in the log is compared.")
         if self.logged.power_kw is not None:
             if not self.plant.electrical:
+                outcome = "no saving is stated" if self.site.towers else "the saving is against fixed speed"
                 notes.append(
                     "The logged energy is metered electrical energy, but the simulated is shaft energy, which leaves "
-                    "out the losses of motors and drives. So the saving is against fixed speed. To compare with the "
+                    f"out the losses of motors and drives. So {outcome}. To compare with the "
                     "meter, give every pump type its motor_efficiency and drive_efficiency."
                 )
             if not np.isfinite(self.logged.power_kw).all():
@@ -184,8 +229,29 @@ class Replay:
 
     def _delivered(self) -> float:
         """The share of their demand that consumers got."""
-        totals, wanted_l = self.plant.totals, self.course.integral(self.course.flow_l_s - self._leakage_l_s)
-        return float(self.plant.result()["volume_m3"] * LITRES_PER_M3 - totals.leaked_l) / wanted_l if wanted_l else 1.0
+        totals, wanted_l = self.plant.totals, self.course.integral(self.course.demand_l_s - self._leakage_l_s)
+        spilt_m3 = sum(tower.spilt_m3 for tower in self.plant.towers.values())
+        supplied_m3 = self.plant.result()["volume_m3"] - self._stored_m3() - spilt_m3
+        return float(supplied_m3 * LITRES_PER_M3 - totals.leaked_l) / wanted_l if wanted_l else 1.0
+
+    def _stored_m3(self) -> float:
+        towers, first_m = self.site.towers, self._first_levels_m
+        return sum(towers[name].area_m2 * (level_m - first_m[name]) for name, level_m in self.plant.levels_m.items())
+
+
+def _from_logged_levels(site: Site, scenario: Scenario, course: Course) -> Scenario:
+    """Towers begin as the log does, unless the scenario says otherwise."""
+    levels_m = {}
+    for name in gauged_towers(site, course.log):
+        tower, level_m = site.towers[name], course.log.signals[level_of(name)][course.rows[0]]
+        if np.isfinite(level_m):
+            levels_m[name] = float(np.clip(level_m, tower.min_level_m, tower.max_level_m))
+    towers = scenario.towers.model_copy(update={"level_m": levels_m | scenario.towers.level_m})
+    return scenario.model_copy(update={"towers": towers})
+
+
+def _saving(own: float, other: float) -> float | None:
+    return 1 - own / other if other > 0 else None
 
 
 def _ratio(top: float, bottom: float) -> float | None:

@@ -19,6 +19,7 @@ from controller.history.columns import read_table
 from controller.history.log import Floats, Log
 from controller.history.reading import ReadOptions, read_log, read_series
 from controller.history.roles import find_column
+from simulators.replay.storage import drawn_l_s, gauged_towers
 
 _GAP_STEPS = 6  # a flow holds for this many usual steps, or for an hour if that is longer
 
@@ -33,6 +34,7 @@ class Course:
     wall_s: Floats  # when each row began, since the epoch
     edges_s: Floats  # simulated time, in which the gaps do not exist
     flows_l_s: Mapping[str, Floats]  # by station, leakage included
+    demand_l_s: Floats  # their sum, less what the towers stored
     scale: float
     notes: Sequence[str]
 
@@ -43,6 +45,10 @@ class Course:
         rows = np.flatnonzero(np.isfinite(np.sum(list(flows.values()), axis=0))) if flows else np.empty(0, np.intp)
         if not rows.size:
             raise InputError("no row has a flow. Name its column as in 'flow_l_s', or choose it with --column.")
+        towers = gauged_towers(site, log)
+        drawn = drawn_l_s(site, log, list(flows), towers) if towers else None
+        if drawn is not None and not (rows := rows[np.isfinite(drawn[rows])]).size:
+            raise InputError("no row has both a flow and the towers' levels. Fill them in, or leave the levels out.")
         steps_s = np.diff(log.times) if log.times.size > 1 else np.array([SECONDS_PER_HOUR])
         usual_s = float(np.quantile(steps_s, 0.5, method="lower"))
         longest_s = max(_GAP_STEPS * usual_s, SECONDS_PER_HOUR)
@@ -58,11 +64,15 @@ class Course:
         notes = list(log.notes)
         held = np.count_nonzero(np.searchsorted(log.times, ends) - rows > 1)
         if held:
-            notes.append(f"A flow is missing for a short while, so the one before holds: {held} in all.")
+            what = "A flow or level" if towers else "A flow"
+            notes.append(f"{what} is missing for a short while, so the one before holds: {held} in all.")
+        if ungauged := [name for name in site.towers if name not in towers]:
+            notes.append(f"The log has no level for {', '.join(ungauged)}, so the flow is taken to be the demand.")
         if absent := [name for name in site.stations if name not in flows]:
             notes.append(f"The log has no flow for {', '.join(absent)}, so the demand is that of the other stations.")
         scaled = {name: scale * np.maximum(values[rows], 0.0) for name, values in flows.items()}
-        return cls(log, zone, rows, begins, np.append(0.0, np.cumsum(ends - begins)), scaled, scale, notes)
+        demand = np.sum(list(scaled.values()), axis=0) if drawn is None else scale * np.maximum(drawn[rows], 0.0)
+        return cls(log, zone, rows, begins, np.append(0.0, np.cumsum(ends - begins)), scaled, demand, scale, notes)
 
     @property
     def duration_s(self) -> float:
@@ -93,6 +103,7 @@ class Course:
             wall_s=self.wall_s[:count],
             edges_s=np.append(self.edges_s[:count], min(elapsed_s, self.duration_s)),
             flows_l_s={name: flows[:count] for name, flows in self.flows_l_s.items()},
+            demand_l_s=self.demand_l_s[:count],
         )
 
     def time_at(self, elapsed_s: float) -> datetime:

@@ -12,11 +12,11 @@ from config.units import SECONDS_PER_HOUR
 from controller.history.log import Floats
 from controller.reports.charts import BLUE, GREY, INK, ORANGE, SKY, styled
 from controller.reports.page import Page
-from controller.reports.tables import number, percent
+from controller.reports.tables import number
 from simulators.replay.comparison import Replay
 from simulators.replay.course import Course
 from simulators.replay.practice import Practice
-from simulators.replay.summary import SIDES, Result, comparison_table, period, saving_caption, station_table
+from simulators.replay.summary import SIDES, Result, period, savings, tables
 
 _MOST_POINTS = 3000
 _MINUTE_S = 60.0
@@ -25,19 +25,20 @@ _MINUTE_S = 60.0
 def replay_page(replay: Replay, result: Result) -> Page:
     page = Page(f"{replay.site.name}: replay")
     page.paragraph(period(result))
+    cost = {"Its cost": f"{number(result['cost']['total'], 2)} {result['currency']}"} if "cost" in result else {}
     page.headlines(
         {
-            saving_caption(result): percent(result["saving_share"]),
+            **savings(result),
             f"Freehead's {result['energy_kind']} energy": f"{number(result['energy_kwh'], 0)} kWh",
+            **cost,
             "Mean |ΔH|": f"{number(result['surplus_m']['mean_abs'], 2)} m",
             "Time short of pressure": f"{number(100 * result['short_time_share'], 2)} %",
         }
     )
     for note in result["notes"]:
         page.warning(note)
-    page.table(comparison_table(result))
-    if "stations" in result:
-        page.table(station_table(result))
+    for table in tables(result):
+        page.table(table)
     if replay.course.duration_s:
         span_s = _MINUTE_S * ceil(max(replay.course.duration_s / _MOST_POINTS, replay.step_s) / _MINUTE_S)
         page.chart(f"Demand, ΔH and power, as {span_s / _MINUTE_S:g}-minute means", _time_chart(replay, span_s))
@@ -73,7 +74,7 @@ def _time_chart(replay: Replay, span_s: float) -> Figure:
         )
         listed.add(name)
 
-    line(1, "Logged flow", _means(course, course.flow_l_s, edges_s), INK)
+    line(1, "Demand" if replay.site.towers else "Logged flow", _means(course, course.demand_l_s, edges_s), INK)
     for name, practice, colour in _others(replay):
         for row, values in ((2, practice.surplus_m), (3, practice.power_kw)):
             if values is not None:

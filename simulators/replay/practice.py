@@ -54,6 +54,11 @@ def logged(site: Site, course: Course) -> Practice:
 
 def fixed_speed(site: Site, scenario: Scenario, course: Course) -> Practice:
     """Each station delivers its logged flow with its own zones, on the scenario's pumps and network."""
+    point = site.highest_point
+    if site.towers:
+        note = "There is no fixed-speed comparison: beneath towers, such pumps would not have run at the logged flows."
+        on_target_m = np.full(course.rows.size, point.required_head_m + point.target_surplus_m)
+        return Practice(None, None, None, on_target_m, None, [note])
     power_kw, surplus_m = np.zeros(course.rows.size), np.full(course.rows.size, np.nan)
     notes: list[str] = []
     true_site = _as_it_is(site, scenario)
@@ -76,7 +81,6 @@ def fixed_speed(site: Site, scenario: Scenario, course: Course) -> Practice:
             notes.append(
                 f"{name} cannot meet its flow at full speed for {short_s / course.duration_s:.2%} of the time."
             )
-    point = site.highest_point
     return Practice(
         power_kw, surplus_m, surplus_m - point.target_surplus_m, surplus_m + point.required_head_m, None, notes
     )
@@ -89,7 +93,7 @@ def leakage_l_s(site: Site, scenario: Scenario, course: Course, log: Practice, b
     if log.pressure_m is not None:
         pressure_m = np.where(np.isfinite(log.pressure_m), log.pressure_m, pressure_m)
     share = np.maximum(pressure_m, 0.0) / service_head_m(site)
-    return np.asarray(np.minimum(truth.leakage_l_s * share**truth.leakage_exponent, course.flow_l_s))
+    return np.asarray(np.minimum(truth.leakage_l_s * share**truth.leakage_exponent, course.demand_l_s))
 
 
 def _if_any(values: Floats) -> Floats | None:

@@ -15,6 +15,7 @@ Result = Mapping[str, Any]
 SIDES = {"logged": "Logged", "fixed_speed": "Fixed speed"}
 _LINES: tuple[tuple[str, str, Callable[[Any], str]], ...] = (
     ("Energy, kWh", "energy_kwh", number),
+    ("Cost{currency}", "cost", lambda cost: number(cost["total"], 2)),
     ("Water pumped, m³", "volume_m3", lambda volume: number(volume, 0)),
     ("kWh/m³", "kwh_per_m3", lambda value: number(value, 4)),
     ("Mean |ΔH|, m", "surplus_m", lambda surplus: number(surplus["mean_abs"], 2)),
@@ -34,15 +35,24 @@ def period(result: Result) -> str:
     )
 
 
-def saving_caption(result: Result) -> str:
-    return f"Saving against {'the log' if result['saving_against'] == 'logged' else 'fixed speed'}"
+def savings(result: Result) -> dict[str, str]:
+    """By their captions; none where there is nothing to compare with."""
+    if "energy_kwh" not in result[result["saving_against"]]:
+        return {}
+    other = "the log" if result["saving_against"] == "logged" else "fixed speed"
+    captions = {"saving_share": "Saving", "cost_saving_share": "Saving in cost"}
+    return {f"{caption} against {other}": percent(result[key]) for key, caption in captions.items() if key in result}
 
 
 def comparison_table(result: Result) -> Table:
-    sides = {"Freehead": result} | {title: result[key] for key, title in SIDES.items() if key in result}
+    sides = {"Freehead": result} | {title: result[key] for key, title in SIDES.items() if result.get(key)}
+    lines = list(_LINES)
+    if any(side.get("cost", {}).get("peak") for side in sides.values()):
+        lines.insert(2, ("Of which the peak charge", "cost", lambda cost: number(cost["peak"], 2)))
+    currency = f", {result['currency']}" if result.get("currency") else ""
     rows = [
-        Row([title, *(shown(side[key]) if key in side else "–" for side in sides.values())])
-        for title, key, shown in _LINES
+        Row([title.format(currency=currency), *(shown(side[key]) if key in side else "–" for side in sides.values())])
+        for title, key, shown in lines
         if key in result
     ]
     return Table("Comparison", [Column("", numeric=False), *map(Column, sides)], rows)
@@ -53,12 +63,28 @@ def station_table(result: Result) -> Table:
     return Table("Stations with Freehead", [Column("Station", numeric=False), Column("m³"), Column("kWh")], rows)
 
 
+def tower_table(result: Result) -> Table:
+    titles = {"min_level_m": "Lowest, m", "max_level_m": "Highest, m", "final_level_m": "Final, m"}
+    rows = [
+        Row([name, *(number(tower[key], 2) for key in titles), number(tower["spilt_m3"], 0)], tower["spilt_m3"] > 0)
+        for name, tower in result["towers"].items()
+    ]
+    columns = [Column("Tower", numeric=False), *map(Column, titles.values()), Column("Spilt, m³")]
+    return Table("Towers with Freehead", columns, rows)
+
+
+def tables(result: Result) -> list[Table]:
+    optional = (("stations", station_table), ("towers", tower_table))
+    return [comparison_table(result), *(table(result) for key, table in optional if key in result)]
+
+
 def print_replay(console: Console, name: str, result: Result) -> None:
     console.print(plain(f"{name}, replayed", "bold"))
     console.print(plain(period(result)))
-    print_table(console, comparison_table(result))
-    if "stations" in result:
-        print_table(console, station_table(result))
-    console.print(plain(f"\n{saving_caption(result)}: {percent(result['saving_share'])}", "bold"))
+    for table in tables(result):
+        print_table(console, table)
+    console.print()
+    for caption, saving in savings(result).items():
+        console.print(plain(f"{caption}: {saving}", "bold"))
     for note in result["notes"]:
         console.print(plain(f"Note: {note}"))

@@ -34,6 +34,10 @@ class Trace:
             self._samples.extend((plant.now, energy_kj, plant.totals.surplus_m_s, plant.totals.recent_least_m))
             plant.totals.recent_least_m = np.inf
 
+    @property
+    def times_s(self) -> Floats:
+        return np.asarray(self._table()[0])
+
     def energy_kj(self, edges_s: Floats) -> Floats:
         """Between each two edges."""
         return self._gain(1, edges_s)

@@ -7,10 +7,13 @@ from datetime import datetime
 import pytest
 from pytest import approx
 
+from config.examples import example_path
+from config.site import Site
 from controller.cli.main import main
 from controller.cli.period import parse_period
 from controller.history.reading import read_log
 from controller.history.record import RECORD_FILE, RecordWriter
+from controller.site_check import load_checked_site
 from tests.support.recorded import FLOW, START_S, cycle_of, recorded
 from tests.support.sites import bobrovytsia, bobrovytsia_dict, write_site
 from tests.support.stations import closed_loop
@@ -146,3 +149,24 @@ def test_bad_input(history, tmp_path, monkeypatch, options, message):
 
 def test_times_are_local_unless_they_carry_an_offset():
     assert parse_period("2026-03-02T02:00", "2026-03-02T01:00Z", "Europe/Kyiv") == (START_S, START_S + 3600)
+
+
+def test_cost_stands_beside_energy(history, tmp_path):
+    night = {"start": "00:00", "end": "01:00", "per_kwh": -1.0}
+    tariff = {"per_kwh": 2.0, "timetable": [night], "peak_per_kw": 372.0, "currency": "EUR"}
+    site = bobrovytsia(timezone="UTC", control={"period_s": 60}, tariff=tariff)
+    fill(tmp_path, site, range(120))
+    result = json.loads(history("report", site, "--json")[1])
+    assert result["cost"] == approx({"energy": 30, "peak": 30, "total": 60})  # two of March's 744 hours
+    assert (result["days"][0]["energy_cost"], result["stations"]["bobrovytsia"]["energy_cost"]) == approx((30, 30))
+    assert "60.00 EUR" in history("report", site)[1]
+
+
+def test_a_site_with_towers_claims_no_saving(history, tmp_path):
+    site = load_checked_site(example_path("tower"))
+    site = json.loads(site.model_dump_json(exclude_unset=True, exclude_none=True)) | SLOW
+    fill(tmp_path, Site.model_validate(site), range(60))
+    result = json.loads(history("report", site, "--json")[1])
+    assert (result["energy_kwh"], result["saving_share"], result["baseline_kwh"]) == (approx(60), None, None)
+    assert "Saving" not in history("report", site, "--html", tmp_path / "r.html")[1]
+    assert rows(history("export", site)[1])[0]["hill.level_m"] == "10.0"

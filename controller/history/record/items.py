@@ -48,7 +48,7 @@ class _Items:
 
     def at(self, time_ms: int, **tags: str) -> Iterator[Item]:
         for (section, *names), fields in self._fields.items():
-            keys = ("point",) if section == "points" else ("station", "pump")
+            keys = (section.removesuffix("s"),) if section in ("points", "towers") else ("station", "pump")
             yield Item(section.removesuffix("s"), dict(zip(keys, names, strict=False)) | tags, fields, time_ms)
 
 
