@@ -1,8 +1,9 @@
-"""Sharing a town's demand among its stations on the least energy. docs/sharing.md explains the method."""
+"""Sharing a town's demand among its stations at the least cost. docs/sharing.md explains the method."""
 
 from controller.planning.sharing.exact import Split, split_at
 from controller.planning.sharing.period import Period
-from controller.planning.sharing.planner import Sharing, best_splits, share_load
+from controller.planning.sharing.planner import best_splits, share_load
+from controller.planning.sharing.result import Sharing
 from controller.planning.sharing.town import Town
 
 __all__ = ["Period", "Sharing", "Split", "Town", "best_splits", "share_load", "split_at"]

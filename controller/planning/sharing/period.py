@@ -1,5 +1,6 @@
-"""The planner's unit of time, and its costs. All costs are in kW or kWh."""
+"""The planner's unit of time, and its costs. Penalties are in kW or kWh."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,31 @@ class Period(NamedTuple):
     demand_l_s: float
     clock_s: float  # local time of day
     day: int = 0
+    price: float = 1.0  # per kWh
 
     @property
     def hours(self) -> float:
         return self.duration_s / SECONDS_PER_HOUR
+
+
+def hourly_means(periods: Sequence[Period]) -> Floats:
+    """The matrix that turns the periods' powers into the mean of each hour of the clock, as far as they cover it."""
+    edges = periods[0].clock_s / SECONDS_PER_HOUR + np.cumsum([0.0, *(period.hours for period in periods)])
+    hours = np.arange(np.floor(edges[0]), edges[-1])[:, None]
+    overlaps = np.maximum(np.minimum(edges[1:], hours + 1) - np.maximum(edges[:-1], hours), 0.0)
+    overlaps = overlaps[overlaps.sum(axis=1) > 1e-9]
+    means: Floats = overlaps / overlaps.sum(axis=1, keepdims=True)
+    return means
+
+
+class PeakCharge(NamedTuple):
+    per_kw: float = 0.0
+    so_far_kw: float = 0.0  # what is to be paid for anyway
+
+
+def cost_of(periods: Sequence[Period], powers_kw: Sequence[float], peak: PeakCharge) -> float:
+    """In money: the energy, and what the periods add to the peak charge."""
+    cost = sum(period.price * period.hours * power for period, power in zip(periods, powers_kw, strict=True))
+    if peak.per_kw and periods:
+        cost += peak.per_kw * float((hourly_means(periods) @ powers_kw - peak.so_far_kw).max(initial=0.0))
+    return cost

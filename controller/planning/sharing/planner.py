@@ -1,16 +1,19 @@
 """Load sharing from end to end: search each period, price the wells, choose, refine, and stage exactly."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
 from math import inf, log
 
 import numpy as np
 
 from controller.planning.sharing.exact import Split, split_at
-from controller.planning.sharing.period import M3_H_PER_L_S, OVERDRAFT_KWH_M3, Floats, Period
+from controller.planning.sharing.period import M3_H_PER_L_S, OVERDRAFT_KWH_M3, Floats, PeakCharge, Period, cost_of
 from controller.planning.sharing.pool import Pool
 from controller.planning.sharing.refine import refine
+from controller.planning.sharing.result import Sharing, Wells, overdrafts, well_limits
+from controller.planning.sharing.towers.horizon import Horizon
+from controller.planning.sharing.towers.search import schedule
 from controller.planning.sharing.town import Town
 from controller.planning.sharing.wells import Market, Slot
 
@@ -20,29 +23,45 @@ _MOST_POOLS = 600
 _FIRST_RADIUS, _LAST_RADIUS = 0.04, 0.003
 _REFINED_PERIODS = 24  # a shorter day can afford several finalists
 _MOST_FINALISTS = 6
-_OVERDRAFT_TOLERANCE_M3 = 0.01
 
 
-@dataclass(frozen=True, slots=True)
-class Sharing:
-    periods: Sequence[Period]
-    steps: Sequence[Split]
-    prices: Mapping[tuple[str, int], float]  # kWh that one more m³ of each budget would save
-    overdrawn_m3: Mapping[tuple[str, int], float]  # only the budgets that had to be broken
+def share_load(
+    town: Town,
+    periods: Sequence[Period],
+    budgets_m3: Wells,
+    *,
+    levels_m: Mapping[str, float] | None = None,
+    final_levels_m: Mapping[str, float] | None = None,
+    peak_per_kw: float = 0.0,
+    peak_so_far_kw: float = 0.0,
+    time_limit_s: float = 60.0,
+    on_progress: Callable[[float], None] | None = None,
+) -> Sharing:
+    """The least cost within the budgets, which are keyed by station and day.
 
-    @property
-    def energy_kwh(self) -> float:
-        return sum(step.power_kw * period.hours for period, step in zip(self.periods, self.steps, strict=True))
+    A tower that `levels_m` does not name starts in the middle of its range. It ends at or above its final level,
+    by default the first. With towers, the search ends with the round in which `time_limit_s` runs out.
+    `on_progress` is told the share of the work that is done.
+    """
+    peak, tell = PeakCharge(peak_per_kw, peak_so_far_kw), on_progress or (lambda _: None)
+    if town.site.towers:
+        horizon = Horizon(town, periods, budgets_m3, levels_m or {}, final_levels_m or {}, peak)
+        sharing = schedule(horizon, time_limit_s, tell)
+    else:
+        sharing = _day_by_day(town, periods, budgets_m3, peak, tell)
+    tell(1.0)
+    return sharing
 
 
-def share_load(town: Town, periods: Sequence[Period], budgets_m3: Mapping[tuple[str, int], float]) -> Sharing:
-    """The least energy within the budgets, which are keyed by station and day."""
+def _day_by_day(
+    town: Town, periods: Sequence[Period], budgets_m3: Wells, peak: PeakCharge, tell: Callable[[float], None]
+) -> Sharing:
     planner = _Planner(town, binned=len({period.demand_l_s for period in periods}) > _MOST_EXACT_DEMANDS)
     days = defaultdict(list)
     for index, period in enumerate(periods):
         days[period.day].append(index)
     steps: dict[int, Split] = {}
-    prices, drawn = dict.fromkeys(budgets_m3, 0.0), dict.fromkeys(budgets_m3, 0.0)
+    prices = dict.fromkeys(budgets_m3, 0.0)
     planned: dict[Hashable, tuple[list[Split], Floats]] = {}
     for day, indices in days.items():
         own = tuple(periods[index]._replace(day=0) for index in indices)
@@ -51,12 +70,15 @@ def share_load(town: Town, periods: Sequence[Period], budgets_m3: Mapping[tuple[
             planned[own, budgets] = planner.day(own, np.array(budgets), np.zeros(len(budgets)))
         splits, day_prices = planned[own, budgets]
         steps.update(zip(indices, splits, strict=True))
-        for name, price, volume in zip(town.stations, day_prices, _volumes(town, own, splits), strict=True):
+        for name, price in zip(town.stations, day_prices.tolist(), strict=True):
             if (name, day) in budgets_m3:
-                prices[name, day], drawn[name, day] = float(price), float(volume)
-    excess = {key: drawn[key] - max(budget, 0.0) for key, budget in budgets_m3.items()}
-    overdrawn = {key: volume for key, volume in excess.items() if volume > _OVERDRAFT_TOLERANCE_M3}
-    return Sharing(periods, [steps[index] for index in range(len(periods))], prices, overdrawn)
+                prices[name, day] = price
+        tell(len(steps) / len(periods))
+    ordered = [steps[index] for index in range(len(periods))]
+    overdrawn = overdrafts(periods, ordered, budgets_m3)
+    unmet = ["the pressure at the worst point"] if any(step.shortfall_m for step in ordered) else []
+    cost = cost_of(periods, [step.power_kw for step in ordered], peak)
+    return Sharing(periods, ordered, prices, overdrawn, cost=cost, unmet=[*unmet, *well_limits(overdrawn)])
 
 
 def best_splits(town: Town, demands: Sequence[float], clock_s: float, prices: Mapping[str, float]) -> list[Split]:

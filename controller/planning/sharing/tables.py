@@ -56,14 +56,7 @@ class StationTable:
 
     def cost(self, flows: Floats, heads: Floats, *, loose: bool = False) -> tuple[Floats, Ints]:
         """Power plus penalties, and the cheapest set. `loose` lets fixed pumps be a little off their curve."""
-        sets = np.arange(len(self.sets))[:, None]
-        place = self._place(sets, heads)
-        inside = place.clip(0.0, 1.0)
-        low, high = self._flow_bounds(sets, inside)
-        misfit = np.maximum(low - flows, flows - high) / high
-        if loose:
-            misfit -= _RIGID_SLACK * self._rigid
-        misfit = np.maximum(misfit, 0.0) + np.abs(place - inside)
+        misfit = self.misfit(flows, heads, loose=loose)
         rows, columns = np.nonzero(misfit == 0)
         powers = np.full(misfit.shape, np.inf)
         powers[rows, columns] = self.power(rows, flows[columns], heads[columns])
@@ -76,6 +69,18 @@ class StationTable:
         cost = np.where(missing > 0, SHORTFALL_KW * (1 + missing), cost)
         chosen[straying | (missing > 0)] = STRAYING
         return np.where(flows > 0, cost, 0.0), np.where(flows > 0, chosen, OFF)
+
+    def misfit(self, flows: Floats, heads: Floats, *, loose: bool = False) -> Floats:
+        """By set and duty, how far the duty lies outside the set's range, as a share."""
+        sets = np.arange(len(self.sets))[:, None]
+        place = self._place(sets, heads)
+        inside = place.clip(0.0, 1.0)
+        low, high = self._flow_bounds(sets, inside)
+        outside = np.maximum(low - flows, flows - high) / high
+        if loose:
+            outside -= _RIGID_SLACK * self._rigid
+        misfit: Floats = np.maximum(outside, 0.0) + np.abs(place - inside)
+        return misfit
 
     def power(self, sets: Ints, flows: Floats, heads: Floats) -> Floats:
         """Of given sets; extended smoothly a little beyond their bounds."""

@@ -10,11 +10,12 @@ import numpy as np
 from config.site import Site
 from controller.hydraulics.learned import Learned
 from controller.hydraulics.station import StationModel
-from controller.planning.sharing.period import Floats
+from controller.planning.sharing.period import Floats, Period
 from controller.planning.sharing.tables import StationTable
 
 if TYPE_CHECKING:
     from controller.network.heads import NetworkHeads
+    from controller.network.towers import TowerNetwork
 
 
 class Town:
@@ -42,14 +43,19 @@ class Town:
         self._lifts = np.array([(lift_m or {}).get(name, 0.0) for name in self._all])
         self._columns = [index for index, name in enumerate(self._all) if name in self.stations]
         self._network: NetworkHeads | None = None
-        if site.network is not None:
+        self._towers: TowerNetwork | None = None
+        if site.towers:
+            from controller.network import towers
+
+            self._towers = towers.TowerNetwork(site)
+        elif site.network is not None:
             from controller.network import heads
 
             self._network = heads.NetworkHeads(site)
 
     @property
     def modelled(self) -> bool:
-        return self._network is not None
+        return self.site.network is not None
 
     @cached_property
     def tables(self) -> Sequence[StationTable]:
@@ -76,7 +82,20 @@ class Town:
         mean = heads.mean(axis=1, keepdims=True)
         return np.hstack([heads - mean, mean - surpluses])
 
+    def under_towers(self, flows: Floats, period: Period, levels_m: Floats) -> Floats:
+        """For each row of flows: the stations' pump heads, the towers' inflows, and the points' surpluses.
+
+        Since the towers set the heads, `lift_m` does not apply.
+        """
+        assert self._towers is not None
+        padded = np.zeros((len(flows), len(self._all)))
+        padded[:, self._columns] = flows
+        solved = np.array(self._towers.solve(padded.tolist(), period.demand_l_s, period.clock_s, levels_m.tolist()))
+        return solved[:, [*self._columns, *range(len(self._all), solved.shape[1])]]
+
     def _solve(self, flows: Floats, clock_s: float) -> tuple[Floats, Floats]:
+        if self._towers is not None:
+            raise ValueError("With towers the heads depend on their levels and the demand: use `under_towers`.")
         if self._network is None:
             curves = [_target_heads(model, flows[:, index]) for index, model in enumerate(self._all.values())]
             return np.column_stack(curves) + self._lifts, np.zeros((len(flows), 1))

@@ -1,0 +1,1 @@
+"""Load sharing where towers store water, which ties the periods together."""
