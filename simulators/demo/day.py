@@ -7,11 +7,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import numpy as np
 from rich.console import Console
 
 from config.errors import InputError
 from config.examples import example_demand_path, example_path
 from config.units import SECONDS_PER_HOUR
+from controller.history.prices import Prices
 from controller.history.reading import ReadOptions
 from controller.site_check import load_checked_site
 from simulators.demo.display import Display
@@ -20,6 +22,7 @@ from simulators.replay.course import Course, read_flows
 from simulators.scenario import Scenario
 
 _MODBUS_PERIOD_S = 10.0
+_PRICED_STEP_S = 60.0
 # Repeating every drive's control word between cycles would take most of a town's accelerated day.
 _PATIENT_PROFILES = Path(__file__).with_name("profiles")
 _WATCHABLE_SPEED = 1440.0  # a day in a minute
@@ -41,8 +44,10 @@ def example_day(name: str, hours: float | None = None, *, modbus: bool) -> Repla
 
 
 def day_result(day: Replay) -> dict[str, Any]:
-    """The replay's figures; for a town, beside its steady-state plans."""
+    """The replay's figures; for a town, beside its steady-state plans; with towers, beside the prices."""
     result, course = day.result(), day.course
+    if day.site.towers:
+        return result | _prices_paid(day)
     if len(day.site.stations) == 1 or not course.duration_s:
         return result
     from controller.planning.day import Strategy
@@ -60,6 +65,23 @@ def day_result(day: Replay) -> dict[str, Any]:
         saving = 1 - result["energy_kwh"] / plan.energy_kwh if comparable else None
         result[key] = {"energy_kwh": plan.energy_kwh, "saving_share": saving}
     return result
+
+
+def _prices_paid(day: Replay) -> dict[str, Any]:
+    """What storage gains: the mean price of the energy taken, beside that of the hours when the water was drawn."""
+    course = day.course
+    if day.site.tariff is None or not course.duration_s:
+        return {}
+    edges_s = np.append(np.arange(0.0, course.duration_s, _PRICED_STEP_S), course.duration_s)
+    prices, energy_kj = Prices(day.site), day.trace.energy_kj(edges_s)
+    by_step = prices.means(course.wall_s[0] + edges_s[:-1], np.diff(edges_s))
+    by_row = prices.means(course.wall_s, course.spans_s)
+    return {
+        "price_per_kwh": {
+            "paid": float(np.average(by_step, weights=energy_kj)) if energy_kj.sum() else None,
+            "when_drawn": float(np.average(by_row, weights=course.flow_l_s * course.spans_s)),
+        }
+    }
 
 
 def show_over_modbus(day: Replay, console: Console) -> None:

@@ -14,6 +14,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
+from config.town import Tower
 from config.units import LITRES_PER_M3, SECONDS_PER_HOUR
 from drivers.log import LOGGER
 from simulators.plant.plant import SHORT_BELOW_TARGET_M, Plant
@@ -70,7 +71,9 @@ class Display(logging.Handler):
             running = [f"{name} {pump.hz:.1f} Hz" for name, pump in self._plant.pumps.items() if pump.turning]
             if len(stations := self._plant.stations) > 1:
                 running = [f"{name} {house.flow_l_s:.0f} L/s" for name, house in stations.items() if house.power_kw]
-            self._console.print(f"{self._headline()}   {', '.join(running) or 'no pump runs'}", soft_wrap=True)
+            running = running or ["no pump runs"]
+            running += [f"{name} at {level_m:.2f} m" for name, level_m in self._plant.levels_m.items()]
+            self._console.print(f"{self._headline()}   {', '.join(running)}", soft_wrap=True)
 
     def _headline(self) -> str:
         houses = self._plant.stations.values()
@@ -85,7 +88,7 @@ class Display(logging.Handler):
         table = Table("Station", "Pumps, Hz", box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1))
         for title in ("L/s", "Head", "kW", "m³"):
             table.add_column(title, justify="right", min_width=5)
-        table.add_column("Well limit")
+        table.add_column("Well limit" if any(s.max_daily_m3 for s in self._plant.site.stations.values()) else "")
         for name, house in self._plant.stations.items():
             speeds = " ".join(f"{pump.hz:4.1f}" if pump.turning else "   –" for pump in house.pumps.values())
             figures = [f"{x:.1f}" if house.power_kw else "–" for x in (house.flow_l_s, house.head_m, house.power_kw)]
@@ -105,6 +108,14 @@ class Display(logging.Handler):
             pumps.add_row(Text(str(name)), bar, *figures, str(len(pump.start_times_s)))
         return pumps
 
+    def _towers(self) -> Table:
+        table = Table.grid(padding=(0, 2, 1, 0), pad_edge=True)
+        for name, level_m in self._plant.levels_m.items():
+            tower = self._plant.site.towers[name]
+            bar = ProgressBar(tower.max_level_m, level_m, width=24, complete_style="cyan", finished_style="yellow")
+            table.add_row(Text(f"Level in {name}"), bar, f"{level_m:.2f} m", _limits(tower))
+        return table
+
     def _picture(self) -> Group:
         return Group(
             Text(),
@@ -112,6 +123,7 @@ class Display(logging.Handler):
             ProgressBar(self._duration_s, self._plant.now, width=76, complete_style="green"),
             Text(),
             self._stations() if len(self._plant.stations) > 1 else self._pumps(),
+            self._towers(),
             Text("Latest decisions", "bold"),
             *self._decisions,
         )
@@ -122,11 +134,16 @@ def print_summary(console: Console, plant: Plant, result: Mapping[str, Any]) -> 
     kind = "electrical" if plant.electrical else "shaft"
     table = Table.grid(padding=(0, 3))
     table.add_row("Water delivered", f"{result['volume_m3']:.0f} m³")
-    table.add_row("Mean |ΔH|", f"{result['surplus_m']['mean_abs']:.2f} m")
-    short = f"{result['short_time_share']:.2%} of the time, the cold start included"
+    if plant.towers:
+        table.add_row("Least ΔH", f"{result['surplus_m']['min']:+z.2f} m")
+    else:
+        table.add_row("Mean |ΔH|", f"{result['surplus_m']['mean_abs']:.2f} m")
+    short = f"{result['short_time_share']:.2%} of the time{'' if plant.towers else ', the cold start included'}"
     table.add_row(f"Over {SHORT_BELOW_TARGET_M} m short", short)
     table.add_row("Pump starts", str(result["starts"]))
-    if "plan" in result:
+    if plant.towers:
+        _add_towers(table, plant, result)
+    elif "plan" in result:
         _add_town(table, plant, result)
     else:
         table.add_row("Energy at fixed speed", f"{result['fixed_speed']['energy_kwh']:.1f} kWh")
@@ -136,6 +153,23 @@ def print_summary(console: Console, plant: Plant, result: Mapping[str, Any]) -> 
     span = hours if result["complete"] else f"interrupted after {hours}"
     console.print(Text(f"\n{plant.site.name}, simulated, {span} ({kind} energy)", "bold"))
     console.print(table)
+
+
+def _limits(tower: Tower) -> str:
+    return f"reserve {tower.reserve_m:g} m, maximum {tower.max_level_m:g} m"
+
+
+def _add_towers(table: Table, plant: Plant, result: Mapping[str, Any]) -> None:
+    for name, tower in plant.towers.items():
+        table.add_row(Text(f"Level in {name}"), f"{tower.first_m:.2f} m at first, {tower.level_m:.2f} m at the end")
+        table.add_row("", f"from {tower.least_m:.2f} to {tower.greatest_m:.2f} m; {_limits(plant.site.towers[name])}")
+        if tower.spilt_m3:
+            table.add_row("", f"{tower.spilt_m3:.0f} m³ spilt", style="yellow")
+    table.add_row("Energy", f"{result['energy_kwh']:.1f} kWh", style="bold")
+    if (tariff := plant.site.tariff) and (price := result.get("price_per_kwh")) and price["paid"] is not None:
+        table.add_row("Its cost", Text(f"{price['paid'] * result['energy_kwh']:.2f} {tariff.currency}"), style="bold")
+        table.add_row("Mean price paid", f"{price['paid']:.3f} a kWh")
+        table.add_row("", f"{price['when_drawn']:.3f} in the hours when the water was drawn")
 
 
 def _add_town(table: Table, plant: Plant, result: Mapping[str, Any]) -> None:

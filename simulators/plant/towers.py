@@ -18,7 +18,7 @@ class WaterTower:
     def __init__(self, name: str, tower: Tower, level_m: float | None) -> None:
         self._name, self._tower, self._given = name, tower, level_m is not None
         self.level_m = (tower.reserve_m + tower.max_level_m) / 2 if level_m is None else level_m
-        self.least_m, self.greatest_m = inf, -inf
+        self.first_m = self.least_m = self.greatest_m = self.level_m
         self.inflow_l_s = self.spilt_m3 = 0.0
         self.bottom_m, self.top_m = tower.min_level_m, inf
         self._node = 0
@@ -44,7 +44,6 @@ class WaterTower:
         # The engine shuts a tank's outlets at its least level, which is thus just over that of an empty tower.
         network.set_node_value(node, NodeValue.MIN_LEVEL, self.bottom_m + _INSIDE_M)
         network.set_node_value(node, NodeValue.CAN_OVERFLOW, 1)
-        self._note_extremes()
 
     @property
     def mark(self) -> int:
@@ -66,7 +65,7 @@ class WaterTower:
         level_m = self.level_m + self.inflow_l_s * step_s / LITRES_PER_M3 / area_m2
         self.spilt_m3 += max(level_m - self.top_m, 0.0) * area_m2
         self.level_m = min(max(level_m, self.bottom_m), self.top_m)
-        self._note_extremes()
+        self.least_m, self.greatest_m = min(self.least_m, self.level_m), max(self.greatest_m, self.level_m)
 
     def result(self) -> dict[str, float]:
         return {
@@ -75,9 +74,6 @@ class WaterTower:
             "final_level_m": self.level_m,
             "spilt_m3": self.spilt_m3,
         }
-
-    def _note_extremes(self) -> None:
-        self.least_m, self.greatest_m = min(self.least_m, self.level_m), max(self.greatest_m, self.level_m)
 
 
 def water_towers(site: Site, levels_m: Mapping[str, float]) -> dict[str, WaterTower]:

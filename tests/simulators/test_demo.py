@@ -63,3 +63,16 @@ def test_the_town_over_modbus_and_opc_ua(monkeypatch):
     assert min(day.plant.surplus_m.values()) == approx(0, abs=0.5)
     assert result["stations"]["polubotky"]["volume_m3"] > 0
     assert result["stations"]["bobrovytsia"]["volume_m3"] > 0
+
+
+def test_the_tower_is_shown_and_its_night_is_cheap(monkeypatch):
+    monkeypatch.setenv("TERM", "xterm")
+    console = Console(file=io.StringIO(), force_terminal=True, width=80, highlight=False)
+    day = example_day("tower", hours=0.1, modbus=True)
+    show_over_modbus(day, console)
+    assert "Level in hill" in console.file.getvalue()
+    result = day_result(day)
+    print_summary(console, day.plant, result)
+    assert "3.60 m at first" in console.file.getvalue()
+    assert result["price_per_kwh"] == approx({"paid": 0.07, "when_drawn": 0.07})
+    assert result["short_time_share"] == 0

@@ -1,14 +1,17 @@
 """Towers in the plant. The example's has 1,000 m² of surface, and overflows at 6.3 m."""
 
 import pytest
+from asyncua import Client
 from pytest import approx
 
 from config.errors import InputError
 from config.examples import example_path
 from config.ids import SignalId
+from config.wiring import Link, Signal
 from controller.site_check import load_checked_site
 from simulators.direct_field import DirectField
 from simulators.faults import Fault
+from simulators.modbus_server import serving
 from simulators.plant.demand import DemandProfile
 from simulators.plant.plant import Plant
 from simulators.scenario import Scenario
@@ -85,3 +88,13 @@ def test_the_level_signal_fails(kind, shown):
 def test_a_wrong_level_is_named(levels, message):
     with pytest.raises(InputError, match=f"towers.level_m.*{message}"):
         town(None, 100, towers={"level_m": levels})
+
+
+async def test_the_level_is_served_over_opc_ua():
+    site = load_checked_site(example_path("tower"))
+    tower = site.towers["hill"].model_copy(update={"level": Signal(link="plc", node="ns=2;s=Level", unit="m")})
+    links = site.links | {"plc": Link(url="opc.tcp://127.0.0.1:4840")}
+    site = site.model_copy(update={"towers": {"hill": tower}, "links": links})
+    plant = Plant(site, Scenario(), DemandProfile.constant(100))
+    async with serving(plant, free_ports=True) as urls, Client(urls["plc"], timeout=30) as client:
+        assert await client.get_node("ns=2;s=Level").read_value() == approx(3.6)
