@@ -118,10 +118,10 @@ class Forecaster:
 
 def _least_deviations(causes: Floats, effects: Floats, ridge: float) -> Floats:
     """Weights of the least absolute error, by reweighted ridge regression."""
-    weights = np.zeros(causes.shape[1])
+    weights: Floats = np.zeros(causes.shape[1])
     for _ in range(_REWEIGHTINGS):
         weighted = causes.T / np.maximum(np.abs(effects - causes @ weights), 0.5)
-        weights = np.linalg.solve(weighted @ causes + ridge * np.eye(len(weights)), weighted @ effects)
+        weights = np.linalg.solve(weighted @ causes + ridge * np.eye(len(weights)), weighted @ effects).astype(float)
     return weights
 
 

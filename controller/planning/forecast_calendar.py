@@ -30,7 +30,7 @@ def hourly_means(times_s: Floats, flows_l_s: Floats, edges_s: Floats) -> Floats:
 
     def integral(rates: Floats) -> Floats:
         before = np.cumsum(rates * held) - rates * held
-        return np.diff(before[row] + rates[row] * np.clip(edges_s - times_s[row], 0, held[row]))
+        return np.asarray(np.diff(before[row] + rates[row] * np.clip(edges_s - times_s[row], 0, held[row])))
 
     cover = integral(np.ones(len(times_s)))
     means = integral(np.where(known, flows_l_s, 0.0)) / np.maximum(cover, 1.0)
