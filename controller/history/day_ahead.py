@@ -7,9 +7,12 @@ from typing import Self
 import numpy as np
 
 from config.units import SECONDS_PER_HOUR
+from controller.history.headers import words
 from controller.history.log import Floats
 from controller.history.reading import ReadOptions, timed_column
+from controller.history.roles import sole_column
 
+_HUNDREDTHS = {"c", "ct", "cent", "cents", "p", "pence", "öre", "øre", "коп"}
 _TYPICAL_DAY_BEFORE_S = 978_307_200.0  # 2001: rows without a date are read as 1 January 2000
 
 
@@ -40,7 +43,11 @@ class DayAhead:
 
 def read_day_ahead(path: Path, timezone: str) -> DayAhead:
     """A row's time is when its price begins. Raises InputError."""
-    table, timeline, prices = timed_column(path, "price", ReadOptions(timezone=timezone))
+    options = ReadOptions(timezone=timezone)
+    table, timeline, prices = timed_column(path, "price", options)
+    header = table.header(sole_column(table, "price", options))
+    if _HUNDREDTHS.intersection(words(header)):
+        raise table.error(f"{header!r} is in hundredths. Give the prices in the tariff's currency, as in EUR/kWh.")
     times = timeline.times
     if times[0] < _TYPICAL_DAY_BEFORE_S:
         raise table.error("the prices have no dates. Add them, or put prices that repeat in the tariff's timetable.")

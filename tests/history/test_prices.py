@@ -59,6 +59,15 @@ def test_a_spoilt_file_leaves_the_timetable(tmp_path):
     assert "gone.csv" in tariff.notes[0]
 
 
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("time,price (ct/kWh)\n2026-03-02 00:00,7", "hundredths"), ("time,price_per_kwh\n00:00,7", "no dates")],
+)
+def test_prices_that_would_be_misread_are_refused(tmp_path, text, cause):
+    (tmp_path / "prices.csv").write_text(text)
+    assert cause in prices(prices=tmp_path / "prices.csv").notes[0]
+
+
 def test_each_month_pays_its_part_of_the_peak_charge():
     times = [at(text) for text in ("2026-04-30 00:00", "2026-04-30 23:30", "2026-05-01 00:30", "2026-05-02 00:00")]
     cost = prices(peak_per_kw=10).cost(times, [23.5 * 3600, 3600, 1800, 3600], [100, 300, 0, np.nan])
