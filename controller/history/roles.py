@@ -18,7 +18,7 @@ _STATION_KINDS: tuple[Literal["flow", "pressure", "power", "level", "suction"], 
     "level",
     "suction",
 )
-_FILLERS = {"station", "pump", "discharge", "outlet", "total", "rate", "active", "reservoir", "tower", "tank", "water"}
+_FILLERS = {"station", "pump", "discharge", "outlet", "total", "rate", "active", "reservoir", "water"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,7 +34,7 @@ def site_roles(site: Site) -> dict[SignalId | PumpId, Role]:
     for name in site.points:
         roles[SignalId("points", name, "pressure")] = Role("pressure", (f"{name}.pressure",), (name,))
     for name in site.towers:
-        roles[SignalId("towers", name, "level")] = Role("level", (f"{name}.level",), (name,))
+        roles[SignalId("towers", name, "level")] = Role("level", (f"{name}.level",), (name, f"{name} tower"))
     for name in site.stations:
         for kind in _STATION_KINDS:
             key = SignalId("stations", name, kind)

@@ -144,7 +144,8 @@ def _shared_total(path: Path, site: Site, options: ReadOptions) -> Log:
         raise table.error("this is one station's flow, not the town's.")
     total = read_series(path, "flow", replace(options, timezone=options.timezone or site.timezone))
     flows = {_flow_of(name): share * total.values for name, share in fixed_shares(site).items()}
-    return Log(total.times, flows, notes=[*total.notes, "The flow is the town's total; fixed speed has fixed shares."])
+    note = "The flow is the town's total" + ("." if site.towers else "; fixed speed has fixed shares.")
+    return Log(total.times, flows, notes=[*total.notes, note])
 
 
 def _flow_of(station: str) -> SignalId:
