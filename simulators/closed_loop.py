@@ -36,6 +36,7 @@ class ClosedLoop:
         *,
         record: bool = True,
         wall_at: Callable[[float], datetime] | None = None,
+        planned: bool = True,
     ) -> None:
         """Without `record`, `sent` stays empty and a long run takes no memory. By default it begins at midnight."""
         # Only some sites heed the calendar, and the others' year-long replays should not pay for it.
@@ -43,7 +44,7 @@ class ClosedLoop:
         heeds_calendar |= bool(site.towers) or any(point.timetable for point in site.points.values())
         self._wall_at = wall_at if heeds_calendar else None
         self._midnight_s = datetime(2026, 3, 2, tzinfo=ZoneInfo(site.timezone)).timestamp()
-        self._replanning = Replanning(site)
+        self._replanning = Replanning(site) if planned else None
         self.dispatch: Dispatch | None = None
         profile = demand if isinstance(demand, DemandProfile) else DemandProfile.constant(demand)
         self.plant = Plant(site, scenario, profile)
@@ -80,10 +81,13 @@ class ClosedLoop:
         plant = self.plant
         outcome = self.controller.cycle(self.snapshot(), self.state, plant.now, self.wall_s, self.dispatch)
         self.state = outcome.state
-        if due := self._replanning.due(self.state, plant.now):
-            from controller.learning.outlook import plan_ahead
+        if self._replanning and (due := self._replanning.due(self.state, plant.now)):
+            from controller.learning.outlook import NoBasisError, plan_ahead
 
-            self.dispatch = plan_ahead(self.controller.site, self.controller.learned, due[1])
+            try:
+                self.dispatch = plan_ahead(self.controller.site, self.controller.learned, due[1])
+            except NoBasisError:
+                self._replanning.failed(plant.now)
         lost = self._field.deliver(outcome.commands)
         if self._record:
             self._cycles.append((plant.now, outcome.commands, lost))

@@ -135,13 +135,13 @@ class Protection:
             self._station.ran_dry = self._station.blocked = False
         if self._station.ran_dry:
             self._journal.alarm(alarms.DRY_RUNNING, name, "the pumps turn, but give neither flow nor head")
-        if not sensed.dead_headed:
+        if not sensed.dead_headed or self._station.starting_pumps:
             return
         if not water_goes_nowhere:
             self._journal.alarm(alarms.DEAD_HEADING, name, "there is no demand; the pumps run on to hold the pressure")
             return
         self._journal.alarm(alarms.DEAD_HEADING, name, "the pumps give head but no flow: is a valve shut?")
-        self._station.blocked |= self._has_lasted("dead-headed", _BLOCKED_AFTER_S) and not self._station.starting_pumps
+        self._station.blocked |= self._has_lasted("dead-headed", _BLOCKED_AFTER_S)
         if self._has_lasted("dead-headed", self._limits.dead_head_s):
             del self._hazards["dead-headed"]
             self._stop(self._ours, "it ran against a shut valve")

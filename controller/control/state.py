@@ -164,6 +164,7 @@ class State(Copyable):
     row_unsuited_since: float | None = None
     levels_m: Mapping[str, float] = field(default_factory=dict)  # of the towers that can be read
     boost_l_s: float = 0.0  # beyond the schedule, for a point that is short
+    flow_explained_s: float = -inf
     off_schedule: bool = False
     wall_s: float = 0.0
     day_end_s: float = -inf

@@ -19,6 +19,7 @@ from controller.planning.dispatch import Dispatch, Slot
 from drivers.values import Reading
 
 # Shares of a station's smallest pump's flow.
+_WORTH_SHARING = 0.55
 _WORTH_STARTING = 0.4
 _WORTH_RUNNING = 0.25
 
@@ -26,9 +27,10 @@ _PLAIN_FULL_FLOW_AT, _PLAIN_NO_FLOW_AT = 0.3, 0.95  # of the range between reser
 _CLEARANCE = 0.25  # of a tower's guard band, for the time that pumps take to start or stop
 _OFF_SCHEDULE_BANDS = 2.0
 _BOOST_AIM_M = 0.1
+_HEAD_FOR_A_PUMP_M = 10.0  # more than one pump's flow adds to the head in a network that a tower holds
 _MOST_BOOST_PERIODS = 10  # that one rare sample counts for
+_EXPLAIN_EVERY_S = 300.0
 _ARRIVED = 0.08
-_COMFORTABLE = 0.9  # of a station's capacity
 
 
 def read_levels(site: Site, signals: Mapping[SignalId, Reading], state: State, journal: Journal) -> None:
@@ -67,7 +69,9 @@ def order_flows(
     total += _boost(layouts, state, worst, site.control.period_s, most)
     if state.boost_l_s:
         reason = "a point needs more flow than the towers give"
-    if journal.is_new("network", "towers", reason):
+    # A level that hovers at a band's edge must not fill the log.
+    if abs(state.wall_s - state.flow_explained_s) >= _EXPLAIN_EVERY_S and journal.is_new("network", "towers", reason):
+        state.flow_explained_s = state.wall_s
         journal.say("network", reason)
 
     flows, orders = _divided(layouts, state, offers, planned, total), {}
@@ -121,7 +125,7 @@ def _boost(
 ) -> float:
     """Integrates the worst point's shortage, one sample at a time, into extra flow."""
     if worst is not None and worst.interval_s and (state.boost_l_s or worst.error_m < 0):
-        per_metre = min(layout.largest_flow_l_s / layout.highest_head_m for layout in layouts.values())
+        per_metre = min(layout.largest_flow_l_s / _HEAD_FOR_A_PUMP_M for layout in layouts.values())
         periods = min(worst.interval_s / period_s, _MOST_BOOST_PERIODS)
         step = NOMINAL_GAIN * periods * per_metre * (_BOOST_AIM_M - worst.error_m)
         catching_up = step > 0 and any(station.held_back and station.wanted for station in state.stations.values())
@@ -139,16 +143,30 @@ def _divided(
     """The schedule's flows, made to add up to `total` without leaving any station a trickle."""
     stations, scheduled = state.stations, sum(planned.values())
     flows = {name: flow * min(total / scheduled, 1.0) if flow else 0.0 for name, flow in planned.items()}
-    # Extra flow goes first to stations that run already, and last to those whose wells are spent.
-    extra = max(total - scheduled, 0.0)
-    for name in sorted(
-        offers, key=lambda name: (stations[name].spent, not stations[name].wanted, -offers[name].size_l_s)
-    ):
-        comfortable = _COMFORTABLE * offers[name].capacity_l_s
-        more = min(extra, max(comfortable - flows[name], 0.0))
-        flows[name], extra = flows[name] + more, extra - more
+    if (extra := total - scheduled) > 0:
+        sharers = _sharers(layouts, state, offers, total)
+        size = sum(offers[name].size_l_s for name in sharers) or 1.0
+        rooms = {name: max(total * offers[name].size_l_s / size - flows[name], 0.0) for name in sharers}
+        room = sum(rooms.values())
+        flows |= {name: flows[name] + extra * own / room for name, own in rooms.items() if own}
     for name, flow in flows.items():
         least = (_WORTH_RUNNING if stations[name].wanted else _WORTH_STARTING) * layouts[name].smallest_flow_l_s
         if flow < least and flow != planned[name]:
             flows[name] = least if state.boost_l_s and flow else 0.0
     return flows
+
+
+def _sharers(
+    layouts: Mapping[str, StationLayout], state: State, offers: Mapping[str, Offer], total: float
+) -> list[str]:
+    """As many stations as the flow gives real work to: running ones first, those with spent wells only in need."""
+    stations, sharers = state.stations, list[str]()
+    for name in sorted(
+        offers, key=lambda name: (stations[name].spent, not stations[name].wanted, -offers[name].size_l_s)
+    ):
+        size = offers[name].size_l_s + sum(offers[other].size_l_s for other in sharers)
+        portion = total * offers[name].size_l_s / size / layouts[name].smallest_flow_l_s
+        useful = not stations[name].spent and portion >= (_WORTH_STARTING if stations[name].wanted else _WORTH_SHARING)
+        if useful or sum(offers[other].capacity_l_s for other in sharers) < total:
+            sharers.append(name)
+    return sharers

@@ -34,3 +34,4 @@ class Slot(NamedTuple):
 class Dispatch(NamedTuple):
     slots: tuple[Slot, ...]  # for the demand that is expected
     by_demand: tuple[Row, ...]  # for any other, rising, with the well limits priced in
+    unmet: tuple[str, ...] = ()  # limits that even this plan cannot keep

@@ -47,8 +47,10 @@ class Planner:
         try:
             self.dispatch = await in_worker("controller.learning.outlook:plan_ahead", *arguments, timeout_s=_TIMEOUT_S)
             log_line("network", f"planned again, since {reason}")
+            if self.dispatch and self.dispatch.unmet:
+                cause = f"no plan keeps every limit, so the least bad one is followed: {'; '.join(self.dispatch.unmet)}"
         except WorkerError as error:
-            fallback = "the last plan is kept" if self.dispatch else "the load is shared by the stations' sizes"
+            fallback = "the last plan is kept while it lasts" if self.dispatch else "a plain rule applies"
             cause = f"planning failed ({error}), so {fallback}"
             self._replanning.failed(now)
         self._alarms.set("no-plan", Priority.MEDIUM, cause, now)
