@@ -21,7 +21,9 @@ from controller.network.model import open_model
 from controller.planning.schedule.problem import HOUR_S, HOURS, Breach, Hour, Limits, Speeds, Tank
 
 _AT_LIMIT_M = 1e-3
-_INSIDE_M = 1e-9  # the engine refuses a level that rounding has put beyond a limit
+_ROUNDING_M = 1e-9
+_BITS = 40
+_STILL_M3_S = 1e-5
 _IDLE_KW = 1e-3
 _HEAD, _PRESSURE, _LEVEL = int(NodeValue.HEAD), int(NodeValue.PRESSURE), int(NodeValue.LEVEL)
 _POWER, _SETTING, _NOW = int(LinkValue.POWER_KW), int(LinkValue.SETTING), int(Time.NOW)
@@ -45,7 +47,6 @@ class Engine:
         # Controls on valves and pipes leave a state that the levels do not tell.
         self.has_memory = bool(network.count(Count.CONTROLS) + network.count(Count.RULES))
         self._floors = [(node, network.node_value(node, NodeValue.ELEVATION)) for node in self._tank_nodes]
-        self._ranges = [(tank.min_m + _INSIDE_M, tank.max_m - _INSIDE_M) for tank in self.tanks]
         self._tank_links = [[k for k in network.links() if node in network.link_ends(k)] for node in self._tank_nodes]
         self._needs = _needs(network, limits)
         self._step_s, self._report_s = network.time(Time.HYDRAULIC_STEP), network.time(Time.REPORT_STEP)
@@ -56,18 +57,20 @@ class Engine:
         self._node, self._link = network.unchecked("getnodevalue"), network.unchecked("getlinkvalue")
         self._set_node, self._set_link = network.unchecked("setnodevalue"), network.unchecked("setlinkvalue")
         self._set_time, self._nodes = network.unchecked("settimeparam"), network.unchecked("getnodevalues")
+        self._ranges = [
+            (self._last_level(node, tank.min_m, -1), self._last_level(node, tank.max_m, 1))
+            for node, tank in zip(self._tank_nodes, self.tanks, strict=True)
+        ]
 
     def hour_from(self, hour: int, levels_m: Sequence[float], speeds: Speeds) -> Hour | Breach:
         """Any hour by itself, from the given levels."""
         self._set_time(_NOW, hour * HOUR_S)
-        for node, level, (low, high) in zip(self._tank_nodes, levels_m, self._ranges, strict=True):
-            self._set_node(node, _LEVEL, low if level < low else high if level > high else level)
+        self._set_levels(levels_m)
         return self._hour(hour, speeds)
 
     def day(self, speeds: Sequence[Speeds | None]) -> list[Hour] | Breach:
         """One unbroken run from the model's start. In an hour with None the model's controls drive the pumps."""
-        for node, level in zip(self._tank_nodes, self.initial_m, strict=True):
-            self._set_node(node, _LEVEL, level)
+        self._set_levels(self.initial_m)
         self.network.reset()
         hours = []
         for hour, chosen in enumerate(speeds):
@@ -122,9 +125,23 @@ class Engine:
         levels = tuple([node_value(node, _HEAD)[1] - floor for node, floor in self._floors])
         if hour == HOURS - 1 and levels:
             short, name = max((tank.initial_m - level, tank.id) for tank, level in zip(self.tanks, levels, strict=True))
-            if short > _INSIDE_M:
+            if short > _ROUNDING_M:
                 return Breach("final_level", name, end, short)
         return Hour(levels, cost, energy, peak, least)
+
+    def _set_levels(self, levels_m: Sequence[float]) -> None:
+        for node, level, (low, high) in zip(self._tank_nodes, levels_m, self._ranges, strict=True):
+            self._set_node(
+                node, _LEVEL, low if level < low + _ROUNDING_M else high if level > high - _ROUNDING_M else level
+            )
+
+    def _last_level(self, node: int, limit_m: float, outwards: int) -> float:
+        """A limit to the last bit: the engine refuses a level beyond it, and shuts no link at one short of it."""
+        taken, refused = limit_m - outwards * _ROUNDING_M, limit_m + outwards * _ROUNDING_M
+        for _ in range(_BITS):
+            middle = (taken + refused) / 2
+            taken, refused = (taken, middle) if self._set_node(node, _LEVEL, middle)[0] else (middle, refused)
+        return taken
 
     def _advance(self, now: int) -> int:
         """An unbroken run stops at each report time, but after a jump in time the engine no longer knows the next."""
@@ -137,14 +154,18 @@ class Engine:
         return passed
 
     def _at_limit(self, index: int, level_m: float, now: int) -> Breach | None:
-        """A tank may touch a limit, so long as it neither shuts a link nor spills."""
+        """A tank may touch a limit, so long as it neither shuts a link nor flows on past it."""
         tank, node = self.tanks[index], self._tank_nodes[index]
         shut = any(self._link(k, LinkValue.STATE)[1] == LinkState.SHUT_BY_TANK for k in self._tank_links[index])
-        flow = self._node(node, NodeValue.DEMAND)[1]
+        inflow_m3_s = self._node(node, NodeValue.DEMAND)[1] / 1000
+        # Less than a second from a limit the engine takes a whole step, and makes up or loses that step's water.
+        next_m = level_m + inflow_m3_s / tank.area_m2 if tank.area_m2 and abs(inflow_m3_s) > _STILL_M3_S else None
         if level_m < (tank.min_m + tank.max_m) / 2:
-            return Breach("tank_empty", tank.id, now) if shut else None
-        spills = flow > 0 and self._node(node, NodeValue.CAN_OVERFLOW)[1]
-        return Breach("tank_full", tank.id, now) if spills or (shut and not self.limits.allow_full) else None
+            drains = next_m is not None and next_m < min(level_m, tank.min_m)
+            return Breach("tank_empty", tank.id, now) if shut or drains else None
+        spills = next_m is not None and next_m > max(level_m, tank.max_m)
+        has_valve = self.limits.allow_full and not self._node(node, NodeValue.CAN_OVERFLOW)[1]
+        return Breach("tank_full", tank.id, now) if (spills or shut) and not has_valve else None
 
 
 def tariff(network: Network, pump: int) -> list[float]:

@@ -66,7 +66,8 @@ def _controls(pumps: Mapping[str, Sequence[float]]) -> list[str]:
 def _free_pumps(lines: list[str], rule: list[int], pumps: Collection[str]) -> None:
     """Take a rule's actions on pumps out of it, and the whole rule if it has no others."""
     kept: dict[str, list[int]] = {"THEN": [], "ELSE": []}
-    dropped, clause = [], ""
+    dropped: list[int] = []
+    clause = ""
     for number in rule:
         words = _words(lines[number])
         first = words[0].upper()

@@ -113,7 +113,7 @@ class Search:
 
 
 def _begin_worker(text: str, limits: Limits, stop: Event) -> None:
-    global _sweeper  # noqa: PLW0603
+    global _sweeper
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     _sweeper = Sweeper(Engine(open_text(text), limits), stop.is_set)

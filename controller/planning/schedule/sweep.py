@@ -15,6 +15,7 @@ from controller.planning.schedule.thinning import thin
 
 _MOST_CHECKED = 30
 _TANK_WEIGHT = 0.4  # a single tank's level is told apart less finely than the water in all
+_LAG = 0.05  # how far a state's score may trail the best schedule's, as a share of the cost for each unit of corridor
 _LEAST_GAIN_M3 = 1e-3
 
 
@@ -107,17 +108,20 @@ class Sweeper:
         return children, breaches
 
     def _thin(self, states: list[_State], hour: int, task: Task, water_value: float) -> list[_State]:
-        best: list[_State] = []
         levels = np.array([state.levels_m for state in states])
-        if task.best:
-            so_far = task.best.actions[: hour + 1]
-            best = [state for state in states if state.actions == so_far]
-            strays = np.max(abs(levels - task.best.hours[hour].levels_m) / self._ranges, axis=1, initial=0.0)
-            if (near := np.flatnonzero(strays <= task.corridor)).size:
-                states, levels = [states[index] for index in near], levels[near]
         water = levels @ self._areas
         peaks = np.array([state.peak_kw for state in states]) * bool(self._engine.charge_per_kw)
         scores = np.array([state.cost for state in states]) + self._engine.charge_per_kw * peaks - water_value * water
+        so_far = task.best.actions[: hour + 1] if task.best else None
+        leaders = [index for index, state in enumerate(states) if state.actions == so_far]
+        best = [states[index] for index in leaders]
+        if task.best and leaders:
+            strays = np.max(abs(levels - levels[leaders[0]]) / self._ranges, axis=1, initial=0.0)
+            turnover = sum(abs(step.cost) for step in task.best.hours) or 1.0
+            lags = (scores - scores[leaders[0]]) / turnover
+            near = np.flatnonzero((strays <= task.corridor) & (lags <= _LAG * task.corridor))
+            states = [states[index] for index in near]
+            levels, water, peaks, scores = levels[near], water[near], peaks[near], scores[near]
         shares = [water / (self._ranges @ self._areas or 1.0), _TANK_WEIGHT * levels / self._ranges]
         places = np.column_stack([*shares, peaks / (peaks.max() or 1.0)])
         left = HOURS - 1 - hour
