@@ -22,7 +22,6 @@ from simulators.replay.course import Course, read_flows
 from simulators.scenario import Scenario
 
 _MODBUS_PERIOD_S = 10.0
-_PRICED_STEP_S = 60.0
 # Repeating every drive's control word between cycles would take most of a town's accelerated day.
 _PATIENT_PROFILES = Path(__file__).with_name("profiles")
 _WATCHABLE_SPEED = 1440.0  # a day in a minute
@@ -47,7 +46,7 @@ def day_result(day: Replay) -> dict[str, Any]:
     """The replay's figures; for a town, beside its steady-state plans; with towers, beside the prices."""
     result, course = day.result(), day.course
     if day.site.towers:
-        return result | _prices_paid(day)
+        return result | _prices_paid(day, result)
     if len(day.site.stations) == 1 or not course.duration_s:
         return result
     from controller.planning.day import Strategy
@@ -67,19 +66,16 @@ def day_result(day: Replay) -> dict[str, Any]:
     return result
 
 
-def _prices_paid(day: Replay) -> dict[str, Any]:
+def _prices_paid(day: Replay, result: Mapping[str, Any]) -> dict[str, Any]:
     """What storage gains: the mean price of the energy taken, beside that of the hours when the water was drawn."""
     course = day.course
     if day.site.tariff is None or not course.duration_s:
         return {}
-    edges_s = np.append(np.arange(0.0, course.duration_s, _PRICED_STEP_S), course.duration_s)
-    prices, energy_kj = Prices(day.site), day.trace.energy_kj(edges_s)
-    by_step = prices.means(course.wall_s[0] + edges_s[:-1], np.diff(edges_s))
-    by_row = prices.means(course.wall_s, course.spans_s)
+    prices = Prices(day.site).means(course.wall_s, course.spans_s)
     return {
         "price_per_kwh": {
-            "paid": float(np.average(by_step, weights=energy_kj)) if energy_kj.sum() else None,
-            "when_drawn": float(np.average(by_row, weights=course.flow_l_s * course.spans_s)),
+            "paid": result["cost"]["energy"] / result["energy_kwh"] if result["energy_kwh"] else None,
+            "when_drawn": float(np.average(prices, weights=course.demand_l_s * course.spans_s)),
         }
     }
 

@@ -167,7 +167,7 @@ def _add_towers(table: Table, plant: Plant, result: Mapping[str, Any]) -> None:
             table.add_row("", f"{tower.spilt_m3:.0f} m³ spilt", style="yellow")
     table.add_row("Energy", f"{result['energy_kwh']:.1f} kWh", style="bold")
     if (tariff := plant.site.tariff) and (price := result.get("price_per_kwh")) and price["paid"] is not None:
-        table.add_row("Its cost", Text(f"{price['paid'] * result['energy_kwh']:.2f} {tariff.currency}"), style="bold")
+        table.add_row("Its cost", Text(f"{result['cost']['total']:.2f} {tariff.currency}"), style="bold")
         table.add_row("Mean price paid", f"{price['paid']:.3f} a kWh")
         table.add_row("", f"{price['when_drawn']:.3f} in the hours when the water was drawn")
 
