@@ -79,7 +79,7 @@ def _past(archive: Archive) -> APIRouter:
 
     @router.get("/today", response_model=schema.Today)
     async def today() -> Response:
-        """Energy, volume and saving since the site's midnight."""
+        """Energy, cost, volume and saving since the site's midnight."""
         return await ask("today")
 
     @router.get("/plan", response_model=schema.Plan)

@@ -53,7 +53,7 @@ class Live:
     def status(self) -> CycleStatus:
         if self._status is None:
             site, report = self.daemon.site, self.daemon.latest
-            points, stations = plant_status(site, self._models(), report.outcome if report else _NO_CYCLE)
+            points, stations, towers = plant_status(site, self._models(), report.outcome if report else _NO_CYCLE)
             self._status = CycleStatus(
                 site=site.name,
                 timezone=site.timezone,
@@ -62,6 +62,7 @@ class Live:
                 missed_cycles=report.missed_cycles if report else 0,
                 points=points,
                 stations=stations,
+                towers=towers,
                 alarms=[self._alarm(alarm) for alarm in (report.alarms if report else ())],
                 events=[EventStatus(time=time, **event._asdict()) for time, event in reversed(self._events)],
             )
@@ -104,7 +105,7 @@ class Live:
         if (dispatch := self.daemon.planner.dispatch) is not self._dispatch and dispatch and dispatch.slots:
             self._dispatch, from_s = dispatch, dispatch.slots[0].start_s
             past = [slot for slot in self.slots if from_s - _PLAN_KEPT_S < slot.start_s < from_s]
-            self.slots = [*(slot._replace(end_s=min(slot.end_s, from_s)) for slot in past), *dispatch.slots]
+            self.slots = [*(_cut_short(slot, from_s) for slot in past), *dispatch.slots]
 
     def _alarm(self, alarm: Alarm) -> AlarmStatus:
         key = _occurrence(alarm)
@@ -124,6 +125,14 @@ class Live:
             models = {name: StationModel.of(site, name).as_learned(learned) for name in site.stations}
             self._modelled = controller, models
         return self._modelled[1]
+
+
+def _cut_short(slot: Slot, end_s: float) -> Slot:
+    if slot.end_s <= end_s:
+        return slot
+    part = (end_s - slot.start_s) / (slot.end_s - slot.start_s)
+    levels_m = {name: (first, first + part * (last - first)) for name, (first, last) in slot.levels_m.items()}
+    return slot._replace(end_s=end_s, levels_m=levels_m)
 
 
 def _occurrence(alarm: Alarm) -> _Occurrence:

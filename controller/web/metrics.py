@@ -19,6 +19,7 @@ _STATION_GAUGES = {
     "power_kw": "Metered power",
     "volume_today_m3": "Water delivered today",
 }
+_TOWER_GAUGES = {"level_m": "Level", "reserve_m": "Level kept in reserve", "max_level_m": "Highest level allowed"}
 
 
 def health_metrics(health: Health) -> str:
@@ -29,12 +30,15 @@ def health_metrics(health: Health) -> str:
 def cycle_metrics(status: CycleStatus) -> str:
     points = [({"point": name}, point) for name, point in status.points.items()]
     stations = [({"station": name}, station) for name, station in status.stations.items()]
+    towers = [({"tower": name}, tower) for name, tower in status.towers.items()]
     pumps = [(at | {"pump": name}, pump) for at, station in stations for name, pump in station.pumps.items()]
     heard = [(at, pump) for at, pump in pumps if pump.state is not DriveState.UNKNOWN]
     alarms = Counter(alarm.priority for alarm in status.alarms)
     good = [
         (at | {"quantity": quantity}, reading.quality is Quality.GOOD)
-        for at, readings in [(at, p.readings) for at, p in points] + [(at, s.readings) for at, s in stations]
+        for at, readings in [(at, p.readings) for at, p in points]
+        + [(at, s.readings) for at, s in stations]
+        + [(at, t.readings) for at, t in towers]
         for quantity, reading in readings.items()
     ]
     families = [
@@ -47,6 +51,10 @@ def cycle_metrics(status: CycleStatus) -> str:
         *(
             _family(f"station_{key}", meaning, [(at, getattr(station, key)) for at, station in stations])
             for key, meaning in _STATION_GAUGES.items()
+        ),
+        *(
+            _family(f"tower_{key}", meaning, [(at, getattr(tower, key)) for at, tower in towers])
+            for key, meaning in _TOWER_GAUGES.items()
         ),
         _family("pump_running", "1 if it runs", [(at, pump.state is DriveState.RUNNING) for at, pump in heard]),
         _family("pump_faulted", "1 if tripped", [(at, pump.state is DriveState.FAULTED) for at, pump in heard]),

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime, time
+from functools import partial
 from math import ceil, isfinite
 from pathlib import Path
 from typing import NamedTuple
@@ -26,6 +27,7 @@ from controller.web import schema
 _MOST_STEPS = 360
 _MOST_VALUES = 100_000  # of all series together, so that a large site's answer stays small
 _STAGING_SLOT_S = 900
+_LEVEL_STEP_S = 300
 
 
 class Question(NamedTuple):
@@ -45,26 +47,14 @@ class Question(NamedTuple):
 
 def trends(question: Question, hours: int) -> str:
     site, length_s = question.site, hours * SECONDS_PER_HOUR
-    series_count = len(site.points) + 3 * len(site.stations) + len(site.pumps())
+    series_count = len(site.points) + 3 * len(site.stations) + len(site.pumps()) + len(site.towers)
     step_s = ceil(length_s / max(min(_MOST_STEPS, _MOST_VALUES // (3 * series_count)), 1))
     if hours > 1:
         step_s = 60 * ceil(step_s / 60)  # whole minutes are read from the means
     times = np.arange((question.now_s - length_s) // step_s + 1, question.now_s // step_s + 1) * step_s
     with Record(question.record) as record:
         steps = record.steps(times[0], times[-1] + step_s, step_s)
-    places = np.searchsorted(times, steps.times)
-
-    def spread(values: Floats) -> schema.Values:
-        full = np.full(len(times), np.nan)
-        full[places] = values
-        return [round(value, 2) if isfinite(value) else None for value in full.tolist()]
-
-    def band(*channel: str) -> schema.Band:
-        if (series := steps.series.get(channel)) is None:
-            unknown: schema.Values = [None] * len(times)
-            return schema.Band(mean=unknown, low=unknown, high=unknown)
-        return schema.Band(mean=spread(series.mean), low=spread(series.low), high=spread(series.high))
-
+    band = partial(_band, steps, times)
     return schema.Trends(
         step_s=step_s,
         times=[question.local(time_s) for time_s in times.tolist()],
@@ -78,7 +68,26 @@ def trends(question: Question, hours: int) -> str:
             )
             for name, station in site.stations.items()
         },
+        towers={
+            name: schema.TowerTrend(
+                reserve_m=tower.reserve_m, max_level_m=tower.max_level_m, level_m=band("towers", name, "level")
+            )
+            for name, tower in site.towers.items()
+        },
     ).model_dump_json()
+
+
+def _band(steps: Steps, times: Floats, *channel: str) -> schema.Band:
+    if (series := steps.series.get(channel)) is None:
+        unknown: schema.Values = [None] * len(times)
+        return schema.Band(mean=unknown, low=unknown, high=unknown)
+
+    def spread(values: Floats) -> schema.Values:
+        full = np.full(len(times), np.nan)
+        full[np.searchsorted(times, steps.times)] = values
+        return [round(value, 2) if isfinite(value) else None for value in full.tolist()]
+
+    return schema.Band(mean=spread(series.mean), low=spread(series.low), high=spread(series.high))
 
 
 def today(question: Question) -> str:
@@ -92,7 +101,9 @@ def today(question: Question) -> str:
         for bases in [accountant.bases[name]]
     }
     answer = {**totals.figures(), "since": question.local(day.start_s), "stations": stations, "notes": accountant.notes}
-    return schema.Today.model_validate(answer).model_dump_json()
+    cost = accountant.cost()
+    answer |= {"cost": cost.total if cost and answer["energy_kwh"] is not None else None}
+    return schema.Today.model_validate(answer | {"currency": _currency(question.site)}).model_dump_json()
 
 
 def plan(question: Question) -> str:
@@ -100,14 +111,21 @@ def plan(question: Question) -> str:
     models = {name: StationModel.of(site, name).as_learned(question.learned) for name in site.stations}
     with Record(question.record) as record:
         minutes = record.steps(day.start_s, day.end_s)
+        towers = _levels_today(question, record)
 
     def compared(start_s: float, end_s: float, planned: schema.Duty | None) -> schema.PlanSlot:
         actual = _actual(models, minutes, start_s, end_s)
         return schema.PlanSlot(start=question.local(start_s), end=question.local(end_s), planned=planned, actual=actual)
 
-    if question.slots or len(models) > 1:
-        slots = [compared(s.start_s, s.end_s, _as_duty(s)) for s in question.slots if s.end_s > day.start_s]
-        return schema.Plan(kind="sharing", slots=slots).model_dump_json()
+    def scheduled(slot: Slot) -> schema.PlanSlot:
+        shown = compared(slot.start_s, slot.end_s, _as_duty(slot))
+        shown.demand_l_s, shown.demand_band_l_s = slot.row.demand_l_s, slot.demand_band_l_s
+        shown.price, shown.levels_m = slot.price if site.tariff else None, dict(slot.levels_m)
+        return shown
+
+    if question.slots or len(models) > 1 or towers:
+        slots = [scheduled(slot) for slot in question.slots if slot.end_s > day.start_s]
+        return schema.Plan(kind="sharing", slots=slots, towers=towers, currency=_currency(site)).model_dump_json()
     starts = range(int(day.start_s), ceil(day.end_s), _STAGING_SLOT_S)
     slots = [compared(start_s, start_s + _STAGING_SLOT_S, None) for start_s in starts]
     (model,) = models.values()
@@ -115,6 +133,28 @@ def plan(question: Question) -> str:
         if slot.actual is not None:
             slot.planned = _best(site, model, slot.actual.stations[model.name].flow_l_s)
     return schema.Plan(kind="staging", slots=slots).model_dump_json()
+
+
+def _currency(site: Site) -> str | None:
+    return site.tariff.currency if site.tariff else None
+
+
+def _levels_today(question: Question, record: Record) -> dict[str, schema.TowerCourse]:
+    day, towers = question.day(), question.site.towers
+    if not towers or day.end_s <= day.start_s:
+        return {}
+    times = np.arange(day.start_s, day.end_s, _LEVEL_STEP_S)
+    steps = record.steps(day.start_s, day.end_s, _LEVEL_STEP_S)
+    middles = [question.local((start_s + min(start_s + _LEVEL_STEP_S, day.end_s)) // 2) for start_s in times.tolist()]
+    return {
+        name: schema.TowerCourse(
+            reserve_m=tower.reserve_m,
+            max_level_m=tower.max_level_m,
+            times=middles,
+            level_m=_band(steps, times, "towers", name, "level").mean,
+        )
+        for name, tower in towers.items()
+    }
 
 
 def _as_duty(slot: Slot) -> schema.Duty:

@@ -26,6 +26,17 @@ class PointStatus(BaseModel):
     readings: dict[str, Measurement]
 
 
+class TowerLimits(BaseModel):
+    reserve_m: float
+    max_level_m: float
+
+
+class TowerStatus(TowerLimits):
+    level_m: float | None = Field(description="Above its floor, smoothed")
+    usable_m3: float | None = Field(description="The water above its reserve")
+    readings: dict[str, Measurement]
+
+
 class Command(BaseModel):
     run: bool
     hz: float
@@ -103,6 +114,7 @@ class CycleStatus(BaseModel):
     missed_cycles: int
     points: dict[str, PointStatus]
     stations: dict[str, StationStatus]
+    towers: dict[str, TowerStatus] = {}
     alarms: list[AlarmStatus] = Field(description="The most urgent first")
     events: list[EventStatus] = Field(description="The newest first")
 
@@ -128,11 +140,16 @@ class StationTrend(BaseModel):
     pumps_hz: dict[str, Band]
 
 
+class TowerTrend(TowerLimits):
+    level_m: Band
+
+
 class Trends(BaseModel):
     step_s: float
     times: list[datetime] = Field(description="The start of every step, recorded or not")
     points: dict[str, PointTrend]
     stations: dict[str, StationTrend]
+    towers: dict[str, TowerTrend]
 
 
 class Usage(BaseModel):
@@ -154,6 +171,8 @@ class Today(Usage):
     coverage_share: float = Field(0.0, description="Of the day so far, that is in the record")
     short_time_share: float | None = None
     starts: int = 0
+    cost: float | None = Field(None, description="Of the energy, with the day's part of any peak charge")
+    currency: str | None = Field(None, description="Null without a tariff")
     stations: dict[str, StationUsage] = {}
     notes: list[str] = []
 
@@ -173,6 +192,15 @@ class PlanSlot(BaseModel):
     end: datetime
     planned: Duty | None
     actual: Duty | None = Field(description="Its power is modelled, like the plan's")
+    demand_l_s: float | None = Field(None, description="The forecast")
+    demand_band_l_s: tuple[float, float] | None = None
+    price: float | None = Field(None, description="Of a kWh")
+    levels_m: dict[str, tuple[float, float]] = Field({}, description="As planned, at the start and at the end")
+
+
+class TowerCourse(TowerLimits):
+    times: list[datetime] = Field(description="The middle of each step of today")
+    level_m: Values
 
 
 class Plan(BaseModel):
@@ -180,6 +208,8 @@ class Plan(BaseModel):
         description="The plan for sharing the load, or a single station's best pumps for the measured flows"
     )
     slots: list[PlanSlot]
+    towers: dict[str, TowerCourse] = Field({}, description="The levels that were measured")
+    currency: str | None = Field(None, description="Null without a tariff")
 
 
 class Curve(BaseModel):

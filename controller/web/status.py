@@ -5,12 +5,21 @@ from math import isfinite
 
 from config.ids import PumpId
 from config.site import Pump, Site
+from config.town import Tower
 from config.units import SECONDS_PER_HOUR
 from controller.control.loop import Outcome
 from controller.control.outcome import StationView
 from controller.hydraulics.pump import PumpModel
 from controller.hydraulics.station import StationModel
-from controller.web.schema import Command, Measurement, OperatingPoint, PointStatus, PumpStatus, StationStatus
+from controller.web.schema import (
+    Command,
+    Measurement,
+    OperatingPoint,
+    PointStatus,
+    PumpStatus,
+    StationStatus,
+    TowerStatus,
+)
 from drivers.values import DriveState, DriveStatus, Reading
 
 _UNREAD = Reading.failed("not read yet")
@@ -20,7 +29,7 @@ _UNSEEN = StationView(None, None, None, "starting")
 
 def plant_status(
     site: Site, models: Mapping[str, StationModel], outcome: Outcome
-) -> tuple[dict[str, PointStatus], dict[str, StationStatus]]:
+) -> tuple[dict[str, PointStatus], dict[str, StationStatus], dict[str, TowerStatus]]:
     readings: dict[tuple[str, str], dict[str, Measurement]] = {}
     for key in (*site.signals(), *site.permits()):
         value, age_s, quality, cause = outcome.snapshot.signals.get(key, _UNREAD)
@@ -37,7 +46,20 @@ def plant_status(
         )
         for name, point in site.points.items()
     }
-    return points, {name: _station(site, models[name], outcome, readings["stations", name]) for name in site.stations}
+    stations = {name: _station(site, models[name], outcome, readings["stations", name]) for name in site.stations}
+    levels_m = outcome.state.levels_m
+    towers = {name: _tower(tower, levels_m.get(name), readings["towers", name]) for name, tower in site.towers.items()}
+    return points, stations, towers
+
+
+def _tower(tower: Tower, level_m: float | None, readings: dict[str, Measurement]) -> TowerStatus:
+    return TowerStatus(
+        reserve_m=tower.reserve_m,
+        max_level_m=tower.max_level_m,
+        level_m=level_m,
+        usable_m3=None if level_m is None else max(level_m - tower.reserve_m, 0.0) * tower.area_m2,
+        readings=readings,
+    )
 
 
 def _station(site: Site, model: StationModel, outcome: Outcome, readings: dict[str, Measurement]) -> StationStatus:

@@ -42,9 +42,14 @@ def _tables(status: Status) -> list[Table]:
         for owner, station in status.stations.items()
         for name, pump in station.pumps.items()
     ]
+    towers = [
+        Row([name, *(number(m, 2) for m in (t.level_m, t.reserve_m, t.max_level_m))])
+        for name, t in status.towers.items()
+    ]
     measures = ("Flow\nL/s", "Pressure\nm", "Head\nm", "Target\nm", "Power\nkW", "Today\nm³")
     return [
         Table("Points", [Column("Point", False), *map(Column, ("ΔH\nm", "Target\nm", "Pressure\nm"))], points),
+        Table("Towers", [Column("Tower", False), *map(Column, ("Level\nm", "Reserve\nm", "Maximum\nm"))], towers),
         Table("Stations", [Column("Station", False), *map(Column, measures)], stations),
         Table("Pumps", [Column("Pump", False), Column("State", False), Column("Hz"), Column("Order", False)], pumps),
     ]

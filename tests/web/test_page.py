@@ -7,8 +7,10 @@ import pytest
 import pytest_asyncio
 from playwright.async_api import async_playwright, expect
 
+from config.examples import example_path
 from config.ids import PumpId
 from config.site import Site
+from controller.site_check import load_checked_site
 from simulators.faults import Fault
 from tests.support.chernihiv import chernihiv
 from tests.support.programs import require_program
@@ -178,3 +180,35 @@ async def test_low_unknown_stale_and_lost_are_unmistakable_and_pass(browser, tmp
         await expect(verdict).to_have_text("Pressure is not known at hill")
         await expect(page.locator(".surplus")).to_have_text("ΔH— m")
         await expect(page.locator(".needle")).to_have_count(0)
+
+
+async def test_a_tower_is_shown_with_its_schedule(browser, tmp_path):
+    site = load_checked_site(example_path("tower"))
+    site = site.model_copy(update={"control": site.control.model_copy(update={"period_s": 10.0})})
+    async with served(site, tmp_path, 100.0, towers={"level_m": {"hill": 3.0}}) as loop:
+        await loop.run(600)
+        async with opened(browser, loop, charts=True) as page:
+            assert await shown(page.locator(".tower .level")) == pytest.approx(loop.plant.levels_m["hill"], abs=0.03)
+            await expect(page.locator("#pressure-panel .tag")).to_have_count(0)
+            await expect(page.locator("#today")).to_contain_text(re.compile(r"Cost[\d.]+ EUR"))
+            await expect(page.locator("#trends")).to_contain_text("Level in hill")
+            for title in ("Level in hill", "EUR per kWh", "Demand forecast"):
+                await expect(page.locator("#plan")).to_contain_text(title)
+            plan, today = await loop.get("/api/plan"), await loop.get("/api/today")
+            assert plan["slots"][0]["price"] == pytest.approx(0.07)
+            assert plan["slots"][0]["levels_m"]["hill"][0] == pytest.approx(3.0, abs=0.02)
+            assert plan["towers"]["hill"]["level_m"][-1] == pytest.approx(loop.plant.levels_m["hill"], abs=0.1)
+            assert today["cost"] == pytest.approx(0.07 * today["energy_kwh"], abs=0.01)
+            assert 'freehead_tower_level_m{tower="hill"}' in (await loop.client.get("/metrics")).text
+            await assert_fits_both_screens(page)
+
+            for slot in plan["slots"]:  # a forecast from a day's record has a band
+                slot["demand_band_l_s"] = [0.9 * slot["demand_l_s"], 1.1 * slot["demand_l_s"]]
+            await page.evaluate("async (plan) => (await import('/static/plan.js')).showPlan(plan)", plan)
+            await expect(page.locator("#plan figure", has_text="Demand forecast")).to_contain_text("Band")
+
+            loop.plant.inject(Fault(kind="nan", target="hill.level"))
+            await loop.run(60)
+            await expect(page.locator(".tower .tag")).to_have_text("? UNKNOWN")
+            await expect(page.locator(".tower .level")).to_contain_text("—")
+            assert "freehead_tower_level_m{" not in (await loop.client.get("/metrics")).text

@@ -4,6 +4,7 @@ import { element, setText } from "./dom.js";
 export const INK = "#1d2226";
 export const GREY = "#7b838a";
 export const PALE = "#c3c7cb";
+export const SHADE = "rgba(90, 98, 105, 0.16)";
 const DASHES = ["solid", "dash", "dot", "dashdot"];
 const SHADES = [INK, "#5f676e", "#8a9298"];
 

@@ -10,6 +10,7 @@ import { showPlan } from "./plan.js";
 import { showPoints, withdrawVerdict } from "./points.js";
 import { showStations } from "./stations.js";
 import { showToday } from "./today.js";
+import { showTowers } from "./towers.js";
 import { onSpanChosen, showTrends, trendsPath } from "./trends.js";
 
 const STATUS_EVERY_MS = 1000;
@@ -17,7 +18,7 @@ const STATUS_TIMEOUT_MS = 5000;
 const PANEL_TIMEOUT_MS = 130_000; // longer than the server allows a query
 const RETRY_MS = 10_000;
 
-const STATUS_VIEWS = [showHeader, showPoints, showAlarms, showStations, showEvents];
+const STATUS_VIEWS = [showHeader, showPoints, showTowers, showAlarms, showStations, showEvents];
 const PANELS = {
   today: { path: () => "/api/today", draw: showToday, everyMs: 30_000 },
   trends: { path: trendsPath, draw: showTrends, everyMs: 30_000 },

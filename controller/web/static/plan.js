@@ -1,23 +1,48 @@
 // The day's plan against what happened. Each entry of CHARTS turns the plan into some charts.
-import { drawCharts, INK, line, PALE } from "./charts.js";
+import { drawCharts, INK, line, PALE, plain, SHADE } from "./charts.js";
 import { byId, setText } from "./dom.js";
-import { siteTime } from "./format.js";
+import { known, siteTime } from "./format.js";
+import { levelChart } from "./towers.js";
 
 const NOTES = {
+  towers: "The schedule fills the towers when that costs least, and is made anew from the measured levels. Power is modelled in both lines.",
   sharing: "The plan shares the expected demand among the stations. Power is modelled in both lines.",
   staging: "One station has no load to share, so the plan is its best pumps for each measured flow. Power is modelled in both lines.",
 };
 
+const PLANNED = { color: PALE, width: 6 };
+const HAPPENED = { color: INK, width: 1.6 };
+
+const edges = (slots) => slots.flatMap((slot) => [siteTime(slot.start), siteTime(slot.end)]);
+const held = (slots, pick) => slots.flatMap((slot) => Array(2).fill(pick(slot) ?? null));
+const overTime = (title, unit, traces, y) => ({ title, x: { type: "date" }, y: { title: unit, rangemode: "tozero", ...y }, traces });
+
 /** `pick` takes one value from a slot's planned or actual duty. */
 function compared(slots, title, unit, pick, y = {}) {
-  const times = slots.flatMap((slot) => [siteTime(slot.start), siteTime(slot.end)]);
-  const steps = (side) => slots.flatMap((slot) => Array(2).fill(slot[side] ? pick(slot[side]) ?? null : null));
-  return {
-    title,
-    x: { type: "date" },
-    y: { title: unit, rangemode: "tozero", ...y },
-    traces: [line("Planned", times, steps("planned"), { color: PALE, width: 6 }), line("Happened", times, steps("actual"), { color: INK, width: 1.6 })],
-  };
+  const steps = (side) => held(slots, (slot) => slot[side] && pick(slot[side]));
+  return overTime(title, unit, [line("Planned", edges(slots), steps("planned"), PLANNED), line("Happened", edges(slots), steps("actual"), HAPPENED)], y);
+}
+
+const levels = ({ slots, towers }) => Object.entries(towers).map(([name, tower]) => {
+  const times = tower.times.map(siteTime);
+  const planned = slots.flatMap((slot) => slot.levels_m[name] ?? [null, null]);
+  const traces = [line("Planned", edges(slots), planned, PLANNED), line("Happened", times, tower.level_m, HAPPENED)];
+  return levelChart(name, tower, [...times, ...edges(slots)].sort(), traces);
+});
+
+function forecast({ slots, towers }) {
+  const banded = slots.some((slot) => slot.demand_band_l_s);
+  if (!banded && !(slots.length && Object.keys(towers).length)) return [];
+  const bound = (side, more) => line("Band", edges(slots), held(slots, (slot) => slot.demand_band_l_s?.[side] ?? slot.demand_l_s), { width: 0 }, more);
+  const expected = line("Forecast", edges(slots), held(slots, (slot) => slot.demand_l_s), HAPPENED);
+  const band = banded ? [bound(0, { showlegend: false }), bound(1, { fill: "tonexty", fillcolor: SHADE })] : [];
+  return [overTime("Demand forecast", "L/s", [...band, expected])];
+}
+
+function price({ slots, currency }) {
+  if (!slots.some((slot) => known(slot.price))) return [];
+  const trace = line("Price", edges(slots), held(slots, (slot) => slot.price), HAPPENED);
+  return [overTime("Price of electricity", `${plain(currency)} per kWh`, [trace], { hoverformat: ".3f" })];
 }
 
 const stationsOf = (slots) => [...new Set(slots.flatMap((slot) => Object.keys((slot.planned ?? slot.actual)?.stations ?? {})))];
@@ -30,10 +55,10 @@ const pumps = ({ kind, slots }) => kind !== "staging" ? [] :
 
 const power = ({ slots }) => [compared(slots, "Power of all stations", "kW", (duty) => duty.power_kw)];
 
-const CHARTS = [flows, pumps, power];
+const CHARTS = [levels, price, forecast, flows, pumps, power];
 
 export function showPlan(plan) {
   const any = plan.slots.some((slot) => slot.planned || slot.actual);
-  setText(byId("plan-note"), any ? NOTES[plan.kind] : "There is no plan yet.");
-  return drawCharts(byId("plan"), any ? CHARTS.flatMap((charts) => charts(plan)) : []);
+  setText(byId("plan-note"), any ? NOTES[Object.keys(plan.towers).length ? "towers" : plan.kind] : "There is no plan yet.");
+  return drawCharts(byId("plan"), any ? CHARTS.flatMap((charts) => charts(plan)) : levels(plan));
 }

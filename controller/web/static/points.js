@@ -8,9 +8,11 @@ const SCALE_M = 3;
 const isShort = (point) => known(point.surplus_m) && point.surplus_m < point.target_m - BAND_M;
 const percent = (errorM) => Math.round(50 + 50 * Math.max(-1, Math.min(1, errorM / SCALE_M)));
 
-function indicator({ surplus_m, target_m }) {
+/** Under a tower the level sets the pressure, so the normal band has no upper end. */
+function indicator({ surplus_m, target_m }, underTower) {
   const band = element("span.band");
-  band.style.left = band.style.right = `${percent(-BAND_M)}%`;
+  band.style.left = `${percent(-BAND_M)}%`;
+  band.style.right = underTower ? "0" : band.style.left;
   const needle = known(surplus_m) && element("span.needle");
   if (needle) needle.style.left = `${percent(surplus_m - target_m)}%`;
   const scale = element(
@@ -20,7 +22,7 @@ function indicator({ surplus_m, target_m }) {
   return element("div.indicator", band, element("span.target"), needle, scale);
 }
 
-function row([name, point]) {
+function row([name, point], underTower) {
   const { quality, cause } = point.readings.pressure;
   const detail = known(point.pressure_m)
     ? `${quantity(point.pressure_m, "m")}, needs ${quantity(point.required_head_m, "m")}`
@@ -29,7 +31,7 @@ function row([name, point]) {
   return element(
     isShort(point) ? "div.point.short" : "div.point",
     element("div", element("b", name), " ", tag, element("small", detail)),
-    indicator(point),
+    indicator(point, underTower),
     element("div.surplus", element("small", "ΔH"), quantity(point.surplus_m, "m", 1, true)),
   );
 }
@@ -52,7 +54,7 @@ export const withdrawVerdict = () => showVerdict("doubt", "The pressure now is n
 
 export function showPoints(status) {
   const points = Object.entries(status.points);
-  show(byId("points"), points.map(row));
+  show(byId("points"), points.map((point) => row(point, Object.keys(status.towers).length > 0)));
   if (status.stalled) withdrawVerdict();
   else showVerdict(...verdict(points));
 }

@@ -6,6 +6,7 @@ export function showToday(today) {
   const share = known(today.saving_share) ? `, ${quantity(100 * today.saving_share, "%", 0)}` : "";
   show(byId("today"), [
     figure("Energy", today.energy_kwh, "kWh", 0),
+    ...(today.currency === null ? [] : [figure("Cost", today.cost, today.currency, 2)]),
     figure("Water", today.volume_m3, "m³", 0),
     figure("Specific", today.kwh_per_m3, "kWh/m³", 3),
     figure(`Saved${share}`, today.saved_kwh, "kWh", 0),

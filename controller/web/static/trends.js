@@ -1,9 +1,8 @@
 // The record over the chosen span. What was not recorded stays a gap.
-import { drawCharts, line, pen } from "./charts.js";
+import { drawCharts, line, pen, SHADE } from "./charts.js";
 import { byId } from "./dom.js";
 import { known, siteTime } from "./format.js";
-
-const SHADE = "rgba(90, 98, 105, 0.16)";
+import { levelChart } from "./towers.js";
 
 let hours = 1;
 export const trendsPath = () => `/api/trends?hours=${hours}`;
@@ -59,6 +58,8 @@ export function showTrends(trends) {
   surplus.y = { ...surplus.y, range: [Math.min(low, -0.2), Math.max(high, 0.2)], zeroline: true, zerolinewidth: 2, zerolinecolor: "#8a9299" };
   return drawCharts(byId("trends"), [
     surplus,
+    ...Object.entries(trends.towers).map(([name, tower]) =>
+      levelChart(name, tower, times, [extremes("Level", times, tower.level_m), mean("Level", times, tower.level_m, 0)])),
     chart("Flow", "L/s", 20, each(trends.stations, "flow_l_s")),
     chart("Discharge pressure", "m", 4, each(trends.stations, "pressure_m")),
     chart("Power", "kW", 10, each(trends.stations, "power_kw")),
