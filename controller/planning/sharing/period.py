@@ -45,10 +45,13 @@ class PeakCharge(NamedTuple):
     per_kw: float = 0.0
     so_far_kw: float = 0.0  # what is to be paid for anyway
 
+    def after(self, periods: Sequence[Period], powers_kw: Sequence[float]) -> "PeakCharge":
+        return self._replace(so_far_kw=float((hourly_means(periods) @ powers_kw).max(initial=self.so_far_kw)))
+
 
 def cost_of(periods: Sequence[Period], powers_kw: Sequence[float], peak: PeakCharge) -> float:
     """In money: the energy, and what the periods add to the peak charge."""
     cost = sum(period.price * period.hours * power for period, power in zip(periods, powers_kw, strict=True))
     if peak.per_kw and periods:
-        cost += peak.per_kw * float((hourly_means(periods) @ powers_kw - peak.so_far_kw).max(initial=0.0))
+        cost += peak.per_kw * (peak.after(periods, powers_kw).so_far_kw - peak.so_far_kw)
     return cost

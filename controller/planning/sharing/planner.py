@@ -8,7 +8,15 @@ from math import inf, log
 import numpy as np
 
 from controller.planning.sharing.exact import Split, split_at
-from controller.planning.sharing.period import M3_H_PER_L_S, OVERDRAFT_KWH_M3, Floats, PeakCharge, Period, cost_of
+from controller.planning.sharing.period import (
+    M3_H_PER_L_S,
+    OVERDRAFT_KWH_M3,
+    Floats,
+    PeakCharge,
+    Period,
+    cost_of,
+    hourly_means,
+)
 from controller.planning.sharing.pool import Pool
 from controller.planning.sharing.refine import refine
 from controller.planning.sharing.result import Sharing, Wells, overdrafts, well_limits
@@ -23,6 +31,8 @@ _MOST_POOLS = 600
 _FIRST_RADIUS, _LAST_RADIUS = 0.04, 0.003
 _REFINED_PERIODS = 24  # a shorter day can afford several finalists
 _MOST_FINALISTS = 6
+_LEAST_PRICE = 0.02  # of the mean: power is not wasted even when it is free
+_PEAK_ROUNDS, _NEAR_PEAK = 5, 0.98
 
 
 def share_load(
@@ -61,15 +71,18 @@ def _day_by_day(
     for index, period in enumerate(periods):
         days[period.day].append(index)
     steps: dict[int, Split] = {}
+    first_peak = peak
     prices = dict.fromkeys(budgets_m3, 0.0)
     planned: dict[Hashable, tuple[list[Split], Floats]] = {}
     for day, indices in days.items():
         own = tuple(periods[index]._replace(day=0) for index in indices)
         budgets = tuple(max(budgets_m3.get((name, day), inf), 0.0) for name in town.stations)
         if (own, budgets) not in planned:
-            planned[own, budgets] = planner.day(own, np.array(budgets), np.zeros(len(budgets)))
+            planned[own, budgets] = planner.under_tariff(own, np.array(budgets), peak)
         splits, day_prices = planned[own, budgets]
         steps.update(zip(indices, splits, strict=True))
+        if peak.per_kw:
+            peak = peak.after(own, [split.power_kw for split in splits])
         for name, price in zip(town.stations, day_prices.tolist(), strict=True):
             if (name, day) in budgets_m3:
                 prices[name, day] = price
@@ -77,7 +90,7 @@ def _day_by_day(
     ordered = [steps[index] for index in range(len(periods))]
     overdrawn = overdrafts(periods, ordered, budgets_m3)
     unmet = ["the pressure at the worst point"] if any(step.shortfall_m for step in ordered) else []
-    cost = cost_of(periods, [step.power_kw for step in ordered], peak)
+    cost = cost_of(periods, [step.power_kw for step in ordered], first_peak)
     return Sharing(periods, ordered, prices, overdrawn, cost=cost, unmet=[*unmet, *well_limits(overdrawn)])
 
 
@@ -95,6 +108,28 @@ class _Planner:
         # The room to search grows quickly with the number of stations.
         self._radii = np.geomspace(_FIRST_RADIUS, _LAST_RADIUS, max(5, len(town.stations) ** 2 // 3)).tolist()
 
+    def under_tariff(self, periods: Sequence[Period], budgets: Floats, peak: PeakCharge) -> tuple[list[Split], Floats]:
+        """Without storage, a tariff only decides when the water of a limited well does most good."""
+        free = np.zeros(len(budgets))
+        if not np.isfinite(budgets).any():
+            return self.day([period._replace(price=1.0) for period in periods], budgets, free)
+        hours, prices = np.array([(max(period.hours, 1e-6), period.price) for period in periods]).T
+        unit = float(np.average(np.abs(prices), weights=hours) + peak.per_kw / hours.sum()) or 1.0
+        plans, surcharges = [], np.zeros(len(periods))
+        for done in range(1, _PEAK_ROUNDS + 1):
+            weights = np.maximum((prices + surcharges) / unit, _LEAST_PRICE).round(6).tolist()
+            plans.append(self.day([p._replace(price=w) for p, w in zip(periods, weights, strict=True)], budgets, free))
+            if not peak.per_kw or not plans[-1][1].any():
+                break
+            # The charge is spread over the hours that have been the peak in any round so far.
+            means = hourly_means(periods)
+            powers = means @ [split.power_kw for split in plans[-1][0]]
+            highest = means[powers >= max(_NEAR_PEAK * powers.max(), peak.so_far_kw)]
+            surcharges += (peak.per_kw * highest.sum(axis=0) / max(len(highest), 1) / hours - surcharges) / done
+        scaled = [period._replace(price=period.price / unit) for period in periods]
+        charge = peak._replace(per_kw=peak.per_kw / unit)
+        return min(plans, key=lambda plan: self._rank(scaled, plan[0], budgets, charge))
+
     def day(self, periods: Sequence[Period], budgets: Floats, charges: Floats) -> tuple[list[Split], Floats]:
         """The splits, and the budgets' prices. Give finite budgets or charges for water, not both."""
         town = self._town
@@ -107,7 +142,9 @@ class _Planner:
             slots = [self._slot(periods[index]) for index in busy]
             finalists, prices = self._search(slots, budgets, charges)
             plans = [self._finish(slots, rows, budgets, charges) for rows in finalists]
-            splits.update(zip(busy, min(plans, key=lambda plan: self._rank(slots, plan, budgets)), strict=True))
+            own = [slot.period for slot in slots]
+            best = min(plans, key=lambda plan: self._rank(own, plan, budgets, PeakCharge()))
+            splits.update(zip(busy, best, strict=True))
         return [splits.get(index) or self._idle(period) for index, period in enumerate(periods)], prices
 
     def _idle(self, period: Period) -> Split:
@@ -124,13 +161,13 @@ class _Planner:
 
     def _search(self, slots: Sequence[Slot], budgets: Floats, charges: Floats) -> tuple[list[list[int]], Floats]:
         market = Market(slots, budgets)
-        pools = dict.fromkeys(slot.pool for slot in slots)
+        pools = dict.fromkeys((slot.pool, slot.period.price) for slot in slots)
         # A pool that earlier days have searched at their prices has little more to give.
-        fresh = [pool for pool in pools if pool.rounds < 2 * len(self._radii)]
+        fresh = [(pool, price) for pool, price in pools if pool.rounds < 2 * len(self._radii)]
         for radius in self._radii if fresh else ():
             market.clear()
-            for pool in fresh:
-                pool.breed(market.prices + charges, radius)
+            for pool, price in fresh:
+                pool.breed(market.prices / price + charges, radius)
         if not np.isfinite(budgets).any():
             return [[int(slot.pool.priced(charges).argmin()) for slot in slots]], market.prices
         market.clear()
@@ -160,10 +197,11 @@ class _Planner:
     def _split(self, period: Period, flows: Floats) -> Split:
         return split_at(self._town, dict(zip(self._town.stations, flows.tolist(), strict=True)), period.clock_s)
 
-    def _rank(self, slots: Sequence[Slot], splits: Sequence[Split], budgets: Floats) -> tuple[float, ...]:
-        periods = [slot.period for slot in slots]
+    def _rank(
+        self, periods: Sequence[Period], splits: Sequence[Split], budgets: Floats, peak: PeakCharge
+    ) -> tuple[float, ...]:
         overdraft = np.maximum(_volumes(self._town, periods, splits) - budgets, 0.0).sum()
-        energy = sum(split.power_kw * period.hours for period, split in zip(periods, splits, strict=True))
+        energy = cost_of(periods, [split.power_kw for split in splits], peak)
         return *np.sum([split.faults for split in splits], axis=0).round(2), energy + OVERDRAFT_KWH_M3 * overdraft
 
 

@@ -33,11 +33,12 @@ def refine(town: Town, slots: Sequence[Slot], rows: Sequence[int], budgets: Floa
     if not len(free):
         return flows
     hours = np.array([slot.period.hours for slot in slots])
+    tariff = np.array([[slots[index].period.price] for index in free.tolist()])
     moves = [_Move(town, slots[index], rows[index], flows[index]) for index in free.tolist()]
     for radius in _RADII:
         for move in moves:
             move.linearise()
-        by_flow, by_head = _power_slopes(town, moves, radius)
+        by_flow, by_head = (tariff * slopes for slopes in _power_slopes(town, moves, radius))
         programme = Programme()
         columns = np.array(
             [

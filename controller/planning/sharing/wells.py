@@ -17,7 +17,10 @@ _NEAR_MISS_KWH_M3 = 0.05  # the charge on an overdraft that refinement may yet r
 
 
 class Slot(NamedTuple):
-    """A period and its pool, which may be that of a slightly different demand."""
+    """A period and its pool, which may be that of a slightly different demand.
+
+    The period's price is positive, and relative to the day's mean.
+    """
 
     period: Period
     pool: Pool
@@ -26,7 +29,7 @@ class Slot(NamedTuple):
         return self.pool.shares[rows] * (self.period.demand_l_s * M3_H_PER_L_S * self.period.hours)
 
     def energies(self, rows: Ints | int) -> Floats:
-        return self.pool.costs[rows] * self.period.hours
+        return self.pool.costs[rows] * self.period.hours * self.period.price
 
 
 class Market:
@@ -55,15 +58,17 @@ class Market:
                 return
 
     def _best(self, prices: Floats) -> list[int]:
-        best = {pool: int(pool.priced(prices).argmin()) for pool in {slot.pool for slot in self._slots}}
-        return [best[slot.pool] for slot in self._slots]
+        keys = [(slot.pool, slot.period.price) for slot in self._slots]
+        best = {(pool, price): int(pool.priced(prices / price).argmin()) for pool, price in set(keys)}
+        return [best[key] for key in keys]
 
     def _offer(self, rows: list[int]) -> bool:
         fresh = False
         for (period, pool), offers, row in zip(self._slots, self._offers, rows, strict=True):
             if row not in offers:
                 known = [row, *offers]
-                priced = pool.costs[known] + pool.shares[known] @ self.prices * period.demand_l_s * M3_H_PER_L_S
+                water = pool.shares[known] @ self.prices * period.demand_l_s * M3_H_PER_L_S
+                priced = pool.costs[known] * period.price + water
                 fresh |= not offers or priced[0] < priced[1:].min() - _PRICING_GAP * min(priced[0], 1e3)
                 offers.add(row)
         return fresh
@@ -110,7 +115,7 @@ class Market:
         order = sorted(range(len(self._slots)), key=lambda i: -len(set(self.mixes[i])))
         for done, index in enumerate(order, 1):
             slot = self._slots[index]
-            priced = slot.pool.priced(self.prices) * slot.period.hours
+            priced = slot.pool.priced(self.prices / slot.period.price) * slot.period.hours * slot.period.price
             rows = np.argsort(priced)[: 20 * width]
             rows = rows[_first_in_each_bin(slot.volumes(rows)[:, limited] * (prices > 0), 2 * grain)[: 2 * width]]
             rows = np.union1d(rows, list(self.mixes[index]))

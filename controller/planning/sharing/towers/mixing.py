@@ -17,6 +17,7 @@ _MOST_PRICINGS = 30
 _PRICING_GAP = 5e-4
 _GOOD_GAP = 6e-3  # a dive that ends this near the bound needs no branching
 _BRANCHING_CELLS, _BRANCHING_COLUMNS = 150, 10  # in all, and in each cell
+_LEAST_SCALE = 0.1  # gaps are measured against at least this share of the usual cost
 _MOST_NODES = 200
 _MOST_BRANCHED_BLOCKS = 60
 
@@ -68,7 +69,11 @@ class Mixing:
         bound = self.relaxed()
         best = self._dive(bound, self._usable)
         gap = best.cost - bound.cost
-        if gap > _GOOD_GAP * abs(bound.cost) and len(self._cells) <= _MOST_BRANCHED_BLOCKS and monotonic() < deadline:
+        if (
+            gap > _GOOD_GAP * max(abs(bound.cost), _LEAST_SCALE * self._scale)
+            and len(self._cells) <= _MOST_BRANCHED_BLOCKS
+            and monotonic() < deadline
+        ):
             cells = self._branch(bound, best, deadline - monotonic())
             if cells is not None:
                 rival = self._generate(self._usable & (self._cells == cells))
@@ -129,8 +134,7 @@ class Mixing:
                 limits[~equal],
                 part[equal],
                 limits[equal],
-                bounds[used],
-                method="highs-ds",
+                bounds[used].tolist(),
                 options={"presolve": False},
             )
             if not result.success:
@@ -158,7 +162,8 @@ class Mixing:
         from scipy.optimize import Bounds, LinearConstraint, milp
         from scipy.sparse import block_array, csc_array, eye_array
 
-        taken, groups, keys = np.zeros_like(self._usable), np.zeros_like(self._cells), []
+        taken, groups = np.zeros_like(self._usable), np.zeros_like(self._cells)
+        keys: list[tuple[int, int]] = []
         for block, (cells, regrets) in enumerate(zip(self._cells, bound.regrets, strict=True)):
             order = np.argsort(regrets)
             order = order[regrets[order] <= best.cost - bound.cost]
@@ -174,7 +179,8 @@ class Mixing:
         costs, bounds, matrix, limits, equal = self._arrays
         used, count, zeros = self._with_others(taken), int(taken.sum()), np.zeros(len(keys))
         members = csc_array((np.ones(count), (groups[taken], np.arange(count))), shape=(len(keys), len(used)))
-        rows: Any = block_array([[matrix[:, used], None], [members, -eye_array(len(keys))]])
+        blocks: Any = [[matrix[:, used], None], [members, -eye_array(len(keys))]]
+        rows: Any = block_array(blocks)
         result = milp(
             np.append(costs[used], zeros),
             integrality=np.append(np.zeros(len(used)), zeros + 1).astype(np.int64),

@@ -117,7 +117,8 @@ class _Search:
 
     def _drift(self, course: Course, tangent: Tangent) -> Floats:
         horizon = self._horizon
-        return np.diff(course.levels, axis=0) - horizon.rise_per_l_s * tangent.values[:, horizon.inflows]
+        drift: Floats = np.diff(course.levels, axis=0) - horizon.rise_per_l_s * tangent.values[:, horizon.inflows]
+        return drift
 
     def _tried(self, course: Course) -> Trial:
         return try_out(self._horizon, self._stations, course.flows, np.where(course.flows > 0, course.sets, OFF))

@@ -63,8 +63,8 @@ def try_out(horizon: Horizon, stations: Sequence[PumpSets], flows: Floats, sets:
             ("pressure at", site.points, short),
             ("final level of", site.towers, unfilled[None]),
         )
-        for name, broken in zip(names, breaches.any(axis=0), strict=True)
-        if broken
+        for name, own in zip(names, breaches.T, strict=True)
+        if own.any()
     ]
     by_period = (LIMIT_KWH_M3 * (under + over) + GUARD_BAND_KWH_M3 * in_band) @ horizon.areas
     faults = short.max(axis=1) + [step.overpressure_m + step.mismatch_m for step in steps]
