@@ -27,12 +27,17 @@ if TYPE_CHECKING:
     from controller.reports.plan_town import TownReport
 
 _STEPS_WORTH_A_PROGRESS_BAR = 1000
+_HIGHEST_START = 1.25  # of a tower's maximum, which lies under its overflow
 
 
 def plan(
     site_file: Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")],
     demand_file: Annotated[Path, typer.Option("--demand", metavar="FILE", help="A table of times and flows.")],
     strategy: Annotated[Strategy, typer.Option(help="How the pumps are run.")] = Strategy.OPTIMAL,
+    level: Annotated[
+        list[str] | None,
+        typer.Option(metavar="TOWER=M", help="A tower's level at the start. Without it, the middle of its range."),
+    ] = None,
     column: ColumnOption = None,
     unit: UnitOption = None,
     flow_unit: FlowUnitOption = None,
@@ -51,13 +56,19 @@ def plan(
     from controller.site_check import load_checked_site
 
     site = load_checked_site(site_file)
+    levels_m = _levels(site, level or [])
     options = read_options(column, unit, flow_unit, timezone, date_order, decimal, sheet)
     demand = read_demand(demand_file, site.timezone, options=options)
     inputs = [site_file, demand_file, *([site.network.model] if site.network else [])]
+    inputs += [site.tariff.prices] if site.tariff and site.tariff.prices else []
     if html is not None and html.exists() and any(path.exists() and html.samefile(path) for path in inputs):
         raise InputError(f"{html}: the report would overwrite an input. Give --html another file.")
 
-    report = (_town_report if is_town(site) else _station_report)(site, demand, strategy, html)
+    report: PlanReport | TownReport
+    if is_town(site):
+        report = _town_report(site, demand, strategy, levels_m, html)
+    else:
+        report = _station_report(site, demand, strategy, html)
     if as_json:
         print_json(report.as_json())
     else:
@@ -68,25 +79,71 @@ def plan(
         raise typer.Exit(1)
 
 
-def _town_report(site: "Site", demand: "Demand", strategy: Strategy, html: Path | None) -> "TownReport":
+def _levels(site: "Site", given: list[str]) -> dict[str, float]:
+    from config.mistakes import choose_from, quoted
+
+    levels = {}
+    for text in given:
+        name, equals, metres = (part.strip() for part in text.partition("="))
+        if not site.towers:
+            raise InputError("--level: the site has no towers.")
+        if not equals:
+            raise InputError(f"--level: {quoted(text)} is not TOWER=M, such as {next(iter(site.towers))}=2.5.")
+        if name not in site.towers:
+            raise InputError(f"--level: there is no tower named {quoted(name)}. {choose_from(name, list(site.towers))}")
+        if name in levels:
+            raise InputError(f"--level: {name} is given twice.")
+        try:
+            levels[name] = float(metres)
+        except ValueError:
+            raise InputError(f"--level: {quoted(metres)} is not a number of metres, such as 2.5.") from None
+        most = site.towers[name].max_level_m
+        if not 0 <= levels[name] <= _HIGHEST_START * most:
+            raise InputError(
+                f"--level: {name} cannot stand at {metres} m. Give the depth above its floor, 0 to {most:g}."
+            )
+    return levels
+
+
+def _town_report(
+    site: "Site", demand: "Demand", strategy: Strategy, levels_m: dict[str, float], html: Path | None
+) -> "TownReport":
     from rich.console import Console
 
     from controller.planning.town_day import TownDays
+    from controller.reports.plan_cost import Billing
+    from controller.reports.plan_towers import TowerReport
     from controller.reports.plan_town import TownReport
 
+    if site.towers and strategy is not Strategy.OPTIMAL:
+        raise InputError(f"--strategy {strategy}: a site with towers can only be planned as optimal.")
+    billing = Billing.of(site, demand)
+    report: TownReport
     with Console(stderr=True).status(f"Planning {strategy}") as status:
         days = TownDays(
             site, demand.times_s, demand.durations_s(), demand.flows_l_s, demand.time_at, dated=demand.dated
         )
-        chosen = days.plan(strategy)
-        if strategy is Strategy.OPTIMAL:
-            status.update("Costing the well limits")
-            chosen = days.with_well_costs(chosen)
-        baselines = {"fixed_shares": days.at_fixed_shares()}
-        for key, other in (("constant_pressure", Strategy.CONSTANT_PRESSURE), ("fixed_speed", Strategy.FIXED_SPEED)):
-            status.update(f"Planning {other}")
-            baselines[key] = chosen if other is strategy else days.plan(other)
-    report = TownReport(demand, days, chosen, baselines)
+        if site.towers:
+            chosen = days.with_towers(levels_m, lambda share: status.update(f"Planning: {share:.0%}"))
+            thrifty = None
+            if billing:
+                thrifty = days.with_towers(
+                    levels_m, lambda share: status.update(f"Comparing: {share:.0%}"), priced=False
+                )
+            report = TowerReport(demand, days, chosen, {}, billing, thrifty)
+        else:
+            chosen = days.plan(strategy)
+            if strategy is Strategy.OPTIMAL:
+                status.update("Costing the well limits")
+                chosen = days.with_well_costs(chosen)
+            baselines = {"fixed_shares": days.at_fixed_shares()}
+            for key, other in (
+                ("constant_pressure", Strategy.CONSTANT_PRESSURE),
+                ("fixed_speed", Strategy.FIXED_SPEED),
+            ):
+                status.update(f"Planning {other}")
+                baselines[key] = chosen if other is strategy else days.plan(other)
+            report = TownReport(demand, days, chosen, baselines, billing)
     if html is not None:
         from controller.reports.plan_town_page import town_page
 
@@ -100,6 +157,7 @@ def _station_report(site: "Site", demand: "Demand", strategy: Strategy, html: Pa
 
     from controller.planning.day import Plan, plan_day
     from controller.reports.plan import PlanReport
+    from controller.reports.plan_cost import Billing
 
     errors = Console(stderr=True)
     steps = len(demand.times_s)
@@ -118,7 +176,7 @@ def _station_report(site: "Site", demand: "Demand", strategy: Strategy, html: Pa
         chosen = planned(strategy)
         baseline = chosen if strategy is Strategy.FIXED_SPEED else planned(Strategy.FIXED_SPEED)
 
-    report = PlanReport(site.name, demand, chosen, baseline)
+    report = PlanReport(site.name, demand, chosen, baseline, Billing.of(site, demand))
     if html is not None:
         from controller.reports.plan_page import plan_page
 

@@ -3,16 +3,20 @@
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
+from functools import partial
+from itertools import groupby
 from typing import NamedTuple
 
 from config.site import Site
 from config.units import LITRES_PER_M3, SECONDS_PER_HOUR
 from controller.hydraulics.roots import falling_root
 from controller.planning.sharing import Period, Split, Town, share_load
+from controller.planning.sharing.period import PeakCharge
 from controller.planning.strategy import Strategy
 from controller.planning.town_practice import ConstantOutlets, FixedShares, reach_m
 
 _DAY_S = 24 * SECONDS_PER_HOUR
+_MOST_PERIODS_AT_ONCE = 200  # with towers; a longer demand is planned in runs of whole days
 _OVERDRAFT_M3 = 0.5
 _NEARLY_DRAWN = 0.9  # whole pumps can keep a binding limit from being reached exactly
 
@@ -27,6 +31,7 @@ class TownStep(NamedTuple):
     time_s: float
     period: Period
     split: Split
+    levels_m: Mapping[str, tuple[float, float]] = {}  # each tower's, at the start and at the end
 
     @property
     def energy_kwh(self) -> float:
@@ -64,6 +69,7 @@ class TownPlan:
     steps: Sequence[TownStep]
     wells: Sequence[WellDay]
     notes: Sequence[str] = ()
+    broken_limits: Sequence[str] = ()  # with towers, in plain words
 
     @property
     def energy_kwh(self) -> float:
@@ -89,7 +95,10 @@ class TownPlan:
 
 
 class TownDays:
-    """One demand, ready to be planned in several ways. A step that crosses midnight is cut there."""
+    """One demand, ready to be planned in several ways. A step that crosses midnight is cut there.
+
+    With towers it is cut at every hour, when the price may change.
+    """
 
     def __init__(
         self,
@@ -106,6 +115,12 @@ class TownDays:
         self.first_date: date = time_at(0.0).date()
         self._times_s: list[float] = []
         self._periods: list[Period] = []
+        self._peak_per_kw = site.tariff.peak_per_kw if site.tariff else 0.0
+        prices = None
+        if site.tariff:
+            from controller.planning.prices import Prices
+
+            prices = Prices(site)
         covered: dict[int, float] = {}
         for start_s, duration_s, flow in zip(times_s, durations_s, flows_l_s, strict=True):
             at_s, end_s = start_s, start_s + duration_s
@@ -116,9 +131,13 @@ class TownDays:
                     day, day_s, left_s = (now.date() - self.first_date).days, ends - begins, ends - now.timestamp()
                 else:
                     day, day_s, left_s = int(at_s // _DAY_S), _DAY_S, _DAY_S - at_s % _DAY_S
+                clock_s = now.hour * 3600 + now.minute * 60 + now.second
+                if site.towers:
+                    left_s = min(left_s, SECONDS_PER_HOUR - clock_s % SECONDS_PER_HOUR)
                 until_s = min(end_s, at_s + max(left_s, 1e-3))
+                price = prices.mean(now.timestamp(), now.timestamp() + until_s - at_s) if prices else 1.0
                 self._times_s.append(at_s)
-                self._periods.append(Period(until_s - at_s, flow, now.hour * 3600 + now.minute * 60 + now.second, day))
+                self._periods.append(Period(until_s - at_s, flow, clock_s, day, price))
                 covered[day] = covered.get(day, 0.0) + (until_s - at_s) / day_s
                 at_s = until_s
         self._budgets = {
@@ -136,6 +155,41 @@ class TownDays:
         outlets = ConstantOutlets(self.town, max(self._periods, key=lambda period: period.demand_l_s))
         held = ", ".join(f"{name} {head:.1f} m" for name, head in outlets.heads_m.items())
         return self._plan(strategy, self._each(outlets.split), [f"The pump heads held constant are: {held}."])
+
+    def with_towers(
+        self, levels_m: Mapping[str, float], on_progress: Callable[[float], None], *, priced: bool = True
+    ) -> TownPlan:
+        """The cheapest plan from these levels and back to them, or if not `priced` the one of least energy."""
+        runs: list[list[Period]] = []
+        for _, group in groupby(self._periods, lambda period: period.day):
+            day = [period if priced else period._replace(price=1.0) for period in group]
+            if not runs or len(runs[-1]) + len(day) > _MOST_PERIODS_AT_ONCE:
+                runs.append([])
+            runs[-1] += day
+        splits: list[Split] = []
+        levels: list[dict[str, tuple[float, float]]] = []
+        broken: list[str] = []
+        peak, first_m = PeakCharge(self._peak_per_kw if priced else 0.0), None
+        for index, run in enumerate(runs):
+            sharing = share_load(
+                self.town,
+                run,
+                self._budgets,
+                levels_m=levels_m,
+                final_levels_m=first_m,
+                peak_per_kw=peak.per_kw,
+                peak_so_far_kw=peak.so_far_kw,
+                on_progress=partial(_tell_part, on_progress, index, len(runs)),
+            )
+            splits += sharing.steps
+            broken += sharing.unmet
+            levels += [{name: (own[i], own[i + 1]) for name, own in sharing.levels_m.items()} for i in range(len(run))]
+            first_m = {name: ends[0] for name, ends in levels[0].items()}
+            levels_m = {name: ends[1] for name, ends in levels[-1].items()}
+            peak = peak.after(run, [split.power_kw for split in sharing.steps])
+        plan = self._plan(Strategy.OPTIMAL, splits, [])
+        steps = [step._replace(levels_m=own) for step, own in zip(plan.steps, levels, strict=True)]
+        return replace(plan, steps=steps, broken_limits=list(dict.fromkeys(broken)))
 
     def at_fixed_shares(self, strategy: Strategy = Strategy.OPTIMAL) -> TownPlan:
         practice = FixedShares(self.town, strategy)
@@ -176,7 +230,7 @@ class TownDays:
         return step.period.demand_l_s * (1 - falling_root(spare_m, 0.0, 1.0, 1e-4))
 
     def _optimal(self, budgets: Wells) -> TownPlan:
-        sharing = share_load(self.town, self._periods, budgets)
+        sharing = share_load(self.town, self._periods, budgets, peak_per_kw=self._peak_per_kw)
         plan = self._plan(Strategy.OPTIMAL, sharing.steps, [])
         priced = [well._replace(marginal_kwh_m3=sharing.prices.get((well.station, well.day))) for well in plan.wells]
         return replace(plan, wells=priced)
@@ -188,13 +242,19 @@ class TownDays:
         return [splits[key] for key in keys]
 
     def _plan(self, strategy: Strategy, splits: Sequence[Split], notes: Sequence[str]) -> TownPlan:
-        steps = [TownStep(*step) for step in zip(self._times_s, self._periods, splits, strict=True)]
+        steps = [
+            TownStep(at, period, split) for at, period, split in zip(self._times_s, self._periods, splits, strict=True)
+        ]
         drawn = dict.fromkeys(self._budgets, 0.0)
         for step in steps:
             for name in step.split.flows:
                 if (name, step.period.day) in drawn:
                     drawn[name, step.period.day] += step.station_m3(name)
         return TownPlan(strategy, steps, [WellDay(*key, self._budgets[key], m3) for key, m3 in drawn.items()], notes)
+
+
+def _tell_part(tell: Callable[[float], None], index: int, count: int, share: float) -> None:
+    tell((index + share) / count)
 
 
 def _midnight_s(now: datetime, days_on: int) -> float:

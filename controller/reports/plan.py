@@ -9,6 +9,7 @@ from rich.console import Console
 from controller.history.demand import Demand
 from controller.planning.day import Plan, Step, Strategy
 from controller.reports import plan_words as words
+from controller.reports.plan_cost import Billing, Draw
 from controller.reports.tables import Column, Row, Table, number, percent
 
 
@@ -18,6 +19,7 @@ class PlanReport:
     demand: Demand
     plan: Plan
     baseline: Plan  # fixed-speed operation
+    billing: Billing | None = None
 
     @property
     def title(self) -> str:
@@ -39,13 +41,17 @@ class PlanReport:
 
     def headlines(self) -> Mapping[str, str]:
         values = words.totals(self.power_kind, self.plan.energy_kwh, self.plan.volume_m3)
+        if self.billing:
+            values["Cost"] = self.billing.words(_draws(self.plan))
         if self.plan.strategy is not Strategy.FIXED_SPEED:
             values["At fixed speed"] = f"{number(self.baseline.energy_kwh)} kWh"
+            if self.billing:
+                values["At fixed speed"] += f", costing {self.billing.words(_draws(self.baseline))}"
             values["Saving"] = percent(self.plan.saving_against(self.baseline))
         return values
 
     def notes(self) -> list[str]:
-        notes = [*self.demand.notes, *self.plan.notes]
+        notes = [*self.demand.notes, *self.plan.notes, *(self.billing.notes() if self.billing else ())]
         notes += [f"For the fixed-speed figure: {note}" for note in self.baseline.notes if note not in notes]
         if not self.plan.electrical:
             notes.append(words.SHAFT_NOTE)
@@ -136,6 +142,7 @@ class PlanReport:
             "energy_kwh": self.plan.energy_kwh,
             "volume_m3": self.plan.volume_m3,
             "fixed_speed_energy_kwh": self.baseline.energy_kwh,
+            **self._costs_json(),
             "saving_share": self.plan.saving_against(self.baseline),
             "zones": {
                 self.plan.station.name: [{"pumps": list(z.pumps), "limit_l_s": z.limit_l_s} for z in self.plan.zones]
@@ -144,6 +151,7 @@ class PlanReport:
                 {
                     "time": self._iso(step),
                     "duration_s": step.duration_s,
+                    **(self.billing.step_json(step.time_s, step.duration_s) if self.billing else {}),
                     "stations": {self.plan.station.name: words.operation_json(self.plan.station, step.operation)},
                 }
                 for step in self.plan.steps
@@ -155,5 +163,14 @@ class PlanReport:
             "notes": self.notes(),
         }
 
+    def _costs_json(self) -> dict[str, object]:
+        if self.billing is None:
+            return {}
+        return self.billing.as_json(_draws(self.plan)) | {"fixed_speed_cost": self.billing.total(_draws(self.baseline))}
+
     def _iso(self, step: Step) -> str:
         return words.iso(self.demand, step.time_s)
+
+
+def _draws(plan: Plan) -> list[Draw]:
+    return [(step.time_s, step.duration_s, step.operation.power_kw) for step in plan.steps]

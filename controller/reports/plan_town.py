@@ -16,6 +16,7 @@ from controller.planning.staging import Staging
 from controller.planning.town_day import TownDays, TownPlan, TownStep, WellDay
 from controller.planning.town_practice import fixed_shares
 from controller.reports import plan_words as words
+from controller.reports.plan_cost import Billing, town_draws
 from controller.reports.tables import Column, Row, Table, number, percent
 
 BASELINES = {
@@ -31,6 +32,7 @@ class TownReport:
     days: TownDays
     plan: TownPlan
     baselines: Mapping[str, TownPlan]  # by the keys of BASELINES
+    billing: Billing | None = None
 
     @property
     def title(self) -> str:
@@ -69,6 +71,8 @@ class TownReport:
 
     def headlines(self) -> dict[str, str]:
         values = words.totals(self.power_kind, self.plan.energy_kwh, self.plan.volume_m3)
+        if self.billing:
+            values["Cost"] = self.billing.words(town_draws(self.plan))
         for key, baseline in self._others().items():
             saving, overdraft = percent(self.plan.saving_against(baseline)), _overdraft(baseline)
             values[f"Saving against {BASELINES[key].lower()}"] = saving + (
@@ -78,7 +82,8 @@ class TownReport:
 
     def notes(self) -> list[str]:
         site, notes = self.days.town.site, [*self.demand.notes, *self.plan.notes]
-        if len(self.names) > 1:
+        notes += self.billing.notes() if self.billing else []
+        if len(self.names) > 1 and self.baselines:
             notes.append(f"Fixed shares are: {', '.join(f'{n} {percent(s)}' for n, s in fixed_shares(site).items())}.")
         for key, baseline in self._others().items():
             notes += [f"{BASELINES[key]}: {note}" for note in baseline.notes if note not in self.plan.notes]
@@ -115,6 +120,7 @@ class TownReport:
 
     def as_json(self) -> dict[str, object]:
         plan, stations = self.plan, self.days.town.stations
+        fixed, billing = self.baselines.get("fixed_speed"), self.billing
         return {
             "site": self.days.town.site.name,
             "strategy": plan.strategy.value,
@@ -122,12 +128,15 @@ class TownReport:
             "power_kind": self.power_kind,
             "energy_kwh": plan.energy_kwh,
             "volume_m3": plan.volume_m3,
-            "fixed_speed_energy_kwh": self.baselines["fixed_speed"].energy_kwh,
-            "saving_share": plan.saving_against(self.baselines["fixed_speed"]),
+            "fixed_speed_energy_kwh": fixed and fixed.energy_kwh,
+            **(billing.as_json(town_draws(plan)) if billing else {}),
+            **({"fixed_speed_cost": fixed and billing.total(town_draws(fixed))} if billing else {}),
+            "saving_share": fixed and plan.saving_against(fixed),
             **{
                 key: {
                     "energy_kwh": baseline.energy_kwh,
                     "saving_share": plan.saving_against(baseline),
+                    **({"cost": billing.total(town_draws(baseline))} if billing else {}),
                     "feasible": not (baseline.unmet or baseline.overdrawn),
                 }
                 for key, baseline in self.baselines.items()
@@ -152,6 +161,8 @@ class TownReport:
                 {
                     "time": words.iso(self.demand, step.time_s),
                     "duration_s": step.period.duration_s,
+                    **(billing.step_json(step.time_s, step.period.duration_s) if billing else {}),
+                    **self._more_json(step),
                     "stations": {n: words.operation_json(s, self.operation(step, n)) for n, s in stations.items()},
                 }
                 for step in plan.steps
@@ -160,12 +171,15 @@ class TownReport:
                 {
                     "time": words.iso(self.demand, step.time_s),
                     "head_m": step.split.shortfall_m,
-                    "flow_l_s": self.days.missing_l_s(step),
+                    "flow_l_s": None if step.levels_m else self.days.missing_l_s(step),
                 }
                 for step in plan.unmet
             ],
             "notes": self.notes(),
         }
+
+    def _more_json(self, step: TownStep) -> dict[str, object]:
+        return {}
 
     def _others(self) -> dict[str, TownPlan]:
         """One station has no shares to fix."""
@@ -279,8 +293,13 @@ class TownReport:
             if overdraft := _overdraft(baseline):
                 faults.append(overdraft)
             saving = percent(self.plan.saving_against(baseline))
-            rows.append(Row([BASELINES[key], number(baseline.energy_kwh), saving, "; ".join(faults)]))
-        columns = [Column("Practice", False), Column("kWh"), Column("This plan saves"), Column("Its faults", False)]
+            cost = number(self.billing.total(town_draws(baseline)), 2) if self.billing else ""
+            rows.append(Row([BASELINES[key], number(baseline.energy_kwh), saving, cost, "; ".join(faults)]))
+        columns = [
+            Column("Practice", False),
+            *map(Column, ("kWh", "This plan saves", "Cost")),
+            Column("Its faults", False),
+        ]
         return Table("Comparison", columns, rows)
 
 
