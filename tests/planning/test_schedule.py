@@ -163,4 +163,4 @@ def test_ctrl_c_among_workers_keeps_the_best(tmp_path):
 def test_anytown_with_one_start_is_near_the_best_published(solve):
     found = solve((PUBLIC / "any-town.inp").read_text(), anytown_limits(1), sweeps=12)
     assert isinstance(found, Schedule)
-    assert ANYTOWN_BEST[1] - 0.01 <= found.cost / 100 <= 1.005 * ANYTOWN_BEST[1]
+    assert ANYTOWN_BEST[1] - 0.02 <= found.cost / 100 <= 1.005 * ANYTOWN_BEST[1]

@@ -18,9 +18,10 @@ from controller.planning.schedule.sweep import Found, Outcome, Sweeper, Task
 
 Progress = Callable[[float, float | None], None]  # seconds passed, and the best cost so far
 
-_FIRST_WIDTH, _WIDEST, _GROWTH = 8, 20_000, 1.5
+_FIRST_WIDTH, _WIDE, _WIDEST = 8, 600, 20_000
+_GROWTH, _LATE_GROWTH = 1.5, 1.12
 _SHARED_FROM = 40  # narrower sweeps end sooner than a process starts
-_CORRIDORS = (inf, 0.15, inf, 0.3)
+_CORRIDORS = ((inf, inf), (0.2, 0.006), (0.5, 0.015), (0.3, 0.002), (0.1, 0.003), (1.0, 0.006))  # with their lags
 _DIAGNOSIS_WIDTH = 60
 _MOST_WORKERS = 4
 _TICK_S = 0.25
@@ -68,14 +69,15 @@ class Search:
             if self._seconds_per_width:
                 affordable = 0.8 * (self._deadline - monotonic()) / self._seconds_per_width
                 width = max(_FIRST_WIDTH, min(width, affordable))
-            self._width = min(self._width * _GROWTH, _WIDEST)
-            yield Task(round(width), seed, self._best, _CORRIDORS[seed % len(_CORRIDORS)])
+            self._width = min(self._width * (_GROWTH if width < _WIDE or not self._best else _LATE_GROWTH), _WIDEST)
+            yield Task(round(width), seed, self._best, *_CORRIDORS[seed % len(_CORRIDORS)])
             seed += 1
 
     def _take(self, task: Task, outcome: Outcome, began: float) -> None:
         result = outcome.result
         if isinstance(result, Found):
-            self._seconds_per_width = (monotonic() - began) / task.width
+            # A corridor may hold fewer states than the width, so a quick sweep is believed only by degrees.
+            self._seconds_per_width = max((monotonic() - began) / task.width, 0.8 * self._seconds_per_width)
             if not self._best or result.cost < self._best.cost:
                 self._best = result
         elif result.limit != "time" and self._breach.limit != "starts" and result.time_s >= self._breach.time_s:

@@ -14,8 +14,7 @@ from controller.planning.schedule.problem import HOURS, Breach, Hour, Speeds
 from controller.planning.schedule.thinning import thin
 
 _MOST_CHECKED = 30
-_TANK_WEIGHT = 0.4  # a single tank's level is told apart less finely than the water in all
-_LAG = 0.05  # how far a state's score may trail the best schedule's, as a share of the cost for each unit of corridor
+_TANK_WEIGHTS = (0.4, 2.0, 0.8, 4.0, 1.2)  # how finely one tank's level is told apart, against the water in all
 _LEAST_GAIN_M3 = 1e-3
 
 
@@ -31,6 +30,7 @@ class Task(NamedTuple):
     seed: int
     best: Found | None = None
     corridor: float = inf  # how far the levels may stray from the best schedule's, as a share of each tank's range
+    lag: float = inf  # how far a state's score may trail the best schedule's, as a share of the day's cost
 
 
 class Outcome(NamedTuple):
@@ -119,10 +119,11 @@ class Sweeper:
             strays = np.max(abs(levels - levels[leaders[0]]) / self._ranges, axis=1, initial=0.0)
             turnover = sum(abs(step.cost) for step in task.best.hours) or 1.0
             lags = (scores - scores[leaders[0]]) / turnover
-            near = np.flatnonzero((strays <= task.corridor) & (lags <= _LAG * task.corridor))
+            near = np.flatnonzero((strays <= task.corridor) & (lags <= task.lag))
             states = [states[index] for index in near]
             levels, water, peaks, scores = levels[near], water[near], peaks[near], scores[near]
-        shares = [water / (self._ranges @ self._areas or 1.0), _TANK_WEIGHT * levels / self._ranges]
+        weight = _TANK_WEIGHTS[task.seed % len(_TANK_WEIGHTS)]
+        shares = [water / (self._ranges @ self._areas or 1.0), weight * levels / self._ranges]
         places = np.column_stack([*shares, peaks / (peaks.max() or 1.0)])
         left = HOURS - 1 - hour
         # Without tanks there is room to tell every duty from every other.
