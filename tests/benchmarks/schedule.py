@@ -23,7 +23,7 @@ def run(figures, name, model, limits, seconds, unit, target, aim):
         Path(folder, "copy.inp").write_text(found.model_text)
         cost, _, report = reported(Path(folder, "copy.inp"), folder)
     figures.show(f"{name}: cost {cost / unit:.2f} in EPANET's report", cost / unit, at_most=target)
-    figures.show(f"  above {aim}", round(100 * (cost / unit / aim - 1), 3), "%")
+    figures.show(f"  above {aim}", 100 * (cost / unit / aim - 1), "%")
     figures.show("  the report less the search's own cost", abs(cost - found.cost) / unit, at_most=0.02)
     figures.show("  most starts of a pump", max(map(starts, found.pumps.values())), at_most=limits.max_starts)
     if not limits.allow_full:
