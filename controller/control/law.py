@@ -14,6 +14,7 @@ from controller.control.following import follow
 from controller.control.journal import Journal
 from controller.control.layout import StationLayout
 from controller.control.ledger import PumpRecord
+from controller.control.levels import read_levels
 from controller.control.need import UPSET_M
 from controller.control.outcome import Event, StationView, View
 from controller.control.plausibility import plausible_ranges, vetted
@@ -25,7 +26,7 @@ from controller.control.state import PointState, State, StationState
 from controller.control.station import StationCycle
 from controller.control.supply import measure_supply
 from controller.control.targets import move_targets, target_shift_m
-from controller.control.towers import order_flows, read_levels
+from controller.control.towers import order_flows
 from controller.control.trim import Trimmer
 from controller.control.wells import count_volumes
 from controller.hydraulics.learned import Learned
@@ -126,7 +127,8 @@ class ControlLaw:
         count_volumes(self._layouts, senses, state, self._zone, journal)
         state.supply = measure_supply(self._layouts, senses, state, now, journal, under_towers=bool(self._site.towers))
         if self._site.towers:
-            read_levels(self._site, signals, state, journal)
+            lowest_m = min((surplus for surplus in surpluses.values() if surplus is not None), default=None)
+            read_levels(self._site, signals, lowest_m, state, journal)
         else:
             if not any(sensed.turning for sensed in senses.values()) and (worst_m is None or worst_m < -UPSET_M):
                 self._trimmer.begin_from_dead(state.trim)

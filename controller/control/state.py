@@ -142,6 +142,15 @@ class TrimState(Copyable):
         return self.value_m + self.target_shift_m
 
 
+class TowerWatch(NamedTuple):
+    shown_m: float | None = None  # by its gauge, believed or not
+    changed_at: float = -inf
+    surplus_then_m: float | None = None
+    frozen: bool = False
+    offset_m: float | None = None  # the lowest ΔH less the level, on average
+    guess_m: float | None = None  # the level, measured or estimated
+
+
 class Usual(NamedTuple):
     """A quantity's recent level, kept as it was for as long as a sudden rise above it lasts."""
 
@@ -163,6 +172,8 @@ class State(Copyable):
     row: Row | None = None  # of the plan, that is being followed
     row_unsuited_since: float | None = None
     levels_m: Mapping[str, float] = field(default_factory=dict)  # of the towers that can be read
+    towers: Mapping[str, TowerWatch] = field(default_factory=dict)
+    towers_cut_off: bool = False
     boost_l_s: float = 0.0  # beyond the schedule, for a point that is short
     flow_explained_s: float = -inf
     off_schedule: bool = False

@@ -1,14 +1,12 @@
 """Stations that feed a network with towers. The towers set the pressure, so each station is asked for a flow.
 
-The flow is the schedule's. Each tower's limits bound it, and a point that is short adds to it. With no schedule the
+The flow is the schedule's. A point that is short adds to it, and each tower's limits bound it. With no schedule the
 level alone sets it.
 """
 
 from collections.abc import Mapping
 
-from config.ids import SignalId
 from config.site import Site
-from controller.control import alarms
 from controller.control.filters import NOMINAL_GAIN
 from controller.control.journal import Journal
 from controller.control.layout import StationLayout
@@ -16,7 +14,6 @@ from controller.control.sensing import Worst
 from controller.control.sharing import Offer, Order, drained
 from controller.control.state import State
 from controller.planning.dispatch import Dispatch, Slot
-from drivers.values import Reading
 
 # Shares of a station's smallest pump's flow.
 _WORTH_SHARING = 0.55
@@ -26,29 +23,13 @@ _WORTH_RUNNING = 0.25
 _PLAIN_FULL_FLOW_AT, _PLAIN_NO_FLOW_AT = 0.3, 0.95  # of the range between reserve and maximum
 _CLEARANCE = 0.25  # of a tower's guard band, for the time that pumps take to start or stop
 _OFF_SCHEDULE_BANDS = 2.0
+_BLIND_FLOW = 0.5  # of the stations' size
+_CUT_OFF_M = 10.0
 _BOOST_AIM_M = 0.1
 _HEAD_FOR_A_PUMP_M = 10.0  # more than one pump's flow adds to the head in a network that a tower holds
 _MOST_BOOST_PERIODS = 10  # that one rare sample counts for
 _EXPLAIN_EVERY_S = 300.0
 _ARRIVED = 0.08
-
-
-def read_levels(site: Site, signals: Mapping[SignalId, Reading], state: State, journal: Journal) -> None:
-    levels = {}
-    for name, tower in site.towers.items():
-        if (level := signals[SignalId("towers", name, "level")].value) is None:
-            continue
-        known = state.levels_m.get(name, level)
-        levels[name] = level = known + NOMINAL_GAIN * (level - known)
-        if level < tower.reserve_m:
-            journal.alarm(
-                alarms.TOWER_LOW, name, f"its level is {level:.2f} m, under its reserve of {tower.reserve_m:g} m"
-            )
-        elif level > tower.max_level_m:
-            journal.alarm(
-                alarms.TOWER_HIGH, name, f"its level is {level:.2f} m, over its limit of {tower.max_level_m:g} m"
-            )
-    state.levels_m = levels
 
 
 def order_flows(
@@ -65,10 +46,8 @@ def order_flows(
     slot = next((s for s in (dispatch.slots if dispatch else ()) if s.start_s <= state.wall_s < s.end_s), None)
     most = sum(offer.size_l_s for offer in offers.values())
     planned = {name: slot.row.flows_l_s.get(name, 0.0) if slot else 0.0 for name in offers}
-    total, reason = _within_limits(site, state, slot, sum(planned.values()), most)
-    total += _boost(layouts, state, worst, site.control.period_s, most)
-    if state.boost_l_s:
-        reason = "a point needs more flow than the towers give"
+    boost = _boost(layouts, state, worst, site.control.period_s, most)
+    total, reason = _within_limits(site, state, slot, sum(planned.values()), boost, most)
     # A level that hovers at a band's edge must not fill the log.
     if abs(state.wall_s - state.flow_explained_s) >= _EXPLAIN_EVERY_S and journal.is_new("network", "towers", reason):
         state.flow_explained_s = state.wall_s
@@ -85,35 +64,39 @@ def order_flows(
     return orders
 
 
-def _within_limits(site: Site, state: State, slot: Slot | None, planned: float, most: float) -> tuple[float, str]:
+def _within_limits(
+    site: Site, state: State, slot: Slot | None, planned: float, boost: float, most: float
+) -> tuple[float, str]:
     """The total flow, and why."""
-    levels = dict(state.levels_m)
-    state.off_schedule = False
-    if slot is not None:
-        part = (state.wall_s - slot.start_s) / (slot.end_s - slot.start_s)
-        for name, (start_m, end_m) in slot.levels_m.items():
-            # A tower that cannot be read is taken to be where the schedule has it.
-            expected = start_m + part * (end_m - start_m)
-            off_m = abs(levels.setdefault(name, expected) - expected)
-            state.off_schedule |= off_m > _OFF_SCHEDULE_BANDS * site.towers[name].guard_band_m
-    if not levels:
-        return 0.0, "with no level and no schedule, the points alone set the flow"
-    towers = [(site.towers[name], level) for name, level in levels.items()]
-    if slot is None:
-        fill = min((level - tower.reserve_m) / (tower.max_level_m - tower.reserve_m) for tower, level in towers)
-        total, reason = (
-            most * _part(_PLAIN_NO_FLOW_AT, _PLAIN_FULL_FLOW_AT, fill),
-            "with no schedule, the level sets the flow",
-        )
-    else:
+    towers = [(site.towers[name], w.guess_m) for name, w in state.towers.items() if w.guess_m is not None]
+    followable = slot is not None and state.levels_m.keys() == site.towers.keys()
+    state.off_schedule = slot is not None and followable and _off_schedule(site, state, slot)
+    if followable or (slot is not None and not towers):
         total, reason = planned, "following the schedule"
-    ceiling = most * min(
-        _part(_CLEARANCE, 1, (tower.max_level_m - level) / tower.guard_band_m) for tower, level in towers
-    )
-    floor = most * max(_part(1, _CLEARANCE, (level - tower.reserve_m) / tower.guard_band_m) for tower, level in towers)
+    elif towers:
+        fill = min((level - tower.reserve_m) / (tower.max_level_m - tower.reserve_m) for tower, level in towers)
+        total = most * _part(_PLAIN_NO_FLOW_AT, _PLAIN_FULL_FLOW_AT, fill)
+        reason = f"with no schedule to follow, the {'' if state.levels_m else 'estimated '}level sets the flow"
+    else:
+        total, reason = _BLIND_FLOW * most, "with no level, point or schedule, the flow is a steady one"
+    if boost:
+        total, reason = total + boost, "a point needs more flow than the towers give"
+    if not towers or state.towers_cut_off:
+        return total, reason
+    ceiling = most * min(_part(_CLEARANCE, 1, (tower.max_level_m - at) / tower.guard_band_m) for tower, at in towers)
+    floor = most * max(_part(1, _CLEARANCE, (at - tower.reserve_m) / tower.guard_band_m) for tower, at in towers)
     if floor > min(total, ceiling):
         return floor, "a tower is near its reserve, which sets the flow"
-    return (ceiling, "a tower is nearly full, which limits the flow") if ceiling < total else (total, reason)
+    return (ceiling, "a tower is nearly full, which limits the flow") if ceiling < min(total, most) else (total, reason)
+
+
+def _off_schedule(site: Site, state: State, slot: Slot) -> bool:
+    part = (state.wall_s - slot.start_s) / (slot.end_s - slot.start_s)
+    return any(
+        abs(state.levels_m[name] - start_m - part * (end_m - start_m))
+        > _OFF_SCHEDULE_BANDS * site.towers[name].guard_band_m
+        for name, (start_m, end_m) in slot.levels_m.items()
+    )
 
 
 def _part(none_at: float, whole_at: float, value: float) -> float:
@@ -130,6 +113,9 @@ def _boost(
         step = NOMINAL_GAIN * periods * per_metre * (_BOOST_AIM_M - worst.error_m)
         catching_up = step > 0 and any(station.held_back and station.wanted for station in state.stations.values())
         state.boost_l_s = min(max(state.boost_l_s + (0.0 if catching_up else step), 0.0), most)
+    # A point that far short is not being fed by the towers at all, so their being full is no reason to hold back.
+    far_short = worst is not None and worst.error_m < -_CUT_OFF_M
+    state.towers_cut_off = bool(state.boost_l_s) and (state.towers_cut_off or far_short)
     return state.boost_l_s
 
 

@@ -11,7 +11,7 @@ from controller.history.log import Log
 from controller.learning.demand_log import demand_of
 from controller.learning.expectation import expected_hours, peak_this_month_kw
 from controller.planning.dispatch import Dispatch, Row, Slot
-from tests.support.faults import codes, inject
+from tests.support.faults import alarms, codes, inject
 from tests.support.stations import trace
 from tests.support.tower import run_priced, tower_loop, tower_site
 
@@ -75,12 +75,23 @@ def test_a_tower_that_starts_under_its_reserve_is_alarmed_and_refilled():
     assert not codes(trace(loop, 3600))
 
 
-def test_without_its_level_the_schedule_goes_on():
-    loop = tower_loop(tower_site(20, 1), [1])
+@pytest.mark.parametrize("kind", ["lost", "frozen"])
+@pytest.mark.parametrize(("planned", "scale"), [(True, 0.6), (False, 1.0)])
+def test_without_its_level_the_tower_neither_spills_nor_runs_low(kind, planned, scale):
+    loop = tower_loop(tower_site(30, 24), [scale], planned=planned)
     loop.run(600)
-    assert codes(inject(loop, "lost", "hill.level", 5 * 3600)) == {"bad-signal"}
+    assert ("bad-signal", "hill.level") in alarms(inject(loop, kind, "hill.level", 23 * 3600))
+    levels = loop.result()["towers"]["hill"]
+    assert levels["spilt_m3"] == 0
+    assert levels["min_level_m"] >= TOWER.reserve_m
+
+
+def test_a_point_that_stays_a_little_short_does_not_overflow_the_tower():
+    site = tower_site(30)
+    points = {name: point.model_copy(update={"target_surplus_m": 10.0}) for name, point in site.points.items()}
+    loop = on_a_schedule_of(0, 5.5, site.model_copy(update={"points": points}))
+    assert "low-pressure" in codes(trace(loop, 5 * 3600))
     assert kept_within_limits(loop)
-    assert loop.plant.levels_m["hill"] > 4
 
 
 def test_the_daemons_forecast_is_of_what_consumers_drew():
