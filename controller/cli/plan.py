@@ -110,6 +110,7 @@ def _town_report(
 ) -> "TownReport":
     from rich.console import Console
 
+    from controller.history.prices import Prices
     from controller.planning.town_day import TownDays
     from controller.reports.plan_cost import Billing
     from controller.reports.plan_towers import TowerReport
@@ -121,7 +122,13 @@ def _town_report(
     report: TownReport
     with Console(stderr=True).status(f"Planning {strategy}") as status:
         days = TownDays(
-            site, demand.times_s, demand.durations_s(), demand.flows_l_s, demand.time_at, dated=demand.dated
+            site,
+            demand.times_s,
+            demand.durations_s(),
+            demand.flows_l_s,
+            demand.time_at,
+            dated=demand.dated,
+            mean_price=Prices(site).mean if site.tariff else None,
         )
         if site.towers:
             chosen = days.with_towers(levels_m, lambda share: status.update(f"Planning: {share:.0%}"))

@@ -109,18 +109,14 @@ class TownDays:
         time_at: Callable[[float], datetime],
         *,
         dated: bool = True,
+        mean_price: Callable[[float, float], float] | None = None,
     ) -> None:
-        """A typical day, which is not `dated`, is one day whenever it begins."""
+        """A typical day, which is not `dated`, is one day whenever it begins. `mean_price` takes epoch times."""
         self.town = Town(site)
         self.first_date: date = time_at(0.0).date()
         self._times_s: list[float] = []
         self._periods: list[Period] = []
-        self._peak_per_kw = site.tariff.peak_per_kw if site.tariff else 0.0
-        prices = None
-        if site.tariff:
-            from controller.planning.prices import Prices
-
-            prices = Prices(site)
+        self._peak_per_kw = site.tariff.peak_per_kw if site.tariff and mean_price else 0.0
         covered: dict[int, float] = {}
         for start_s, duration_s, flow in zip(times_s, durations_s, flows_l_s, strict=True):
             at_s, end_s = start_s, start_s + duration_s
@@ -135,7 +131,7 @@ class TownDays:
                 if site.towers:
                     left_s = min(left_s, SECONDS_PER_HOUR - clock_s % SECONDS_PER_HOUR)
                 until_s = min(end_s, at_s + max(left_s, 1e-3))
-                price = prices.mean(now.timestamp(), now.timestamp() + until_s - at_s) if prices else 1.0
+                price = mean_price(now.timestamp(), now.timestamp() + until_s - at_s) if mean_price else 1.0
                 self._times_s.append(at_s)
                 self._periods.append(Period(until_s - at_s, flow, clock_s, day, price))
                 covered[day] = covered.get(day, 0.0) + (until_s - at_s) / day_s

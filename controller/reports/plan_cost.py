@@ -1,22 +1,20 @@
 """What a plan costs under the site's tariff."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from config.site import Site
 from config.tariff import Tariff
 from controller.history.demand import Demand
+from controller.history.prices import Cost, Prices
 from controller.planning.town_day import TownPlan
 from controller.reports.tables import number
-
-if TYPE_CHECKING:
-    from controller.planning.prices import Cost, Prices
 
 Draw = tuple[float, float, float]  # seconds from the demand's start, seconds held, and kW
 
 
 class Billing:
-    def __init__(self, tariff: Tariff, prices: "Prices", demand: Demand) -> None:
+    def __init__(self, tariff: Tariff, prices: Prices, demand: Demand) -> None:
         self._tariff, self._prices, self._demand = tariff, prices, demand
         self._start_s = demand.start.timestamp()
 
@@ -24,8 +22,6 @@ class Billing:
     def of(cls, site: Site, demand: Demand) -> Self | None:
         if site.tariff is None:
             return None
-        from controller.planning.prices import Prices
-
         return cls(site.tariff, Prices(site), demand)
 
     def total(self, draws: Sequence[Draw]) -> float:
@@ -52,7 +48,7 @@ class Billing:
     def step_json(self, time_s: float, duration_s: float) -> dict[str, object]:
         return {"price": self._prices.mean(self._start_s + time_s, self._start_s + time_s + duration_s)}
 
-    def _cost(self, draws: Sequence[Draw]) -> "Cost":
+    def _cost(self, draws: Sequence[Draw]) -> Cost:
         times_s, durations_s, powers_kw = zip(*draws, strict=True)
         return self._prices.cost([self._start_s + time_s for time_s in times_s], durations_s, powers_kw)
 
