@@ -135,7 +135,7 @@ class Protection:
             self._station.ran_dry = self._station.blocked = False
         if self._station.ran_dry:
             self._journal.alarm(alarms.DRY_RUNNING, name, "the pumps turn, but give neither flow nor head")
-        if not sensed.dead_headed or self._station.starting_pumps:
+        if not sensed.dead_headed or (self._station.starting_pumps and not self._station.blocked):
             return
         if not water_goes_nowhere:
             self._journal.alarm(alarms.DEAD_HEADING, name, "there is no demand; the pumps run on to hold the pressure")

@@ -38,7 +38,9 @@ class Billing:
             unused = ", and not by the table of prices" if self._tariff.prices else ""
             notes.append(f"The demand has no dates, so it is priced as a {self._demand.start:%A}{unused}.")
         if self._tariff.peak_per_kw:
-            notes.append("The peak charge is that of each whole month that the plan touches.")
+            notes.append(
+                "The plan weighs a whole month's peak charge, and shows the share of it that falls in its own time."
+            )
         return notes
 
     def as_json(self, draws: Sequence[Draw]) -> dict[str, object]:

@@ -71,6 +71,7 @@ def test_a_tariff_puts_cost_beside_energy(plan, tmp_path, station):
     rows = ["00:00,100", "01:00,200"]
     result = json.loads(plan(tmp_path / "site.toml", rows, "--json")[1])
     [peak] = (duty["power_kw"] for duty in result["steps"][1]["stations"].values())
-    assert result["cost"] == approx(0.2 * result["energy_kwh"] + 3 * peak)
+    assert result["peak_cost"] == approx(3 * peak * 2 / 744, rel=0.002)  # two hours of a 31-day month
+    assert result["cost"] == approx(0.2 * result["energy_kwh"] + result["peak_cost"])
     assert result["fixed_speed_cost"] > result["cost"]
     assert f"{result['cost']:.2f} EUR" in plan(tmp_path / "site.toml", rows)[1]

@@ -15,7 +15,7 @@ class HoldsFortyHertz:
     def __init__(self):
         self.seen = []
 
-    def cycle(self, snapshot, state, now):
+    def cycle(self, snapshot, state, now, *_):
         self.seen.append((now, snapshot))
         return SimpleNamespace(state=state, commands={P1: DriveCommand(True, 40, "test")})
 

@@ -29,7 +29,7 @@ class Script:
     def __init__(self):
         self.commands = {}
 
-    def cycle(self, snapshot, state, now):
+    def cycle(self, snapshot, state, now, *_):
         return SimpleNamespace(state=state, commands=self.commands)
 
 
