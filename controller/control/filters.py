@@ -1,7 +1,7 @@
 """The loop's filters. Their time constants are counted in periods, so nothing needs tuning."""
 
 from dataclasses import dataclass
-from math import copysign
+from math import copysign, inf
 
 from controller.control.copyable import Copyable
 
@@ -18,6 +18,8 @@ _BAND_SIGMAS = 2.0
 _SWINGS_TO_ACT = 3
 _LEAST_GAIN = NOMINAL_GAIN / 256
 _SLUGGISH_TIME_CONSTANTS = 5  # an error that outlasts these shows the cut was too deep
+_SIZE_GAIN = 0.05
+_UNCUT_S = 3600.0
 _RECOVERY_S = 86_400.0
 
 
@@ -56,7 +58,13 @@ class Gain(Copyable):
     most: float = NOMINAL_GAIN
     swing_m: float = 0.25
     shortest_swing: int = 3  # periods; noise makes shorter ones
+    longest_swing_s: float = 1500.0  # slower ones are the demand's own
+    undo_at: float = inf  # a cut is undone when the error has grown this many times since
     changed_at: float = 0.0
+    crossed_at: float = 0.0
+    size_m: float = 0.0  # of the error, on average
+    size_at_cut_m: float = 0.0
+    uncut_until: float = -inf
     smoothed: float = 0.0
     side: int = 0
     periods: int = 0  # since the error last changed sides
@@ -73,6 +81,10 @@ class Gain(Copyable):
         self.smoothed += 1.5 / self.shortest_swing * (error_m - self.smoothed)
         side = (self.smoothed > self.swing_m) - (self.smoothed < -self.swing_m)
         self.periods += 1
+        self.size_m += (abs(self.smoothed) - self.size_m) * min(_SIZE_GAIN, self.value)
+        if self.value < self.most and self.size_m > self.undo_at * self.size_at_cut_m:
+            # A loop that swings by itself calms when it is slowed. This one was following a restless demand.
+            self.value, self.uncut_until, self.swings = self.most, now + _UNCUT_S, 0
         if side and side == self.side:
             self.periods_outside += 1
             if self.periods_outside * self.value > _SLUGGISH_TIME_CONSTANTS and self.value < self.most:
@@ -89,11 +101,15 @@ class Gain(Copyable):
     def _changed_sides(self, side: int, now: float) -> bool:
         # Separate disturbances have calm between them; a swing has none.
         swung = self.periods_outside >= max(self.shortest_swing, self.periods / 3)
+        swung = swung and now - self.crossed_at <= self.longest_swing_s and now >= self.uncut_until
+        self.crossed_at = now
         self.swings = self.swings + 1 if swung else 0
         half_cycle = self.periods
         self.side, self.periods, self.periods_outside = side, 0, 1
         if self.swings < _SWINGS_TO_ACT:
             return False
+        if self.value == self.most:
+            self.size_at_cut_m = max(self.size_m, self.swing_m)
         # An integrator swings with a half cycle of twice its delay, and is calm at gain × delay = 0.4.
         self.value = max(min(self.value / 2, 0.8 / half_cycle), min(_LEAST_GAIN, self.most))
         self.changed_at, self.swings = now, 0

@@ -226,5 +226,5 @@ def _initial_station(layout: StationLayout) -> StationState:
     lag_periods = layout.vessel_lag_s / layout.control.period_s
     gain = min(NOMINAL_GAIN, 4 / lag_periods) if lag_periods else NOMINAL_GAIN
     # A vessel hides a large swing of flow behind a small, slow one of head.
-    watch = Gain(gain, gain, swing_m=0.15, shortest_swing=6)
+    watch = Gain(gain, gain, swing_m=0.15, shortest_swing=6, longest_swing_s=200.0, undo_at=3.0)
     return StationState(Follower(_ASSUMED_FLOW_NOISE * layout.largest_flow_l_s), watch)

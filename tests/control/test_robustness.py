@@ -1,7 +1,10 @@
 """A plant that differs from its site file, with no tuning."""
 
+from math import pi, sin
+
 import pytest
 
+from simulators.plant.demand import DemandProfile
 from tests.support.stations import NOISE, STATIONS, closed_loop, running, station, trace
 
 REGULATED = ["bobrovytsia", "high-lift", "village"]
@@ -120,3 +123,21 @@ def test_near_capacity_no_pump_is_left_dead_headed():
     loop.plant.set_demand(440)
     loop.run(1500)
     assert all(pump.flow_l_s > 0 for pump in loop.plant.pumps.values() if pump.running)
+
+
+def under_rippling_demand(period_s, cycle_s):
+    times = [period_s * step for step in range(4000)]
+    ripple = [1 + 0.06 * sin(2 * pi * time / cycle_s) for time in times]
+    flows = [factor * (220 + 100 * sin(2 * pi * step / 1500)) for step, factor in enumerate(ripple)]
+    site = station("bobrovytsia", control={"period_s": period_s})
+    return trace(closed_loop(site, DemandProfile(times, flows, period_s), sensors=NOISE), times[-1])
+
+
+@pytest.mark.parametrize("cycle_s", [60, 120, 240])
+def test_a_restless_demand_does_not_leave_the_loop_slowed(cycle_s):
+    surplus = under_rippling_demand(1, cycle_s).surplus[100:]
+    assert sum(map(abs, surplus)) / len(surplus) <= 0.3
+
+
+def test_swings_too_slow_to_be_the_loops_own_do_not_slow_it():
+    assert not any("slowed" in line for line in under_rippling_demand(60, 1200).lines)
