@@ -109,7 +109,7 @@ class Gain(Copyable):
         if self.swings < _SWINGS_TO_ACT:
             return False
         if self.value == self.most:
-            self.size_at_cut_m = max(self.size_m, self.swing_m)
+            self.size_at_cut_m = max(self.size_m, abs(self.smoothed))
         # An integrator swings with a half cycle of twice its delay, and is calm at gain × delay = 0.4.
         self.value = max(min(self.value / 2, 0.8 / half_cycle), min(_LEAST_GAIN, self.most))
         self.changed_at, self.swings = now, 0
