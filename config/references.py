@@ -1,6 +1,7 @@
 """Checks between the site file's keys: names, link addresses, signals and drives."""
 
 from collections.abc import Iterator
+from math import inf
 from zoneinfo import ZoneInfo, available_timezones
 
 from config.ids import Quantity
@@ -95,6 +96,7 @@ def _dangling(draft: Draft[Site], key: Key, noun: str, table: Key) -> Iterator[M
 def _pump(draft: Draft[Site], key: Key) -> Iterator[Mistake]:
     yield from _dangling(draft, (*key, "type"), "pump type", ("pump_types",))
     yield from _held_speed(draft, key)
+    yield from _skip_bands(draft, key)
     yield from _dangling(draft, (*key, "drive", "link"), "link", ("links",))
     yield from drive_mistakes(draft, (*key, "drive"))
     if draft.names(*key, "drive") and draft.names(*key, "plc"):
@@ -172,6 +174,28 @@ def _held_speed(draft: Draft[Site], pump: Key) -> Iterator[Mistake]:
         yield Mistake(key, "cannot run a pump that is out of service", "Remove this key or in_service.")
     elif low is not None and high is not None and not low <= hz <= high:
         yield Mistake(key, f"{hz:g} Hz is outside its type's limits", f"Give {low:g} to {high:g}.")
+
+
+def _skip_bands(draft: Draft[Site], pump: Key) -> Iterator[Mistake]:
+    key, kind = (*pump, "skip_hz"), draft.get(*pump, "type")
+    if not (bands := draft.get(*key)) or kind is None:
+        return
+    if not draft.has(*pump, "drive") and not draft.has(*pump, "plc", "setpoint"):
+        yield Mistake(key, "needs a drive or a setpoint", "Remove the key.")
+        return
+    low, high = (draft.get("pump_types", kind, limit) for limit in ("min_hz", "max_hz"))
+    held_hz, last_hz = draft.get(*pump, "hold_hz"), -inf
+    for start, end in sorted(bands):
+        band = f"{start:g} to {end:g} Hz"
+        if start >= end:
+            yield Mistake(key, f"{band} is no band", "Give the lower frequency first, as in [[30, 32]].")
+        elif low is not None and high is not None and not low <= start < end <= high:
+            yield Mistake(key, f"{band} passes its type's limits", f"Keep within {low:g} to {high:g}, or move those.")
+        elif start < last_hz:
+            yield Mistake(key, f"{band} overlaps another band", "Join them into one.")
+        elif held_hz is not None and start < held_hz < end:
+            yield Mistake((*pump, "hold_hz"), f"{held_hz:g} Hz is in the skipped {band}", "Hold it outside the band.")
+        last_hz = end
 
 
 def _targets(draft: Draft[Site], point: Key) -> Iterator[Mistake]:

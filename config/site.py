@@ -19,6 +19,9 @@ from config.wiring import Drive, Link, PlcPump, Section, Signal, Terminal
 class Control(Section):
     mode: Literal["advisory", "auto"] = Field("advisory", description="Advisory decides and shows, but writes nothing")
     period_s: float = Field(1.0, gt=0, description="Length of the control cycle")
+    response_s: float = Field(
+        30.0, ge=0.5, le=600, description="How quickly the loop answers; its time constants scale with this"
+    )
     ramp_hz_s: float = Field(1.0, gt=0, description="Fastest change of a speed reference")
     target_ramp_m_s: float = Field(0.1, gt=0, description="Fastest change of a point's target")
     stage_delay_s: float = Field(60.0, ge=0, description="How long another pump set must stay better to be taken")
@@ -63,6 +66,9 @@ class Point(Section):
     elevation_m: float = Field(description="Elevation of the point's gauge")
     required_head_m: float = Field(ge=0, description="Free head that consumers there need")
     target_surplus_m: float = Field(0.0, description="The ΔH to hold")
+    reliability: float | None = Field(
+        None, ge=0.5, le=0.999, description="Share of minutes in which ΔH is to meet its target; else its mean does"
+    )
     timetable: tuple[TimedTarget, ...] = Field((), description="Other targets at set times; the first that applies")
     pressure: Signal = Field(description="The point's pressure signal")
     node: str | None = Field(None, description="Its junction in the network model")
@@ -127,6 +133,9 @@ class Pump(Section):
     plc: PlcPump | None = Field(None, description="In place of a drive: plain signals to and from a PLC")
     in_service: bool = Field(True, description="If false, it is relieved, stopped and not started again")
     hold_hz: float | None = Field(None, gt=0, description="Runs it at this frequency, with the others regulating")
+    skip_hz: tuple[tuple[float, float], ...] = Field(
+        (), description="Bands of frequency in which it must not dwell, as in [[30, 32]]"
+    )
 
     @property
     def variable_speed(self) -> bool:

@@ -44,3 +44,5 @@ class View(NamedTuple):
     stations: Mapping[str, StationView]
     alarms: tuple[Alarm, ...] = ()
     targets_m: Mapping[str, float] = {}  # the ΔH wanted now at each point
+    margins_m: Mapping[str, float] = {}  # held above the target, at each point that has a reliability
+    met_shares: Mapping[str, float] = {}  # of about the last day's one-minute means, at or above the target
