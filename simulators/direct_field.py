@@ -5,12 +5,14 @@ from collections.abc import Mapping
 
 from config.ids import PumpId, SignalId
 from config.site import Pump
+from config.wiring import PlcPump, Terminal
 from drivers.values import DriveCommand, DriveState, DriveStatus, Quality, Reading, Snapshot
 from simulators.devices.garbling import garbled
 from simulators.devices.models import DRIVES, model_of
 from simulators.devices.watchdog import Watchdog, bus_loss
 from simulators.faults import LATE_WRITE_S, Kind, Place
 from simulators.plant.plant import Plant
+from simulators.plant.plc_faults import PlcFaults
 from simulators.plant.pumps import PumpSet
 
 _AT_REST = DriveStatus(DriveState.STOPPED, 0.0, remote=True)
@@ -31,6 +33,13 @@ class DirectField:
         self._terminals = {**self._signals, **self._permits}
         self._late: deque[tuple[float, PumpId, DriveCommand]] = deque()
         self._watchdogs: dict[PumpId, Watchdog] = {}
+        self._plcs = PlcFaults(plant.faults)
+        self._plc_pumps = {name: pump.plc for name, pump in self._wiring.items() if pump.plc}
+        self._frozen_pumps: dict[PumpId, DriveStatus] = {}
+        self._frozen_permits: dict[SignalId, bool] = {}
+        if self._plc_pumps or self._permits:
+            plant.scans.append(self._freeze)
+            self._freeze(plant.now)
         truth = plant.scenario.pumps
         if truth.bus_loss != "hold":
             for name, pump in self._wiring.items():
@@ -48,10 +57,13 @@ class DirectField:
             signals[permit] = Reading(float(self._permitted(permit.owner)))
         drives = {name: _status(pump, self._wiring[name]) for name, pump in plant.pumps.items()}
         if self._faults.active:
+            self._show_plc_faults(signals, drives)
             signals |= {signal: spoilt for signal in signals if (spoilt := self._spoilt(signal))}
             for name, pump in self._wiring.items():
                 if self._silent(name) or not self._answers(_link(pump)):
                     drives[name] = DriveStatus(DriveState.UNKNOWN, cause=_NO_ANSWER)
+                elif self._faults.busy(name):
+                    drives[name] = DriveStatus(DriveState.UNKNOWN, cause="the device is busy")
         return Snapshot(signals, drives)
 
     def deliver(self, commands: Mapping[PumpId, DriveCommand]) -> tuple[PumpId, ...]:
@@ -66,7 +78,7 @@ class DirectField:
         lost = []
         for name, command in commands.items():
             link = _link(self._wiring[name])
-            if self._silent(name) or not self._carries(link):
+            if not self._reaches(name):
                 lost.append(name)
             elif "late-write" in faults.on_link(link):
                 self._late.append((now + faults.value(Place("links", link), "late-write", LATE_WRITE_S), name, command))
@@ -77,21 +89,50 @@ class DirectField:
     def _supervise(self, now: float) -> None:
         """The drivers refresh the control word of every drive that they can reach."""
         for name, watchdog in self._watchdogs.items():
-            if self._silent(name) or not self._carries(_link(self._wiring[name])):
-                watchdog.check()
-            else:
+            if self._reaches(name):
                 watchdog.feed()
+            else:
+                watchdog.check()
+
+    def _freeze(self, now: float) -> None:
+        """Keep what each PLC showed when it went to STOP."""
+        if not (self._faults.active or self._frozen_pumps or self._frozen_permits):
+            return
+        self._frozen_pumps = {
+            name: self._frozen_pumps.get(name) or _status(self._plant.pumps[name], self._wiring[name])
+            for name, plc in self._plc_pumps.items()
+            if self._plcs.stopped(plc.running)
+        }
+        self._frozen_permits = {
+            permit: self._frozen_permits.get(permit, self._permitted(permit.owner))
+            for permit, terminal in self._permits.items()
+            if self._plcs.stopped(terminal)
+        }
+
+    def _show_plc_faults(self, signals: dict[SignalId, Reading], drives: dict[PumpId, DriveStatus]) -> None:
+        drives |= self._frozen_pumps
+        signals |= {permit: Reading(float(given)) for permit, given in self._frozen_permits.items()}
+        for permit, terminal in self._permits.items():
+            if self._plcs.zeroed(terminal):
+                signals[permit] = Reading(float(terminal.invert))
+        for name, plc in self._plc_pumps.items():
+            if self._plcs.zeroed(plc.running):
+                drives[name] = _status_of_zeros(plc)
 
     def _obey(self, name: PumpId, command: DriveCommand) -> None:
         pump = self._plant.pumps[name]
-        if pump.local:
+        plc = self._wiring[name].plc
+        if pump.local or (plc and self._plcs.stopped(plc.run)):
             return
-        if command.reset and ((plc := self._wiring[name].plc) is None or plc.reset is not None):
+        if command.reset and (plc is None or plc.reset is not None):
             pump.reset()
         pump.command(command.run, command.hz)
 
     def _permitted(self, station: str) -> bool:
         return "no-permit" not in self._faults.on_station(station)
+
+    def _reaches(self, name: PumpId) -> bool:
+        return not (self._silent(name) or self._faults.busy(name)) and self._carries(_link(self._wiring[name]))
 
     def _silent(self, name: PumpId) -> bool:
         if self._wiring[name].plc is None:
@@ -133,5 +174,16 @@ def _status(pump: PumpSet, wiring: Pump) -> DriveStatus:
     if (pump.tripped or not pump.powered) and (plc is None or plc.fault is not None):
         return DriveStatus(DriveState.FAULTED, pump.hz, remote, "the drive has tripped")
     if pump.turning:
-        return DriveStatus(DriveState.RUNNING, pump.hz, remote)
+        # With no speed terminal the drivers read the setpoint back, which hides a wrong scale.
+        return DriveStatus(DriveState.RUNNING, pump.holding_reference_hz if plc and not plc.speed else pump.hz, remote)
     return _AT_REST if remote else _AT_REST._replace(remote=False)
+
+
+def _status_of_zeros(plc: PlcPump) -> DriveStatus:
+    """An inverted terminal takes zero for on."""
+
+    def on(terminal: Terminal | None) -> bool:
+        return terminal is not None and terminal.invert
+
+    state = DriveState.FAULTED if on(plc.fault) else DriveState.RUNNING if on(plc.running) else DriveState.STOPPED
+    return DriveStatus(state, abs(plc.speed.offset) if plc.speed else 0.0, plc.remote is None or on(plc.remote))

@@ -8,15 +8,24 @@ from pydantic import Field, model_validator
 from config.errors import InputError
 from config.ids import PumpId, SignalId
 from config.mistakes import choose_from, quoted
-from config.site import Site
-from config.wiring import Section
+from config.site import Site, Station
+from config.wiring import Section, Terminal
 
 SignalKind = Literal["lost", "stale", "frozen", "stuck", "nan", "no-data", "broken-loop", "swapped-words", "off-by-one"]
-PumpKind = Literal["trip", "no-start", "local", "power-loss", "silent", "speed-limit"]
-StationKind = Literal["unreachable", "blackout", "no-permit", "level", "suction", "dry", "valve-shut"]
+PumpKind = Literal["trip", "no-start", "local", "power-loss", "silent", "busy", "speed-limit"]
+StationKind = Literal[
+    "unreachable", "blackout", "no-permit", "level", "suction", "dry", "valve-shut", "plc-zeros", "plc-stop"
+]
 NetworkKind = Literal["burst", "main-out"]
 LinkKind = Literal[
-    "link-down", "late-reply", "closes-connection", "needs-gap", "hang", "late-write", "refuses-function-6"
+    "link-down",
+    "late-reply",
+    "closes-connection",
+    "needs-gap",
+    "hang",
+    "late-write",
+    "refuses-function-6",
+    "gateway-wait",
 ]
 Kind = Literal[SignalKind, PumpKind, StationKind, NetworkKind, LinkKind]
 
@@ -48,6 +57,7 @@ _VALUES: dict[Kind, _Value] = {
     "late-reply": _Value("the delay, in s", 0, 86_400),
     "late-write": _Value("the delay, in s", 0, 86_400, optional=True),
     "needs-gap": _Value("the gap, in s", 0, 60),
+    "gateway-wait": _Value("the wait for a silent unit, in s", 0, 60),
 }
 LATE_WRITE_S = 5.0
 
@@ -83,12 +93,28 @@ def target_of(site: Site, fault: Fault, key: str) -> Target:
         if fault.target in (None, name) or (isinstance(target, PumpId) and fault.target == target.pump)
     ]
     if len(matches) == 1:
+        _check_plc(site, fault, matches[0], key)
         return matches[0]
     if fault.target is None:
         trouble = f"a {fault.kind} fault needs a {noun}"
     else:
         trouble = f"the site has {'more than one' if matches else 'no'} {noun} named {quoted(fault.target)}"
     raise InputError(f"Scenario key {key}.target: {trouble}. {choose_from(fault.target or '', dict(known))}")
+
+
+def plc_devices(station: Station) -> set[tuple[str, int | None]]:
+    """The link and device of each of its PLC's terminals. On OPC UA the PLC is the whole link."""
+    wiring = [terminal for pump in station.pumps.values() if pump.plc for _, terminal in pump.plc]
+    return {(at.link, at.device) for at in (station.permit, station.heartbeat, *wiring) if isinstance(at, Terminal)}
+
+
+def _check_plc(site: Site, fault: Fault, target: Target, key: str) -> None:
+    of_plc = fault.kind in ("plc-zeros", "plc-stop")
+    if of_plc and isinstance(target, Place) and not plc_devices(site.stations[target.name]):
+        raise InputError(
+            f"Scenario key {key}.target: station {target.name} has no PLC. "
+            f"A {fault.kind} fault needs one with a plc pump, a permit or a heartbeat."
+        )
 
 
 def _candidates(site: Site, kind: Kind) -> tuple[str, list[tuple[str, Target]]]:

@@ -1,9 +1,10 @@
 """The scenario file: what is true of the plant, and unknown to the controller."""
 
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from config.errors import InputError
 from config.ids import PumpId
@@ -25,6 +26,15 @@ class Pumps(Section):
     ramp_hz_s: float = Field(5.0, gt=0, description="The drives' own acceleration and deceleration")
     bus_loss: Literal["hold", "factory", "trip"] = Field("hold", description="How the drives react to a silent bus")
     bus_timeout_s: float | None = Field(None, gt=0, description="How long a silence that takes")
+    speed_scale: float = Field(1.0, ge=0.5, le=2, description="The drives' true speed over their reference")
+    skip_hz: tuple[tuple[Hertz, Hertz], ...] = Field((), description="Bands that the drives skip, as in [[30, 32]]")
+
+    @field_validator("skip_hz")
+    @classmethod
+    def _bands_apart(cls, bands: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+        if any(low >= high for low, high in pairwise(edge for band in sorted(bands) for edge in band)):
+            raise ValueError("give each band as [low, high], clear of the others, as in [[30, 32], [41, 42]]")
+        return bands
 
 
 class Vessel(Section):
@@ -58,6 +68,13 @@ class Sensors(Section):
     power_noise_share: float = Field(0.0, ge=0, le=1, description="Noise of the power meters, as a share of the power")
     point_delay_s: float = Field(0.0, ge=0, description="How late a dictating point's value arrives")
     point_interval_s: float = Field(0.0, ge=0, description="How often a dictating point reports; 0 for always")
+    flow_interval_s: float = Field(0.0, ge=0, description="How often a flow meter renews its reading; 0 for always")
+    flow_damping_s: float = Field(0.0, ge=0, description="Time constant of the flow meters' damping")
+    flow_cut_off_l_s: float = Field(0.0, ge=0, description="A flow meter reads zero below this")
+    pressure_resolution_m: float = Field(0.0, ge=0, description="The step in which gauges and points show pressure")
+    flow_scale: float = Field(1.0, gt=0, le=1e4, description="The flow meters' reading over the true flow")
+    pressure_scale: float = Field(1.0, gt=0, le=1e4, description="The stations' gauges' reading over the true pressure")
+    point_scale: float = Field(1.0, gt=0, le=1e4, description="The same for the dictating points' gauges")
 
 
 class Demand(Section):

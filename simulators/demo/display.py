@@ -16,6 +16,7 @@ from rich.text import Text
 
 from config.town import Tower
 from config.units import LITRES_PER_M3, SECONDS_PER_HOUR
+from controller.reports.tables import fine_percent, number
 from drivers.log import LOGGER
 from simulators.plant.plant import SHORT_BELOW_TARGET_M, Plant
 
@@ -140,6 +141,7 @@ def print_summary(console: Console, plant: Plant, result: Mapping[str, Any]) -> 
         table.add_row("Mean |ΔH|", f"{result['surplus_m']['mean_abs']:.2f} m")
     short = f"{result['short_time_share']:.2%} of the time{'' if plant.towers else ', the cold start included'}"
     table.add_row(f"Over {SHORT_BELOW_TARGET_M} m short", short)
+    _add_reliability(table, result)
     table.add_row("Pump starts", str(result["starts"]))
     if plant.towers:
         _add_towers(table, plant, result)
@@ -153,6 +155,14 @@ def print_summary(console: Console, plant: Plant, result: Mapping[str, Any]) -> 
     span = hours if result["complete"] else f"interrupted after {hours}"
     console.print(Text(f"\n{plant.site.name}, simulated, {span} ({kind} energy)", "bold"))
     console.print(table)
+
+
+def _add_reliability(table: Table, result: Mapping[str, Any]) -> None:
+    met = f"{fine_percent(result['met_share'])} of the minutes, at a mean ΔH of {result['surplus_m']['mean']:+z.2f} m"
+    table.add_row("Target met in", met)
+    for name, point in result["points"].items():
+        margin = f"{number(point['margin_m'], 2)} m, for a reliability of {point['reliability']:g}"
+        table.add_row(Text(f"Final margin at {name}"), margin)
 
 
 def _limits(tower: Tower) -> str:

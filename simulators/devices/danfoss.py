@@ -64,7 +64,7 @@ class Fc202(Drive):
 
     def _setpoint_hz(self) -> float:
         if not self._control & _NO_FREEZE:
-            return self._pump.hz
+            return self._pump.holding_reference_hz
         return 0.0 if self._control & _REVERSE else super()._setpoint_hz()
 
 

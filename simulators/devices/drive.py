@@ -33,7 +33,7 @@ class Drive(ABC):
         self._watchdog = Watchdog(pump, bus_loss)
         self._watchdog.restart(self.BOOT_GRACE_S)
         self._written = self._control = self.RUN_WORD if pump.running else 0
-        self._reference = self._counts(pump.target_hz)
+        self._reference = self._counts(pump.target_hz / pump.speed_scale)
         self._last_fault = 0
         self._energy_kj = 0.0
         self._scanned_s = pump.now

@@ -14,10 +14,12 @@ from config.wiring import Drive, RegisterTable, RegisterType, Signal, Terminal
 from simulators.devices.meters import METERS, measurement
 from simulators.devices.models import DRIVES, model_of
 from simulators.devices.plc import Plc, Wired
+from simulators.devices.plc_memory import PlcMemory
 from simulators.devices.registers import Block, decode, encode, no_data, swapped, value_block
 from simulators.devices.unit import Unit
 from simulators.devices.watchdog import bus_loss
 from simulators.plant.plant import Plant
+from simulators.plant.plc_faults import PlcFaults
 from simulators.plant.tags import Tag
 
 
@@ -29,7 +31,8 @@ class Field:
         self._endpoints = endpoints
         self.units: defaultdict[Endpoint, defaultdict[int, Unit]] = defaultdict(lambda: defaultdict(Unit))
         self.nodes: defaultdict[Endpoint, dict[str, Tag]] = defaultdict(dict)
-        self.scans: list[Callable[[float], None]] = []
+        self._memory = PlcMemory(PlcFaults(plant.faults))
+        self.scans: list[Callable[[float], None]] = [self._memory.scan]
         for name, pump in plant.site.pumps().items():
             if pump.drive:
                 self._add_drive(name, pump.drive)
@@ -49,7 +52,7 @@ class Field:
         self.scans.append(drive.scan)
         unit = self._unit(name, wiring)
         unit.takes_function_6 = model.TAKES_FUNCTION_6
-        unit.add(drive.blocks(), partial(plant.faults.silences, name), holes=True)
+        unit.add(drive.blocks(), partial(plant.faults.silences, name), partial(plant.faults.busy, name), holes=True)
 
     def _add_signal(self, source: SignalId, signal: Signal) -> None:
         plant = self._plant
@@ -75,11 +78,12 @@ class Field:
             self._unit(source, signal).add([block], silent)
 
     def _add_terminal(self, wired: Wired) -> None:
-        name, terminal, tag, silent = wired
+        name, terminal, tag, silent, busy = wired
+        tag = self._memory.serve(terminal, tag)
         if terminal.node is None:
-            self._unit(name, terminal).add([_block(*_place(name, terminal), terminal, tag)], silent)
+            self._unit(name, terminal).add([_block(*_place(name, terminal), terminal, tag)], silent, busy)
             return
-        nodes, tag = self.nodes[self._endpoints[terminal.link]], _silenced(tag, silent)
+        nodes, tag = self.nodes[self._endpoints[terminal.link]], _silenced(tag, lambda: silent() or busy())
         nodes[terminal.node] = _shared(nodes[terminal.node], tag) if terminal.node in nodes else tag
 
     def _unit(self, owner: object, wiring: Drive | Terminal) -> Unit:

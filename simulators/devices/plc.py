@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from config.ids import PumpId, SignalId
 from config.wiring import PlcPump, RegisterType, Terminal
+from simulators.devices.unit import never
 from simulators.plant.plant import Plant
 from simulators.plant.pumps import PumpSet
 from simulators.plant.tags import Tag
@@ -20,6 +21,7 @@ class Wired(NamedTuple):
     terminal: Terminal
     tag: Tag
     silent: Callable[[], bool]
+    busy: Callable[[], bool] = never
 
 
 class Plc:
@@ -57,7 +59,9 @@ class Plc:
             yield Wired(f"{self._name}.heartbeat", beat, tag, partial(faults.cut_off, self._name))
         for pump, starter in self._starters.items():
             for name, terminal, tag in starter.tags():
-                yield Wired(f"{pump}.{name}", terminal, tag, partial(faults.silences_plc, pump))
+                yield Wired(
+                    f"{pump}.{name}", terminal, tag, partial(faults.silences_plc, pump), partial(faults.busy, pump)
+                )
 
     def _write_beat(self, raw: float) -> None:
         if raw != self._beat:
@@ -71,7 +75,7 @@ class _Starter:
         self._pump = pump
         self._wiring = wiring
         self._permits = permits
-        self._run, self._hz, self._reset = pump.running, pump.hz, False
+        self._run, self._hz, self._reset = pump.running, pump.holding_reference_hz, False
 
     @property
     def _obeys(self) -> bool:
@@ -81,7 +85,7 @@ class _Starter:
         if self._obeys:
             self._pump.command(self._run, self._hz)
         else:
-            self._run, self._hz = self._pump.running, self._pump.hz
+            self._run, self._hz = self._pump.running, self._pump.holding_reference_hz
 
     def tags(self) -> Iterator[tuple[str, Terminal, Tag]]:
         pump, wiring = self._pump, self._wiring

@@ -57,7 +57,7 @@ class _Profidrive(Drive):
         if not self._control & _RAMP_OUTPUT:
             return 0.0
         if not self._control & _RAMP_RUNS:
-            return self._pump.hz
+            return self._pump.holding_reference_hz
         return super()._setpoint_hz() if self._control & _RAMP_INPUT else 0.0
 
 

@@ -7,19 +7,32 @@ from config.wiring import RegisterTable
 from simulators.devices.registers import Block
 
 
+def never() -> bool:
+    return False
+
+
 class Unit:
     """Blocks that overlap are ORed, which is how several bits share a status word."""
 
     def __init__(self) -> None:
         self.takes_function_6 = True
         self._tables: defaultdict[RegisterTable, list[tuple[Block, Callable[[], bool]]]] = defaultdict(list)
+        self._busy: list[tuple[Block, Callable[[], bool]]] = []
         self._mapped: defaultdict[RegisterTable, set[int]] = defaultdict(set)
         self._spans: dict[RegisterTable, range] = {}
 
-    def add(self, blocks: Iterable[Block], silent: Callable[[], bool], *, holes: bool = False) -> None:
+    def add(
+        self,
+        blocks: Iterable[Block],
+        silent: Callable[[], bool],
+        busy: Callable[[], bool] = never,
+        *,
+        holes: bool = False,
+    ) -> None:
         """Without `holes`, unused addresses between the blocks read zero, as in a PLC's memory."""
         for block in blocks:
             self._tables[block.table].append((block, silent))
+            self._busy.append((block, busy))
             self._mapped[block.table].update(block.addresses)
             if not holes:
                 span = self._spans.get(block.table, block.addresses)
@@ -30,6 +43,9 @@ class Unit:
         if any(silent() for block, silent in self._tables[table] if block.overlaps(addresses)):
             return True
         return all(silent() for entries in self._tables.values() for _, silent in entries)
+
+    def busy(self, table: RegisterTable, addresses: range) -> bool:
+        return any(busy() for block, busy in self._busy if block.table == table and block.overlaps(addresses))
 
     def read(self, table: RegisterTable, addresses: range) -> list[int] | None:
         """None for an illegal address."""

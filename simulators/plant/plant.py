@@ -204,6 +204,8 @@ def _pump_sets(site: Site, scenario: Scenario, electrical: bool) -> dict[PumpId,
             ramp_hz_s=truth.ramp_hz_s if pump.variable_speed else None,
             wear=wear.get(name, truth.wear),
             electrical=electrical,
+            speed_scale=truth.speed_scale,
+            skip_hz=truth.skip_hz,
         )
         for name, pump in site.pumps().items()
     }

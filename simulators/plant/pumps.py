@@ -1,5 +1,6 @@
 """A pump with its motor, on a drive or direct on line."""
 
+from collections.abc import Sequence
 from math import inf, sqrt
 
 from config.site import PumpType
@@ -10,10 +11,21 @@ _DRY_POWER_SHARE = 1 / 3  # of the power at half the runout flow
 class PumpSet:
     """`running` is the order in force: after a ramp stop the shaft still turns until `hz` is zero."""
 
-    def __init__(self, kind: PumpType, *, ramp_hz_s: float | None, wear: float, electrical: bool) -> None:
+    def __init__(
+        self,
+        kind: PumpType,
+        *,
+        ramp_hz_s: float | None,
+        wear: float,
+        electrical: bool,
+        speed_scale: float = 1.0,
+        skip_hz: Sequence[tuple[float, float]] = (),
+    ) -> None:
         """Without a ramp the pump is direct on line."""
         self.kind = kind
         self.ramp_hz_s = ramp_hz_s
+        self.speed_scale = speed_scale if ramp_hz_s else 1.0
+        self._skip_hz = skip_hz
         self.shutoff_head_m = kind.shutoff_head_m * (1 - wear)
         self.resistance = kind.resistance * (1 - wear)
         self.efficiency = 1.0
@@ -39,6 +51,11 @@ class PumpSet:
         return self.hz / self.kind.rated_hz
 
     @property
+    def holding_reference_hz(self) -> float:
+        """The reference that would keep it at its present speed."""
+        return self.hz / self.speed_scale
+
+    @property
     def runout_l_s(self) -> float:
         return sqrt(self.shutoff_head_m / self.resistance)
 
@@ -54,7 +71,7 @@ class PumpSet:
     def begin_at(self, hz: float) -> None:
         """Be running already when the simulation begins, which is not a start."""
         self.running = True
-        self.command(True, hz)
+        self.command(True, hz / self.speed_scale)
         self.hz = self.target_hz
 
     def command(self, run: bool, hz: float = 0.0) -> None:
@@ -67,7 +84,15 @@ class PumpSet:
         elif self.ramp_hz_s is None:
             self.target_hz = self.kind.rated_hz
         else:
-            self.target_hz = min(max(hz, 0.0), self.kind.max_hz)
+            scale = 1.0 if self.local else self.speed_scale  # the keypad is in true hertz
+            self.target_hz = self._clear_of_bands(min(max(hz * scale, 0.0), self.kind.max_hz))
+
+    def _clear_of_bands(self, hz: float) -> float:
+        """A reference inside a skip band is held at the edge from which it came."""
+        for low, high in self._skip_hz:
+            if low < hz < high:
+                return high if self.target_hz >= high else low
+        return hz
 
     def coast(self) -> None:
         """Cut the power. Against the header's pressure the check valve shuts at once."""

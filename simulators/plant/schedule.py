@@ -17,7 +17,7 @@ class FaultSchedule:
     """Faults may overlap. Of two of one kind on one target, the later to begin prevails while it lasts."""
 
     def __init__(self, site: Site) -> None:
-        self._site = site
+        self.site = site
         self._events: list[tuple[float, int, bool, Target, Fault]] = []
         self._order = count()
         self._in_force: list[tuple[Target, Fault]] = []
@@ -25,7 +25,7 @@ class FaultSchedule:
         self.next_change_s = inf
 
     def add(self, fault: Fault, now: float, key: str) -> None:
-        target = target_of(self._site, fault, key)
+        target = target_of(self.site, fault, key)
         fault = fault.model_copy(update={"at_s": max(now, fault.at_s)})
         heappush(self._events, (fault.at_s, next(self._order), True, target, fault))
         if fault.for_s is not None:
@@ -74,6 +74,9 @@ class FaultSchedule:
         if isinstance(source, PumpId):
             return "silent" in faults or "power-loss" in faults or self.cut_off(source.station)
         return "lost" in faults or "stale" in faults or (source.section == "stations" and self.cut_off(source.owner))
+
+    def busy(self, pump: PumpId) -> bool:
+        return "busy" in self.on(pump)
 
     def silences_plc(self, pump: PumpId) -> bool:
         """The same for a pump behind a PLC, which goes on answering when only the pump's power fails."""

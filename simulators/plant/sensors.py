@@ -7,6 +7,8 @@ from random import Random
 from config.ids import SignalId
 from config.site import Site
 from config.units import METRES_PER_BAR, unit_factor
+from simulators.plant.flow_meter import FlowMeter
+from simulators.plant.plc_faults import PlcFaults
 from simulators.plant.pumps import PumpHouse
 from simulators.plant.schedule import FaultSchedule
 from simulators.plant.towers import WaterTower
@@ -32,6 +34,7 @@ class Instruments:
         self._gauss = Random(seed).gauss
         self._houses = [(signal, houses[signal.owner]) for signal in site.signals() if signal.section == "stations"]
         self._points = [signal for signal in site.signals() if signal.section == "points"]
+        self._meters = {name: FlowMeter(truth) for name in houses}
         self._next_report_s = 0.0
         self._in_transit: deque[tuple[float, dict[SignalId, float]]] = deque()
         self._sound: dict[SignalId, float] = {}
@@ -43,15 +46,17 @@ class Instruments:
         for signal, house in self._houses:
             match signal.quantity:
                 case "pressure":
-                    value = noisy(house.pressure_m, truth.pressure_noise_m)
+                    value = self._resolved(noisy(house.pressure_m * truth.pressure_scale, truth.pressure_noise_m))
                 case "flow":
-                    value = noisy(house.flow_l_s, house.flow_l_s * truth.flow_noise_share)
+                    meter = self._meters[signal.owner]
+                    flow_l_s = meter.damped(now, house.flow_l_s)
+                    value = meter.shown(now, noisy(flow_l_s, flow_l_s * truth.flow_noise_share))
                 case "power":
                     value = noisy(house.power_kw, house.power_kw * truth.power_noise_share)
                 case "level":
                     value = self._gauss(house.level_m, truth.level_noise_m)
                 case _:
-                    value = self._gauss(house.suction_m, truth.pressure_noise_m)
+                    value = self._resolved(self._gauss(house.suction_m * truth.pressure_scale, truth.pressure_noise_m))
             self._sound[signal] = value
         for signal, tower in self._towers.items():
             self._sound[signal] = noisy(tower.level_m, truth.level_noise_m)
@@ -61,9 +66,14 @@ class Instruments:
     def follow(self, faults: FaultSchedule) -> None:
         """Hold the signals that a fault has parted from the truth."""
         self._held = {}
+        plcs, wiring = PlcFaults(faults), self._site.signals()
         for signal, shown in self.values.items():
-            active = faults.on(signal)
-            if "broken-loop" in active:
+            active, terminal = faults.on(signal), wiring[signal]
+            if plcs.zeroed(terminal):
+                self._held[signal] = terminal.offset * (unit_factor(signal.quantity, terminal.unit or "") or 1.0)
+            elif plcs.stopped(terminal):
+                self._held[signal] = shown
+            elif "broken-loop" in active:
                 low, high = self._span(signal)
                 self._held[signal] = low + _BROKEN_LOOP_SHARE * (high - low)
             elif "stuck" in active or "frozen" in active:
@@ -90,7 +100,10 @@ class Instruments:
     def _report_points(self, now: float, pressure_m: Mapping[str, float]) -> None:
         truth = self._truth
         if now >= self._next_report_s:
-            report = {point: self._noisy(pressure_m[point.owner], truth.point_noise_m) for point in self._points}
+            report = {
+                point: self._resolved(self._noisy(pressure_m[point.owner] * truth.point_scale, truth.point_noise_m))
+                for point in self._points
+            }
             # The first report is there at once: the plant stood as it is before the simulation began.
             arrives_s = now + truth.point_delay_s - _TIME_TOLERANCE_S if self._sound else now
             self._in_transit.append((arrives_s, report))
@@ -98,6 +111,10 @@ class Instruments:
                 self._next_report_s = (now // truth.point_interval_s + 1) * truth.point_interval_s
         while self._in_transit and self._in_transit[0][0] <= now:
             self._sound.update(self._in_transit.popleft()[1])
+
+    def _resolved(self, pressure_m: float) -> float:
+        step_m = self._truth.pressure_resolution_m
+        return round(pressure_m / step_m) * step_m if step_m else pressure_m
 
     def _noisy(self, value: float, deviation: float) -> float:
         return max(0.0, self._gauss(value, deviation)) if deviation else value

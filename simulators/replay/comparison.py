@@ -16,6 +16,7 @@ from simulators.plant.demand import DemandProfile
 from simulators.plant.plant import SHORT_BELOW_TARGET_M, Plant
 from simulators.replay.costs import practice_cost, simulated_cost
 from simulators.replay.course import Course
+from simulators.replay.minutes import Minutes
 from simulators.replay.practice import Practice, fixed_speed, leakage_l_s, logged
 from simulators.replay.progress import progress_bar
 from simulators.replay.running import default_step_s, in_auto, run_daemon, run_direct
@@ -49,6 +50,8 @@ class Replay:
         start = course.time_at(0.0)
         self.plant.start_clock_s = start.hour * 3600 + start.minute * 60 + start.second
         self.trace = Trace(self.plant, course.duration_s)
+        self._minutes = Minutes(self.plant, course.time_at)
+        self._margins_m: Mapping[str, float] = {}
         self._first_levels_m = self.plant.levels_m
 
     def run(self, console: Console) -> None:
@@ -67,14 +70,16 @@ class Replay:
 
         def report() -> None:
             self.trace.follow()
+            self._minutes.follow()
             watch()
 
         if self._loop:
-            run_direct(self._loop, self._duration_s, report)
+            view = run_direct(self._loop, self._duration_s, report)
         else:
-            run_daemon(
+            view = run_daemon(
                 self.plant, self._duration_s, self.course.time_at, report, on_serving, speed, state_dir, companions
             )
+        self._margins_m = view.margins_m if view else {}
         if self.plant.now < self._duration_s:
             self.trace.sample()
             self._compare_over(self.course.until(self.plant.now))
@@ -87,7 +92,14 @@ class Replay:
     def result(self) -> dict[str, Any]:
         plant, course = self.plant, self.course
         result = plant.result()
+        result["surplus_m"]["mean"] = plant.totals.surplus_m_s / (plant.now or 1.0)
         result |= {
+            "met_share": self._minutes.met_share,
+            "points": {
+                name: {"reliability": point.reliability, "margin_m": self._margins_m.get(name)}
+                for name, point in self.site.points.items()
+                if point.reliability is not None
+            },
             "kwh_per_m3": _ratio(result["energy_kwh"], result["volume_m3"]),
             "energy_kind": "electrical" if plant.electrical else "shaft",
             "from": course.time_at(0.0).isoformat(timespec="seconds"),

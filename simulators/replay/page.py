@@ -12,7 +12,7 @@ from config.units import SECONDS_PER_HOUR
 from controller.history.log import Floats
 from controller.reports.charts import BLUE, GREY, INK, ORANGE, SKY, styled
 from controller.reports.page import Page
-from controller.reports.tables import number
+from controller.reports.tables import fine_percent, number
 from simulators.replay.comparison import Replay
 from simulators.replay.course import Course
 from simulators.replay.practice import Practice
@@ -33,6 +33,7 @@ def replay_page(replay: Replay, result: Result) -> Page:
             **cost,
             "Mean |ΔH|": f"{number(result['surplus_m']['mean_abs'], 2)} m",
             "Time short of pressure": f"{number(100 * result['short_time_share'], 2)} %",
+            **({"Minutes at or above target": fine_percent(result["met_share"])} if result["points"] else {}),
         }
     )
     for note in result["notes"]:

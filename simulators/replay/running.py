@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 from config.site import Site
 from config.units import SECONDS_PER_HOUR
 from config.wiring import Link
+from controller.control.outcome import View
 from simulators.clock import LockStepClock
 from simulators.closed_loop import ClosedLoop
 from simulators.plant.plant import Plant
@@ -42,17 +43,18 @@ def in_auto(site: Site, period_s: float) -> Site:
     return site.model_copy(update={"control": site.control.model_copy(update={"mode": "auto", "period_s": period_s})})
 
 
-def run_direct(loop: ClosedLoop, duration_s: float, report: Callable[[], None]) -> None:
-    """`report` is called about once in a simulated minute, and at the end."""
-    plant = loop.plant
+def run_direct(loop: ClosedLoop, duration_s: float, report: Callable[[], None]) -> View | None:
+    """Returns the last cycle's view. `report` is called about once in a simulated minute, and at the end."""
+    plant, view = loop.plant, None
     ticks = range(ceil(_REPORT_EVERY_S / plant.site.control.period_s))
     with interruption() as interrupted:
         while plant.now < duration_s and not interrupted.is_set():
             for _ in ticks:
-                loop.tick(duration_s)
+                view = loop.tick(duration_s).view
                 if plant.now >= duration_s:
                     break
             report()
+    return view
 
 
 def run_daemon(
@@ -64,12 +66,12 @@ def run_daemon(
     speed: float | None = None,
     state_dir: Path | None = None,
     companions: Sequence["Companion"] = (),
-) -> None:
-    """The plant is served on free loopback ports, and the daemon is told of no other address."""
+) -> View | None:
+    """As `run_direct`. The plant is served on free loopback ports, and the daemon is told of no other address."""
     from controller.service.daemon import Daemon
     from simulators.modbus_server import serving
 
-    async def run(interrupted: Event) -> None:
+    async def run(interrupted: Event) -> View | None:
         def after_step() -> None:
             report()
             if plant.now >= duration_s or interrupted.is_set():
@@ -82,9 +84,10 @@ def run_daemon(
             clock = LockStepClock(plant, wall_at, after_step, speed, duration_s)
             daemon = Daemon(site, clock, state_dir=state_dir, wait_for_plans=True, companions=companions)
             await daemon.run()
+        return daemon.latest.outcome.view if daemon.latest else None
 
     with interruption() as interrupted:
-        asyncio.run(run(interrupted))
+        return asyncio.run(run(interrupted))
 
 
 @contextmanager

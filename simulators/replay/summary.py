@@ -7,7 +7,7 @@ from typing import Any
 from rich.console import Console
 
 from config.units import SECONDS_PER_HOUR
-from controller.reports.tables import Column, Row, Table, number, percent, plain, print_table
+from controller.reports.tables import Column, Row, Table, fine_percent, number, percent, plain, print_table
 from simulators.plant.plant import SHORT_BELOW_TARGET_M
 
 Result = Mapping[str, Any]
@@ -18,9 +18,11 @@ _LINES: tuple[tuple[str, str, Callable[[Any], str]], ...] = (
     ("Cost{currency}", "cost", lambda cost: number(cost["total"], 2)),
     ("Water pumped, m³", "volume_m3", lambda volume: number(volume, 0)),
     ("kWh/m³", "kwh_per_m3", lambda value: number(value, 4)),
+    ("Mean ΔH, m", "surplus_m", lambda surplus: number(surplus.get("mean"), 2)),
     ("Mean |ΔH|, m", "surplus_m", lambda surplus: number(surplus["mean_abs"], 2)),
     ("Least ΔH, m", "surplus_m", lambda surplus: number(surplus["min"], 2)),
     (f"Time over {SHORT_BELOW_TARGET_M} m short", "short_time_share", lambda share: f"{number(100 * share, 2)} %"),
+    ("Minutes at or above target", "met_share", fine_percent),
     ("Pump starts", "starts", str),
     ("Leakage, m³", "leakage_m3", lambda volume: number(volume, 0)),
 )
@@ -73,9 +75,17 @@ def tower_table(result: Result) -> Table:
     return Table("Towers with Freehead", columns, rows)
 
 
+def margin_table(result: Result) -> Table:
+    rows = [
+        Row([name, fine_percent(point["reliability"]), number(point["margin_m"], 2)])
+        for name, point in result["points"].items()
+    ]
+    return Table("Reliability", [Column("Point", numeric=False), Column("Wanted"), Column("Final margin, m")], rows)
+
+
 def tables(result: Result) -> list[Table]:
-    optional = (("stations", station_table), ("towers", tower_table))
-    return [comparison_table(result), *(table(result) for key, table in optional if key in result)]
+    optional = (("points", margin_table), ("stations", station_table), ("towers", tower_table))
+    return [comparison_table(result), *(table(result) for key, table in optional if result.get(key))]
 
 
 def print_replay(console: Console, name: str, result: Result) -> None:

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from math import inf
 
@@ -43,14 +44,23 @@ class Bus:
         self.line = line
         self._units = units
         self._replied_s = -inf
+        self._waiting = False  # as a gateway, for a silent unit
+        self._queued: deque[tuple[Frame, Callable[[bytes], None]]] = deque()
 
     def handle(self, frame: Frame, send: Callable[[bytes], None]) -> None:
+        if self._waiting:
+            self._queued.append((frame, send))
+            return
         faults = self.line.faults
         if "link-down" in faults or "hang" in faults:
             return
         if (gap := faults.get("needs-gap")) and time.monotonic() - self._replied_s < (gap.value or 0):
             return
         reply = self._reply(frame, faults)
+        if (wait := faults.get("gateway-wait")) and (reply is None or frame.unit not in self._units):
+            self._waiting = True
+            asyncio.get_running_loop().call_later(wait.value or 0, self._give_up, frame, send)
+            return
         if reply is None:
             return
         self._replied_s = time.monotonic()
@@ -59,6 +69,13 @@ class Bus:
             asyncio.get_running_loop().call_later(late.value or 0, send, frame.reply(reply))
         else:
             send(frame.reply(reply))
+
+    def _give_up(self, frame: Frame, send: Callable[[bytes], None]) -> None:
+        if frame.transaction is not None:
+            send(frame.reply(Refusal.NO_SUCH_UNIT.of(frame.pdu)))
+        self._waiting = False
+        while self._queued and not self._waiting:
+            self.handle(*self._queued.popleft())
 
     def _reply(self, frame: Frame, faults: Mapping[Kind, Fault]) -> bytes | None:
         unit, pdu = self._units.get(frame.unit), frame.pdu

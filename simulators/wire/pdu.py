@@ -26,6 +26,7 @@ class Refusal(IntEnum):
     ILLEGAL_FUNCTION = 1
     ILLEGAL_ADDRESS = 2
     ILLEGAL_VALUE = 3
+    BUSY = 6
     NO_SUCH_UNIT = 11
 
     def of(self, pdu: bytes) -> bytes:
@@ -50,6 +51,8 @@ def answer(unit: Unit, pdu: bytes) -> bytes | None:
     table, addresses, values = request
     if unit.silent(table, addresses):
         return None
+    if unit.busy(table, addresses):
+        return Refusal.BUSY.of(pdu)
     if pdu[0] == WRITE_REGISTER and not unit.takes_function_6:
         return Refusal.ILLEGAL_FUNCTION.of(pdu)
     if values is not None:
