@@ -81,7 +81,7 @@ def report(
     html: HtmlOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Energy, cost, volume, time short of pressure, and the saving against fixed speed, day by day."""
+    """Energy, cost, volume, time short of pressure, reliability, and the saving against fixed speed, day by day."""
     from rich.console import Console
     from rich.progress import track
 
@@ -102,7 +102,16 @@ def report(
         parts = track(period.days(), "Summing", console=errors, transient=True, disable=not errors.is_terminal)
         days = {day: accountant.totals(part) for day, part in parts}
     currency = site.tariff.currency if site.tariff else ""
-    summary = HistoryReport(site.name, period, days, accountant.bases, accountant.notes, accountant.cost(), currency)
+    summary = HistoryReport(
+        site.name,
+        period,
+        days,
+        accountant.bases,
+        accountant.reliabilities,
+        accountant.notes,
+        accountant.cost(),
+        currency,
+    )
     if html is not None:
         from controller.reports.history_page import history_page
 

@@ -10,7 +10,7 @@ from rich.console import Console
 from controller.history.prices import Cost
 from controller.reports.history_period import Period
 from controller.reports.history_totals import Bases, Totals, Usage
-from controller.reports.tables import Column, Row, Table, number, percent, plain, print_table
+from controller.reports.tables import Column, Row, Table, fine_percent, number, percent, plain, print_table
 
 _FLAGGED_SHORT_SHARE = 0.005
 
@@ -21,6 +21,7 @@ class HistoryReport:
     period: Period
     days: Mapping[date, Totals]
     bases: Mapping[str, Bases]
+    reliabilities: Mapping[str, float]
     notes: Sequence[str]
     cost: Cost | None = None  # without a tariff
     currency: str = ""
@@ -53,8 +54,17 @@ class HistoryReport:
                 }
                 for name, usage in self.total.stations.items()
             },
+            "points": {
+                name: {"reliability": self.reliabilities[name], **point.figures()}
+                for name, point in self.total.points.items()
+            },
             "days": [
-                {"date": day.isoformat(), **totals.figures(), **self._cost_figure(totals.usage)}
+                {
+                    "date": day.isoformat(),
+                    **totals.figures(),
+                    **self._cost_figure(totals.usage),
+                    "points": {name: point.figures() for name, point in totals.points.items()},
+                }
                 for day, totals in self.days.items()
             ],
             "notes": list(self.notes),
@@ -90,7 +100,7 @@ class HistoryReport:
             for name, usage in self.total.stations.items()
         ]
         columns = [Column("Station", numeric=False), *usage_columns, Column("Power", numeric=False)]
-        return [by_day, Table("By station", columns, rows)]
+        return [by_day, Table("By station", columns, rows), *map(self._reliability_table, self.reliabilities)]
 
     def print(self, console: Console) -> None:
         console.print(plain(self.title, "bold"))
@@ -100,6 +110,17 @@ class HistoryReport:
             print_table(console, table)
         for note in self.notes:
             console.print(plain(f"\n{note}"))
+
+    def _reliability_table(self, point: str) -> Table:
+        wanted, rows = self.reliabilities[point], []
+        for name, totals in [*((day.isoformat(), totals) for day, totals in self.days.items()), ("Total", self.total)]:
+            figures = totals.points[point].figures()
+            share, means = figures["met_share"], (figures["mean_margin_m"], figures["mean_surplus_m"])
+            cells = [name, str(figures["minutes"]), fine_percent(share), *(number(mean, 2) for mean in means)]
+            rows.append(Row(cells, flagged=share is not None and share < wanted))
+        titles = ("Minutes\nread", "Target\nmet", "Mean margin\nm", "Mean ΔH\nm")
+        columns = [Column("Day", numeric=False), *map(Column, titles)]
+        return Table(f"Reliability at {point}, {fine_percent(wanted)} wanted", columns, rows)
 
     def _cost_figure(self, usage: Usage) -> dict[str, float | None]:
         return {"energy_cost": usage.known_cost} if self.cost else {}

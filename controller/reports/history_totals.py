@@ -21,6 +21,7 @@ from controller.planning.practice import practice_of
 from controller.planning.staging import at_speeds
 from controller.planning.strategy import Strategy
 from controller.reports.history_period import Period
+from controller.reports.history_reliability import Attainment
 
 _FLOW_GRADES = 5000  # the baseline is worked out for this many flows, up to the station's capacity
 _MET_WITHIN_M = 1e-3
@@ -82,6 +83,7 @@ class Totals:
     short_s: float = 0.0
     starts: int = 0
     stations: Mapping[str, Usage] = field(default_factory=dict)
+    points: Mapping[str, Attainment] = field(default_factory=dict)  # those with a reliability
 
     def __add__(self, other: "Totals") -> "Totals":
         return Totals(
@@ -93,6 +95,10 @@ class Totals:
             {
                 name: self.stations.get(name, Usage()) + other.stations.get(name, Usage())
                 for name in {**self.stations, **other.stations}
+            },
+            {
+                name: self.points.get(name, Attainment()) + other.points.get(name, Attainment())
+                for name in {**self.points, **other.points}
             },
         )
 
@@ -152,6 +158,7 @@ class Accountant:
         self.bases: dict[str, Bases] = {}
         layouts = record.layouts(period.start_s, period.end_s)
         self._pumps = {pump for layout in layouts for pump in layout.pumps}
+        self.reliabilities = record.reliabilities(period.start_s, period.end_s)
         signals = {key for layout in layouts for key in layout.signals}
         for name in dict.fromkeys(name for layout in layouts for name in layout.stations):
             if name not in site.stations:
@@ -181,6 +188,7 @@ class Accountant:
             round(_integral(short.mean, short.seconds), 3),
             int(steps.starts.sum()),
             {name: usage for name, (usage, _) in used.items()},
+            {name: Attainment.of(name, steps) for name in self.reliabilities},
         )
 
     def cost(self) -> Cost | None:

@@ -46,6 +46,11 @@ def percent(share: float | None) -> str:
     return "–" if share is None else f"{100 * share:z.1f} %"
 
 
+def fine_percent(share: float | None) -> str:
+    """Fine enough to show one minute in a day."""
+    return "–" if share is None else f"{100 * share:z.2f} %"
+
+
 def plain(text: str, style: str = "") -> Text:
     """Text for a terminal, without markup or escape sequences."""
     return Text(_CONTROL_CHARACTERS.sub("\ufffd", text), style=style)

@@ -170,3 +170,29 @@ def test_a_site_with_towers_claims_no_saving(history, tmp_path):
     assert (result["energy_kwh"], result["saving_share"], result["baseline_kwh"]) == (approx(60), None, None)
     assert "Saving" not in history("report", site, "--html", tmp_path / "r.html")[1]
     assert rows(history("export", site)[1])[0]["hill.level_m"] == "10.0"
+
+
+def test_the_achieved_share_and_the_margin_by_day(history, tmp_path):
+    def reliable(share):
+        return bobrovytsia(points={"hill": {"reliability": share}}, control={"period_s": 30}, timezone="UTC")
+
+    site, day = reliable(0.9), 1440
+    fill(tmp_path, bobrovytsia(), [0], surplus=-5.0)  # before the key was set
+    fill(tmp_path, reliable(0.5), [1, 2], surplus=0.3, margins_m={"hill": 0.2})
+    # The mean of a minute decides: −0.1 m misses, and +0.1 m meets.
+    for minute, surpluses in ((3, (-0.4, 0.2)), (4, (-0.2, 0.4))):
+        for half, surplus in zip((0, 0.5), surpluses, strict=True):
+            fill(tmp_path, site, [minute + half], surplus=surplus, margins_m={"hill": 0.6})
+    fill(tmp_path, site, [5], surplus=None)
+    fill(tmp_path, site, [day], surplus=-2.0, targets_m={"hill": -2.0}, margins_m={"hill": 0.9})  # by a timetable
+
+    report = json.loads(history("report", site, "--json")[1])
+    first, second = (day["points"]["hill"] for day in report["days"])
+    assert first == approx({"minutes": 4, "met_share": 0.75, "mean_surplus_m": 0.15, "mean_margin_m": 0.4})
+    assert second == approx({"minutes": 1, "met_share": 1, "mean_surplus_m": -2, "mean_margin_m": 0.9})
+    assert report["points"]["hill"] == approx(
+        {"reliability": 0.9, "minutes": 5, "met_share": 0.8, "mean_surplus_m": -0.28, "mean_margin_m": 0.5}
+    )
+    text = history("report", site, "--html", tmp_path / "report.html")[1]
+    assert ["Total", "5", "80.00", "%", "0.50", "-0.28"] in [line.split() for line in text.splitlines()]
+    assert "Reliability at hill, 90.00 % wanted" in (tmp_path / "report.html").read_text(encoding="utf-8")

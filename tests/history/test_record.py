@@ -175,3 +175,13 @@ def test_an_older_file_is_migrated(path, monkeypatch):
     with closing(sqlite3.connect(path)) as db:
         counts = db.execute("SELECT (SELECT count(*) FROM later), count(*) FROM cycles").fetchone()
         assert (counts, schema.version_of(db)) == ((0, 7), len(schema.MIGRATIONS))
+
+
+def test_targets_and_margins_come_back_and_are_exported(path):
+    site = bobrovytsia(points={"hill": {"reliability": 0.99}})
+    write(path, [0], site, surplus=-1.5, targets_m={"hill": -2.0}, margins_m={"hill": 0.5})
+    with Record(path) as record:
+        ((_, cycle),) = record.whole_cycles()
+        fields = {item.measurement: item.fields for item in drain(record)[0]}
+    assert (cycle.targets_m, cycle.margins_m) == ({"hill": -2.0}, {"hill": 0.5})
+    assert (fields["point"]["target_m"], fields["point"]["margin_m"], fields["site"]["short"]) == (-2.0, 0.5, 0)

@@ -38,8 +38,8 @@ def recorded(path, loop, seconds, start_s=START_S):
     return path
 
 
-def cycle_of(site, *, flow=100.0, power=30.0, hz=40.0, surplus=0.0, believed=True, reason="needed"):
-    """A made-up snapshot and outcome, in which the site's first pump runs alone."""
+def cycle_of(site, *, flow=100.0, power=30.0, hz=40.0, surplus=0.0, believed=True, reason="needed", **shown):
+    """A made-up snapshot and outcome, in which the site's first pump runs alone. `shown` goes into its view."""
     values = {"flow": flow, "power": power}
     signals = {key: Reading(values.get(key.quantity, 10.0)) for key in site.signals()}
     first, *others = site.pumps()
@@ -48,6 +48,6 @@ def cycle_of(site, *, flow=100.0, power=30.0, hz=40.0, surplus=0.0, believed=Tru
         drives[first] = DriveStatus(DriveState.RUNNING, hz, True)
     vetted = signals if believed else signals | {FLOW: Reading.failed("implausible")}
     commands = {first: DriveCommand(bool(hz), hz, reason)}
-    view = View(dict.fromkeys(site.points, surplus), 0.0, {})
+    view = View(dict.fromkeys(site.points, surplus), 0.0, {}, **shown)
     outcome = Outcome(State({}, {}, {}), commands, commands, (), view, Snapshot(vetted, drives))
     return Snapshot(signals, drives), outcome

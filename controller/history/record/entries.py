@@ -21,7 +21,8 @@ class Cycle(NamedTuple):
     surplus_m: Mapping[str, float | None]
     target_heads_m: Mapping[str, float | None]
     disturbed: bool
-    targets_m: Mapping[str, float] = {}  # known only while it is being written
+    targets_m: Mapping[str, float] = {}  # these two are empty in rows of format 1
+    margins_m: Mapping[str, float] = {}
 
 
 class RecordedEvent(NamedTuple):
@@ -69,6 +70,7 @@ class CycleEntry(NamedTuple):
             {name: station.target_head_m for name, station in view.stations.items()},
             outcome.state.disturbed,
             view.targets_m,
+            view.margins_m,
         )
         return cls(cycle, outcome.events, alarms)
 

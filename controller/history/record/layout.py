@@ -17,7 +17,8 @@ from drivers.values import DriveCommand, DriveState, DriveStatus, Quality, Readi
 SHORT_BY_M = 0.5
 
 #: A quantity of which means are kept: a SignalId, ("pumps", STATION, PUMP) in Hz, ("running", STATION, PUMP),
-#: ("points", NAME, "surplus"), ("stations", NAME, "target_head"), or one of the three below.
+#: ("points", NAME, "surplus"), ("stations", NAME, "target_head"), or one of the three below. A point with a
+#: reliability also has ("points", NAME, "target") and ("points", NAME, "margin").
 Channel = tuple[str, ...]
 TRIM: Channel = ("site", "trim")
 SHORT: Channel = ("site", "short")  # 1 or 0, and unknown while no point can be read
@@ -40,6 +41,7 @@ class Layout:
     stations: tuple[str, ...]
     period_s: float
     advisory: bool
+    reliabilities: tuple[tuple[str, float], ...] = ()  # of the points that have one
 
     @classmethod
     def of(cls, site: Site) -> "Layout":
@@ -53,11 +55,13 @@ class Layout:
             tuple(site.stations),
             site.control.period_s,
             site.control.mode == "advisory",
+            tuple((name, point.reliability) for name, point in site.points.items() if point.reliability is not None),
         )
 
     @classmethod
     def from_json(cls, text: str) -> "Layout":
-        signals, pumps, fixed_hz, points, targets_m, stations, period_s, advisory = json.loads(text)
+        signals, pumps, fixed_hz, points, targets_m, stations, period_s, advisory, *later = json.loads(text)
+        reliabilities = later[0] if later else ()  # format 1 has none
         return cls(
             tuple(SignalId(*key) for key in signals),
             tuple(PumpId(*key) for key in pumps),
@@ -67,6 +71,7 @@ class Layout:
             tuple(stations),
             period_s,
             advisory,
+            tuple((name, share) for name, share in reliabilities),
         )
 
     def to_json(self) -> str:
@@ -83,13 +88,14 @@ class Layout:
             TRIM,
             SHORT,
             DISTURBED,
+            *(("points", name, quantity) for name, _ in self.reliabilities for quantity in ("target", "margin")),
         )
 
     def values(self, cycle: Cycle) -> list[float | None]:
         """One for each channel; None where it is not known or not believed."""
         surpluses = [cycle.surplus_m.get(name) for name in self.points]
-        targets = map(cycle.targets_m.get, self.points, self.targets_m)
-        errors = [now - target for now, target in zip(surpluses, targets, strict=True) if now is not None]
+        targets = dict(zip(self.points, map(cycle.targets_m.get, self.points, self.targets_m), strict=True))
+        errors = [now - target for now, target in zip(surpluses, targets.values(), strict=True) if now is not None]
         drives = [cycle.snapshot.drives.get(pump, _SILENT) for pump in self.pumps]
         return [
             *(cycle.vetted.get(key, _UNREAD).value for key in self.signals),
@@ -100,6 +106,7 @@ class Layout:
             cycle.trim_m,
             float(min(errors) < -SHORT_BY_M) if errors else None,
             float(cycle.disturbed),
+            *(value for name, _ in self.reliabilities for value in (targets[name], cycle.margins_m.get(name))),
         ]
 
     def encode(self, cycle: Cycle) -> bytes:
@@ -117,11 +124,13 @@ class Layout:
             [cycle.surplus_m.get(name) for name in self.points],
             [cycle.target_heads_m.get(name) for name in self.stations],
             cycle.disturbed,
+            [cycle.targets_m.get(name) for name in self.points],
+            [cycle.margins_m.get(name) for name in self.points],
         ]
         return json.dumps(body, separators=(",", ":"), default=_plain).encode()
 
     def decode(self, wall_s: float, text: bytes) -> Cycle:
-        now, raw, vetted, drives, commands, proposals, trim_m, surpluses, heads, disturbed = json.loads(text)
+        now, raw, vetted, drives, commands, proposals, trim_m, surpluses, heads, disturbed, *later = json.loads(text)
         signals = self._readings(raw)
         statuses = {
             pump: DriveStatus(DriveState(row[0]), *row[1:]) for pump, row in zip(self.pumps, drives, strict=True) if row
@@ -137,7 +146,11 @@ class Layout:
             dict(zip(self.points, surpluses, strict=True)),
             dict(zip(self.stations, heads, strict=True)),
             disturbed,
+            *map(self._at_points, later),
         )
+
+    def _at_points(self, values: list[float | None]) -> dict[str, float]:
+        return {name: value for name, value in zip(self.points, values, strict=True) if value is not None}
 
     def _readings(self, rows: list[Any]) -> dict[SignalId, Reading]:
         pairs = zip(self.signals, rows, strict=True)

@@ -69,11 +69,12 @@ class Record:
 
     def layouts(self, start_s: float | None = None, end_s: float | None = None) -> list[Layout]:
         """Every shape that the site had in the period."""
-        used = "SELECT layout FROM minutes WHERE time_ms >= ? AND time_ms < ?"
-        start_ms, end_ms = _period_ms(start_s, end_s)
-        query = f"SELECT json FROM layouts WHERE id IN ({used}) GROUP BY json ORDER BY min(id)"
-        texts = self._rows(query, start_ms - start_ms % MINUTE_MS, end_ms)
-        return [_parsed_layout(text) for (text,) in texts]
+        return self._layouts(start_s, end_s, "min(id)")
+
+    def reliabilities(self, start_s: float | None = None, end_s: float | None = None) -> dict[str, float]:
+        """The last that each point had in the period."""
+        layouts = self._layouts(start_s, end_s, "max(id)")
+        return {name: share for layout in layouts for name, share in layout.reliabilities}
 
     def dropped_through(self, start_s: float | None = None, end_s: float | None = None) -> float | None:
         """The end of the period's last minute that is kept only as a mean. None if there is none."""
@@ -168,6 +169,13 @@ class Record:
                     items += more
                     reached = seq
         return items, {"record": identity, "seq": reached}
+
+    def _layouts(self, start_s: float | None, end_s: float | None, order: str) -> list[Layout]:
+        used = "SELECT layout FROM minutes WHERE time_ms >= ? AND time_ms < ?"
+        start_ms, end_ms = _period_ms(start_s, end_s)
+        query = f"SELECT json FROM layouts WHERE id IN ({used}) GROUP BY json ORDER BY {order}"
+        texts = self._rows(query, start_ms - start_ms % MINUTE_MS, end_ms)
+        return [_parsed_layout(text) for (text,) in texts]
 
     def _items(self, kind: str, time_ms: int, layout_id: int, body: bytes) -> list[Item]:
         if kind == "cycle":

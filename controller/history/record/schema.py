@@ -29,8 +29,11 @@ CREATE TABLE notes (seq INTEGER PRIMARY KEY, time_ms INTEGER NOT NULL UNIQUE, ki
 CREATE INDEX notes_by_kind ON notes (kind, time_ms);
 """
 
+# The tables stay, but new rows hold targets and margins, which a reader of format 1 would take for damage.
+_WITH_MARGINS = ""
+
 #: Script n takes a file from version n to n + 1. Append to these; never edit one that was released.
-MIGRATIONS: Sequence[str] = (_FIRST,)
+MIGRATIONS: Sequence[str] = (_FIRST, _WITH_MARGINS)
 
 _WAL_LIMIT_BYTES = 8 << 20
 
