@@ -11,6 +11,13 @@ from drivers.values import DriveState, Quality
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 _ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
+_POINT_GAUGES = {
+    "surplus_m": "Head surplus",
+    "target_m": "Head surplus wanted",
+    "margin_m": "Learned margin held above the target",
+    "reliability": "Share of minutes that are to meet the target",
+    "met_share": "Share of recent minutes that met the target",
+}
 _STATION_GAUGES = {
     "flow_l_s": "Flow",
     "pressure_m": "Discharge pressure",
@@ -46,8 +53,10 @@ def cycle_metrics(status: CycleStatus) -> str:
         _family("missed_cycles_total", "Cycles skipped since the start", [({}, status.missed_cycles)]),
         _family("alarms", "Standing alarms", [({"priority": rank.value}, alarms[rank]) for rank in Priority]),
         _family("reading_good", "1 if the reading is believed", good),
-        _family("point_surplus_m", "Head surplus", [(at, point.surplus_m) for at, point in points]),
-        _family("point_target_m", "Head surplus wanted", [(at, point.target_m) for at, point in points]),
+        *(
+            _family(f"point_{key}", meaning, [(at, getattr(point, key)) for at, point in points])
+            for key, meaning in _POINT_GAUGES.items()
+        ),
         *(
             _family(f"station_{key}", meaning, [(at, getattr(station, key)) for at, station in stations])
             for key, meaning in _STATION_GAUGES.items()

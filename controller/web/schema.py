@@ -21,6 +21,9 @@ class Measurement(BaseModel):
 class PointStatus(BaseModel):
     surplus_m: float | None = Field(description="ΔH")
     target_m: float = Field(description="The ΔH wanted now")
+    reliability: float | None = Field(None, description="The share of minutes that are to meet the target, if set")
+    margin_m: float | None = Field(None, description="Learned, and held above the target; null without a reliability")
+    met_share: float | None = Field(None, description="Of about the last day's one-minute means, at or above target")
     pressure_m: float | None
     required_head_m: float
     readings: dict[str, Measurement]

@@ -40,6 +40,9 @@ def plant_status(
         name: PointStatus(
             surplus_m=outcome.view.surplus_m.get(name),
             target_m=outcome.view.targets_m.get(name, point.target_surplus_m),
+            reliability=point.reliability,
+            margin_m=outcome.view.margins_m.get(name),
+            met_share=outcome.view.met_shares.get(name),
             pressure_m=readings["points", name]["pressure"].value,
             required_head_m=point.required_head_m,
             readings=readings["points", name],

@@ -2,7 +2,7 @@
 
 from rich.console import Console
 
-from controller.reports.tables import Column, Row, Table, number, plain, print_table
+from controller.reports.tables import Column, Row, Table, fine_percent, number, plain, print_table
 from controller.web.schema import PumpStatus, Status
 from drivers.values import DriveState
 
@@ -33,6 +33,11 @@ def _tables(status: Status) -> list[Table]:
         Row([name, number(point.surplus_m, 2), number(point.target_m, 2), number(point.pressure_m)])
         for name, point in status.points.items()
     ]
+    margins = [
+        Row([name, number(point.margin_m, 2), fine_percent(point.met_share), fine_percent(point.reliability)])
+        for name, point in status.points.items()
+        if point.reliability is not None
+    ]
     stations = [
         Row([name, *map(number, (s.flow_l_s, s.pressure_m, s.head_m, s.target_head_m, s.power_kw, s.volume_today_m3))])
         for name, s in status.stations.items()
@@ -49,6 +54,7 @@ def _tables(status: Status) -> list[Table]:
     measures = ("Flow\nL/s", "Pressure\nm", "Head\nm", "Target\nm", "Power\nkW", "Today\nm³")
     return [
         Table("Points", [Column("Point", False), *map(Column, ("ΔH\nm", "Target\nm", "Pressure\nm"))], points),
+        Table("Reliability", [Column("Point", False), *map(Column, ("Margin\nm", "Minutes\nmet", "Wanted"))], margins),
         Table("Towers", [Column("Tower", False), *map(Column, ("Level\nm", "Reserve\nm", "Maximum\nm"))], towers),
         Table("Stations", [Column("Station", False), *map(Column, measures)], stations),
         Table("Pumps", [Column("Pump", False), Column("State", False), Column("Hz"), Column("Order", False)], pumps),

@@ -8,18 +8,28 @@ const SCALE_M = 3;
 const isShort = (point) => known(point.surplus_m) && point.surplus_m < point.target_m - BAND_M;
 const percent = (errorM) => Math.round(50 + 50 * Math.max(-1, Math.min(1, errorM / SCALE_M)));
 
-/** Under a tower the level sets the pressure, so the normal band has no upper end. */
-function indicator({ surplus_m, target_m }, underTower) {
+/** The normal band takes in the margin. Under a tower the level sets the pressure, so the band has no upper end. */
+function indicator({ surplus_m, target_m, margin_m }, underTower) {
   const band = element("span.band");
   band.style.left = `${percent(-BAND_M)}%`;
-  band.style.right = underTower ? "0" : band.style.left;
+  band.style.right = underTower ? "0" : `${100 - percent((margin_m ?? 0) + BAND_M)}%`;
+  const aim = known(margin_m) && element("span.aim");
+  if (aim) aim.style.left = `${percent(margin_m)}%`;
   const needle = known(surplus_m) && element("span.needle");
   if (needle) needle.style.left = `${percent(surplus_m - target_m)}%`;
   const scale = element(
     "span.scale",
     [number(target_m - SCALE_M), `target ${quantity(target_m, "m")}`, number(target_m + SCALE_M)].map((text) => element("span", text)),
   );
-  return element("div.indicator", band, element("span.target"), needle, scale);
+  return element("div.indicator", band, element("span.target"), aim, needle, scale);
+}
+
+function achievement({ reliability, margin_m, met_share }) {
+  if (!known(reliability)) return null;
+  // Rounded down, so that a near miss never reads as the share that is wanted.
+  const share = (value) => quantity(Math.floor(1000 * value + 1e-9) / 10, "%");
+  const met = known(met_share) ? `target met in ${share(met_share)} of minutes` : "share of minutes not known yet";
+  return element("small.reliability", `Margin ${quantity(margin_m, "m", 2)}; ${met}, ${share(reliability)} wanted`);
 }
 
 function row([name, point], underTower) {
@@ -33,6 +43,7 @@ function row([name, point], underTower) {
     element("div", element("b", name), " ", tag, element("small", detail)),
     indicator(point, underTower),
     element("div.surplus", element("small", "ΔH"), quantity(point.surplus_m, "m", 1, true)),
+    achievement(point),
   );
 }
 
