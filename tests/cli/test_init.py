@@ -1,3 +1,5 @@
+import pytest
+
 from controller.site_check import load_checked_site
 from tests.support.programs import run_freehead
 from tests.support.sites import CASES, bobrovytsia
@@ -6,8 +8,14 @@ from tests.support.sites import CASES, bobrovytsia
 def test_init_writes_a_sound_site_and_its_demand(tmp_path):
     folder = tmp_path / "new" / "my site"
     assert run_freehead("init", folder).returncode == 0
-    assert load_checked_site(folder / "site.toml") == bobrovytsia()
+    assert load_checked_site(folder / "site.toml") == bobrovytsia(points={"hill": {"reliability": 0.99}})
     assert (folder / "demand.csv").read_text() == (CASES / "bobrovytsia-demand.csv").read_text()
+
+
+@pytest.mark.parametrize(("example", "reliability"), [("chernihiv", 0.99), ("tower", None)])
+def test_a_reliability_is_written_unless_a_tower_sets_the_pressure(tmp_path, example, reliability):
+    assert run_freehead("init", tmp_path, "--example", example).returncode == 0
+    assert {point.reliability for point in load_checked_site(tmp_path / "site.toml").points.values()} == {reliability}
 
 
 def test_init_writes_nothing_if_either_file_exists(tmp_path):

@@ -44,7 +44,8 @@ def test_examples_are_clean(name):
 
 
 def test_the_example_is_the_published_station():
-    assert load_site(example_path("bobrovytsia")) == load_checked_site(BOBROVYTSIA) == bobrovytsia()
+    assert load_checked_site(BOBROVYTSIA) == bobrovytsia()
+    assert load_site(example_path("bobrovytsia")) == bobrovytsia(points={"hill": {"reliability": 0.99}})
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from pytest import approx
 from typer.testing import CliRunner
 
 from config.errors import InputError
+from config.examples import example_path
 from controller.history.record import RECORD_FILE, RecordWriter
 from controller.history.record.entries import RunStart
 from simulators.cli import app
@@ -40,7 +41,7 @@ def write_log(folder, header, rows):
 
 
 def test_the_examples_demand_gives_what_the_demo_gives():
-    result = replay(CASES / "bobrovytsia-demand.csv", "--to", "2012-07-16T00:30")
+    result = replay(CASES / "bobrovytsia-demand.csv", "--to", "2012-07-16T00:30", site=example_path("bobrovytsia"))
     assert result == json.loads(run("demo", "--fast", "--hours", "0.5", "--json"))
     assert result["fixed_speed"]["energy_kwh"] == approx(74.6 / 2, abs=0.1)
 
