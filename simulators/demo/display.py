@@ -16,7 +16,6 @@ from rich.text import Text
 
 from config.town import Tower
 from config.units import LITRES_PER_M3, SECONDS_PER_HOUR
-from controller.reports.tables import fine_percent, number
 from drivers.log import LOGGER
 from simulators.plant.plant import SHORT_BELOW_TARGET_M, Plant
 
@@ -158,11 +157,13 @@ def print_summary(console: Console, plant: Plant, result: Mapping[str, Any]) -> 
 
 
 def _add_reliability(table: Table, result: Mapping[str, Any]) -> None:
-    met = f"{fine_percent(result['met_share'])} of the minutes, at a mean ΔH of {result['surplus_m']['mean']:+z.2f} m"
-    table.add_row("Target met in", met)
+    if (share := result["met_share"]) is not None:
+        table.add_row(
+            "Target met in", f"{share:.2%} of the minutes, at a mean ΔH of {result['surplus_m']['mean']:+z.2f} m"
+        )
     for name, point in result["points"].items():
-        margin = f"{number(point['margin_m'], 2)} m, for a reliability of {point['reliability']:g}"
-        table.add_row(Text(f"Final margin at {name}"), margin)
+        margin = "not known" if point["margin_m"] is None else f"{point['margin_m']:z.2f} m"
+        table.add_row(Text(f"Final margin at {name}"), f"{margin}, for a reliability of {point['reliability']:g}")
 
 
 def _limits(tower: Tower) -> str:
