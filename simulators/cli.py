@@ -55,6 +55,22 @@ def demo(
         raise typer.Exit(INTERRUPTED)
 
 
+@app.command()
+def step(site: Annotated[Path, typer.Argument(metavar="SITE", help="The site file; no link is opened.")]) -> None:
+    """Run the control cycle against your own plant model: one JSON line in, one JSON line out.
+
+    \b
+    In:  {"time_s": 12, "signals": {"hill.pressure": 22.1, "north.flow": 65.2},
+          "pumps": {"north.p1": {"state": "running", "hz": 41.2}}}
+    Out: {"pumps": {"north.p1": {"run": true, "hz": 41.3, ...}},
+          "stations": {...}, "alarms": [...], "events": [...]}
+    """
+    from controller.site_check import load_checked_site
+    from simulators.lockstep.pipes import answer_standard_input
+
+    answer_standard_input(load_checked_site(site))
+
+
 app.command()(replay)
 
 

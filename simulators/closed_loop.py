@@ -4,15 +4,14 @@ from collections.abc import Callable, Mapping
 from datetime import datetime
 from math import inf
 from typing import Any, NamedTuple
-from zoneinfo import ZoneInfo
 
 from config.ids import PumpId
 from config.site import Site
 from controller.control.loop import Controller, Outcome
-from controller.control.replanning import Replanning
 from controller.planning.dispatch import Dispatch
 from drivers.values import DriveCommand, Snapshot
 from simulators.direct_field import DirectField
+from simulators.offline import InlinePlanner, first_midnight_s
 from simulators.plant.demand import DemandProfile
 from simulators.plant.plant import Plant
 from simulators.scenario import Scenario
@@ -43,8 +42,8 @@ class ClosedLoop:
         heeds_calendar = len(site.stations) > 1 or any(s.max_daily_m3 for s in site.stations.values())
         heeds_calendar |= bool(site.towers) or any(point.timetable for point in site.points.values())
         self._wall_at = wall_at if heeds_calendar else None
-        self._midnight_s = datetime(2026, 3, 2, tzinfo=ZoneInfo(site.timezone)).timestamp()
-        self._replanning = Replanning(site) if planned else None
+        self._midnight_s = first_midnight_s(site)
+        self._planner = InlinePlanner(site) if planned else None
         self.dispatch: Dispatch | None = None
         profile = demand if isinstance(demand, DemandProfile) else DemandProfile.constant(demand)
         self.plant = Plant(site, scenario, profile)
@@ -81,13 +80,8 @@ class ClosedLoop:
         plant = self.plant
         outcome = self.controller.cycle(self.snapshot(), self.state, plant.now, self.wall_s, self.dispatch)
         self.state = outcome.state
-        if self._replanning and (due := self._replanning.due(self.state, plant.now)):
-            from controller.learning.outlook import NoBasisError, plan_ahead
-
-            try:
-                self.dispatch = plan_ahead(self.controller.site, self.controller.learned, due[1])
-            except NoBasisError:
-                self._replanning.failed(plant.now)
+        if self._planner:
+            self.dispatch = self._planner.renewed(self.dispatch, self.controller, self.state, plant.now)
         lost = self._field.deliver(outcome.commands)
         if self._record:
             self._cycles.append((plant.now, outcome.commands, lost))
