@@ -16,6 +16,7 @@ from tests.support.chernihiv import chernihiv
 from tests.support.programs import require_program
 from tests.support.served import TOKEN, served
 from tests.support.sites import bobrovytsia, bobrovytsia_dict
+from tests.support.views import showing
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
 
@@ -108,6 +109,22 @@ async def test_names_stay_text(browser, tmp_path):
                 await expect(page.locator(place).first).to_have_text(name)
             await expect(page.locator("main a, img")).to_have_count(0)
             await assert_fits_both_screens(page)
+
+
+async def test_the_margin_and_the_achieved_share(browser, tmp_path, monkeypatch):
+    met_shares = {}
+    showing(monkeypatch, margins_m={"hill": 1.2}, met_shares=met_shares)
+    async with (
+        served(bobrovytsia(points={"hill": {"reliability": 0.99}}), tmp_path) as loop,
+        opened(browser, loop) as page,
+    ):
+        line = page.locator(".point .reliability")
+        await expect(line).to_have_text("Margin 1.20 m; share of minutes not known yet, 99.0 % wanted")
+        met_shares["hill"] = 0.9897
+        await loop.run(60)
+        await expect(line).to_have_text("Margin 1.20 m; target met in 98.9 % of minutes, 99.0 % wanted")
+        await expect(page.locator(".point .aim")).to_have_attribute("style", "left: 70%;")  # 1.2 m on a scale of ±3 m
+        await assert_fits_both_screens(page)
 
 
 async def test_advice_stands_beside_what_runs(browser, tmp_path):
