@@ -54,6 +54,48 @@ class Network(Section):
     empty_main_l: float = Field(0.0, ge=0, description="Water to be pumped before an empty main reaches the consumers")
 
 
+class Trunk(Section):
+    length_m: float | None = Field(None, ge=1, le=1e5, description="Its length; by default it suits the site's flow")
+    diameter_mm: float | None = Field(None, ge=10, le=5000, description="Its bore; by default it fits the site's curve")
+
+
+class Pipes(Trunk):
+    count: int | None = Field(None, ge=1, le=50, description="How many there are")
+
+
+class Town(Section):
+    """The network of a site that has no model."""
+
+    seed: int = Field(0, description="Seed of the lengths of branches and streets, which vary by 30 % either way")
+    friction_factor: float = Field(0.022, gt=0, le=1, description="Darcy's, for every pipe")
+    trunk: Trunk = Field(Trunk(), description="The main from each station to the hub")
+    branches: Pipes = Field(Pipes(), description="The mains that leave the hub")
+    streets: Pipes = Field(Pipes(), description="The dead ends that leave each branch")
+
+
+class Hydrant(Section):
+    flow_l_s: float = Field(gt=0, le=1e6, description="What it gives at the required head")
+    at_s: float = Field(0.0, ge=0, description="When it begins to open")
+    opening_s: float = Field(30.0, ge=0, description="How long it takes to open, and to shut")
+    for_s: float | None = Field(None, gt=0, description="How long after at_s it begins to shut; never by default")
+    node: str | None = Field(None, description="With a model: its junction; the highest point's by default")
+
+    def flow_at(self, time_s: float) -> float:
+        """At the required head."""
+        shutting = self._turned(time_s - self.at_s - self.for_s) if self.for_s else 0.0
+        return self.flow_l_s * (self._turned(time_s - self.at_s) - shutting)
+
+    def _turned(self, since_s: float) -> float:
+        return min(max(since_s / self.opening_s, 0.0), 1.0) if self.opening_s else float(since_s >= 0)
+
+
+class Elastic(Section):
+    wave_speed_m_s: float = Field(400.0, ge=50, le=1500, description="About 400 in plastic pipes, and 1000 in iron")
+    steps_per_s: int = Field(8, ge=1, le=1000, description="A wave crosses one reach of pipe in each step")
+    town: Town | None = Field(None, description="Without a network model: the generated town's pipes")
+    hydrant: Hydrant | None = Field(None, description="A hydrant that opens, as in { flow_l_s = 15, at_s = 600 }")
+
+
 class Towers(Section):
     level_m: dict[str, float] = Field({}, description="Levels at the start, as in { hill = 3.0 }; mid-range by default")
 
@@ -80,6 +122,7 @@ class Sensors(Section):
 class Demand(Section):
     flow_l_s: float | None = Field(None, ge=0, le=1e6, description="A constant demand")
     file: str | None = Field(None, description="A demand file, relative to the scenario file")
+    restless: bool = Field(False, description="Taps open and close at random, about that mean")
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -92,9 +135,10 @@ class Scenario(Section):
     """With its defaults the plant matches the site file, and has no leakage and no noise."""
 
     format: Literal[1] = Field(1, description="Version of the scenario file's format: 1")
-    seed: int = Field(0, description="Seed of the sensors' noise")
+    seed: int = Field(0, description="Seed of the sensors' noise and of a restless demand")
     pumps: Pumps = Field(Pumps(), description="The pumps' true condition")
     network: Network = Field(Network(), description="The true network")
+    elastic: Elastic | None = Field(None, description="With this table the pipes have inertia and water hammer")
     towers: Towers = Field(Towers(), description="The water in the towers")
     sensors: Sensors = Field(Sensors(), description="The sensors' noise and delay")
     demand: Demand = Field(Demand(), description="What consumers draw; half the site's capacity by default")

@@ -4,14 +4,13 @@ import asyncio
 import signal
 import sys
 import time
-from math import sqrt
 from pathlib import Path
 
 from config.errors import InputError
-from config.site import Site, Station
+from config.site import Site
 from controller.history.demand import read_demand
-from controller.hydraulics.roots import falling_root
 from simulators.modbus_server import serving
+from simulators.plant.capacity import capacity_l_s
 from simulators.plant.demand import DemandProfile
 from simulators.plant.plant import Plant
 from simulators.scenario import load_scenario
@@ -29,24 +28,13 @@ def load_plant(site: Site, scenario_path: Path | None) -> Plant:
     elif scenario.demand.flow_l_s is not None:
         profile = DemandProfile.constant(scenario.demand.flow_l_s)
     else:
-        profile = DemandProfile.constant(sum(_capacity_l_s(site, station) for station in site.stations.values()) / 2)
+        profile = DemandProfile.constant(sum(capacity_l_s(site, station) for station in site.stations.values()) / 2)
     try:
         return Plant(site, scenario, profile)
     except InputError as error:
         if scenario_path is None:
             raise
         raise InputError(f"{scenario_path}: {error}") from error
-
-
-def _capacity_l_s(site: Site, station: Station) -> float:
-    """Where all its pumps at rated speed meet its required head."""
-    curve, kinds = station.required_head, [site.pump_types[pump.type] for pump in station.pumps.values()]
-
-    def delivered(flow: float) -> float:
-        head = curve.static_m + curve.resistance * flow**curve.exponent
-        return sum(sqrt(max(0.0, kind.shutoff_head_m - head) / kind.resistance) for kind in kinds)
-
-    return falling_root(lambda flow: delivered(flow) - flow, 0.0, delivered(0.0), 1e-3)
 
 
 async def serve_until_signalled(plant: Plant) -> None:

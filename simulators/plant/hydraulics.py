@@ -8,13 +8,14 @@ from config.site import Site
 from controller.hydraulics.epanet import EpanetError, LinkValue, NodeValue
 from controller.hydraulics.roots import falling_root
 from simulators import scenario
-from simulators.plant.model import ACCURACY, VESSEL, pump_name
+from simulators.plant.model import ACCURACY, ATMOSPHERE_M, VESSEL, pump_name
 from simulators.plant.pipework import Mains, Pipework
 from simulators.plant.pumps import PumpHouse
+from simulators.plant.readout import stand_still, total_up
+from simulators.plant.restless import Restlessness
 from simulators.plant.towers import WaterTower
 from simulators.plant.town import TownPipework
 
-_ATMOSPHERE_M = 10.33
 _EMPTY_M = 1e-3  # a vessel under this pressure is spent
 # A network with no outlet at all has no determinate pressure, so a drip is always drawn; flows that small read zero.
 _DRIP_L_S = 0.01
@@ -28,13 +29,20 @@ class Hydraulics:
     """Writes each solution into the pump houses, and keeps the dictating points' pressures."""
 
     def __init__(
-        self, site: Site, truth: scenario.Network, houses: Mapping[str, PumpHouse], towers: Sequence[WaterTower] = ()
+        self,
+        site: Site,
+        truth: scenario.Network,
+        houses: Mapping[str, PumpHouse],
+        towers: Sequence[WaterTower] = (),
+        restless: Restlessness | None = None,
     ) -> None:
         self._towers = towers
+        self._restless = restless
         self._site = site
         self._houses = houses
         self._empty_l = self._main_l = truth.empty_main_l
         self._consumer_pressure_m = 0.0
+        self.now = 0.0
         self.clock_s = 0.0  # the time of day, for a model's patterns
         self.pressure_m = dict.fromkeys(site.points, 0.0)
         self.rebuild(truth)
@@ -66,6 +74,8 @@ class Hydraulics:
         if self._empty_l > 0:
             self._fill(0.0 if step_s == _STEADY_S else step_s)
             return
+        if self._restless:
+            demand_l_s = self._restless.disturb(demand_l_s, self.now)
         marks = [tower.mark for tower in self._towers]
         inputs = (demand_l_s, self._pipework.period(self.clock_s), [pump.hz for pump in self._links], marks)
         if inputs == self._solved_for and not self._vessel:
@@ -114,7 +124,7 @@ class Hydraulics:
             tower.apply(network)
         if self._vessel:
             # Backward Euler, stable at any step: the vessel is its last pressure behind a linear loss of step/capacity.
-            litres_per_m = self._vessel.volume_l * _ATMOSPHERE_M / (self._consumer_pressure_m + _ATMOSPHERE_M) ** 2
+            litres_per_m = self._vessel.volume_l * ATMOSPHERE_M / (self._consumer_pressure_m + ATMOSPHERE_M) ** 2
             level_m = self._pipework.datum_m + self._consumer_pressure_m
             network.set_node_value(network.node(VESSEL), NodeValue.LEVEL, level_m)
             network.set_curve_point(network.curve(VESSEL), 2, self._scale, step_s / litres_per_m)
@@ -131,7 +141,7 @@ class Hydraulics:
             self.leakage_l_s = pipework.leakage_l_s()
         for house, header, source_m in self._stations:
             if house.valve_shut:
-                _stand_still(house)
+                stand_still(house)
                 continue
             for pump in house.pumps.values():
                 if house.dry:
@@ -139,7 +149,7 @@ class Hydraulics:
                 elif pump.hz or pump.power_kw or pump.flow_l_s:
                     flow_l_s = network.link_value(self._links[pump], LinkValue.FLOW)
                     pump.deliver(flow_l_s / self._scale if flow_l_s > _LEAST_FLOW_L_S else 0.0)
-            _total_up(house, network.node_value(header, NodeValue.HEAD) - pipework.datum_m - source_m)
+            total_up(house, network.node_value(header, NodeValue.HEAD) - pipework.datum_m - source_m)
 
     def _drain(self) -> None:
         """No pump lifts water as far as the consumers."""
@@ -148,7 +158,7 @@ class Hydraulics:
         for tower in self._towers:
             tower.inflow_l_s = 0.0
         for house, _, _ in self._stations:
-            _stand_still(house)
+            stand_still(house)
 
     def _fill(self, step_s: float) -> None:
         """The consumers get nothing yet, and the pumps meet the lift and friction of the part that is full."""
@@ -158,7 +168,7 @@ class Hydraulics:
                 self._pump_into_main(name, house, max(0.0, -source_m), full_share)
                 self._empty_l -= house.flow_l_s * step_s
             else:
-                _stand_still(house)
+                stand_still(house)
 
     def _pump_into_main(self, name: str, house: PumpHouse, lift_m: float, full_share: float) -> None:
         curve = self._site.stations[name].required_head
@@ -175,7 +185,7 @@ class Hydraulics:
             head_m = falling_root(head_lacking_m, 0.0, head_m, 1e-6)
         for pump in house.pumps.values():
             pump.deliver(pump.flow_against(head_m))
-        _total_up(house, head_m)
+        total_up(house, head_m)
 
 
 def _pipework(site: Site, truth: scenario.Network, houses: Mapping[str, PumpHouse]) -> Pipework:
@@ -187,24 +197,3 @@ def _pipework(site: Site, truth: scenario.Network, houses: Mapping[str, PumpHous
             "Use resistance_factor, or give network.model."
         )
     return Mains(site, truth, houses)
-
-
-def _stand_still(house: PumpHouse) -> None:
-    """No water leaves the station."""
-    for pump in house.pumps.values():
-        if house.dry:
-            pump.run_dry()
-        else:
-            pump.deliver(0.0)
-    _total_up(house, house.shutoff_head_m)
-    if not house.head_m:
-        house.pressure_m = 0.0
-
-
-def _total_up(house: PumpHouse, head_m: float) -> None:
-    house.head_m = head_m
-    house.pressure_m = max(0.0, house.level_m + head_m - house.gauge_elevation_m)
-    house.flow_l_s = house.power_kw = 0.0
-    for pump in house.pumps.values():
-        house.flow_l_s += pump.flow_l_s
-        house.power_kw += pump.power_kw

@@ -13,6 +13,7 @@ from simulators.scenario import Network
 
 ACCURACY = 1e-5
 TRIALS = 200
+ATMOSPHERE_M = 10.33
 CONSUMERS = "consumers"
 VESSEL = "~vessel"
 _LEAST_MODEL_RUNOUT_L_S = 1000.0

@@ -1,8 +1,8 @@
 """The whole plant, stepped in simulated time."""
 
 from collections.abc import Awaitable, Callable
-from math import inf
-from typing import Any
+from math import ceil, inf
+from typing import TYPE_CHECKING, Any
 
 from config.ids import PumpId
 from config.site import Site
@@ -11,10 +11,14 @@ from simulators.faults import NETWORK, Fault, Place
 from simulators.plant.demand import DemandProfile
 from simulators.plant.hydraulics import Hydraulics
 from simulators.plant.pumps import PumpHouse, PumpSet
+from simulators.plant.restless import Restlessness
 from simulators.plant.schedule import FaultSchedule
 from simulators.plant.sensors import Instruments
-from simulators.plant.towers import water_towers
+from simulators.plant.towers import WaterTower, water_towers
 from simulators.scenario import Network, Scenario, by_pump
+
+if TYPE_CHECKING:
+    from simulators.plant.elastic.hydraulics import ElasticHydraulics
 
 SHORT_BELOW_TARGET_M = 0.5
 _ORIFICE_EXPONENT = 0.5
@@ -45,7 +49,7 @@ class Plant:
             for name, station in site.stations.items()
         }
         self.towers = water_towers(site, scenario.towers.level_m)
-        self.hydraulics = Hydraulics(site, scenario.network, self.stations, list(self.towers.values()))
+        self.hydraulics = _hydraulics(site, scenario, self.stations, list(self.towers.values()))
         self.instruments = Instruments(site, scenario.sensors, scenario.seed, self.stations, self.towers)
         self.totals = Totals()
         self.demand_l_s = demand.at(0.0)
@@ -82,7 +86,8 @@ class Plant:
         start_s, span_s = self.now, time_s - self.now
         if span_s <= 0:
             return
-        substeps = min(_MOST_SUBSTEPS, int(span_s))
+        # Waves need the demand, the faults and the totals second by second, however long the control period.
+        substeps = ceil(span_s - _INSTANT_S) if self.scenario.elastic else min(_MOST_SUBSTEPS, int(span_s))
         for substep in range(1, substeps):
             self._step_to(start_s + span_s * substep / substeps)
         self._step_to(time_s)
@@ -117,7 +122,7 @@ class Plant:
         if self.scans:
             self._scan()
         self.demand_l_s = self.demand.at(time_s)
-        self.hydraulics.clock_s = self.start_clock_s + time_s
+        self.hydraulics.now, self.hydraulics.clock_s = time_s, self.start_clock_s + time_s
         self.hydraulics.solve(self.demand_l_s, step_s)
         for tower in self.towers.values():
             tower.store(step_s)
@@ -193,6 +198,17 @@ class Totals:
             self.least_surplus_m = min(self.least_surplus_m, surplus_m)
         if over_target_m < -SHORT_BELOW_TARGET_M:
             self.short_s += step_s
+
+
+def _hydraulics(
+    site: Site, scenario: Scenario, houses: dict[str, PumpHouse], towers: list[WaterTower]
+) -> "Hydraulics | ElasticHydraulics":
+    if scenario.elastic:
+        from simulators.plant.elastic.hydraulics import ElasticHydraulics  # it loads scipy
+
+        return ElasticHydraulics(site, scenario, scenario.elastic, houses, towers)
+    restless = Restlessness(scenario.seed) if scenario.demand.restless else None
+    return Hydraulics(site, scenario.network, houses, towers, restless)
 
 
 def _pump_sets(site: Site, scenario: Scenario, electrical: bool) -> dict[PumpId, PumpSet]:

@@ -46,6 +46,11 @@ class WaterTower:
         network.set_node_value(node, NodeValue.CAN_OVERFLOW, 1)
 
     @property
+    def stored_l(self) -> float:
+        """What it can still give."""
+        return (self.level_m - self.bottom_m) * self._tower.area_m2 * LITRES_PER_M3
+
+    @property
     def mark(self) -> int:
         """The level in small steps; 0 only when it is empty."""
         return ceil((self.level_m - self.bottom_m) / _MARK_M)

@@ -20,23 +20,21 @@ _EMITTER_BACKFLOW, _LEAK_AREA, _LEAK_EXPANSION = 24, 26, 27  # the toolkit's cod
 
 class TownPipework:
     def __init__(self, path: Path, site: Site, truth: scenario.Network, houses: Mapping[str, PumpHouse]) -> None:
-        self.network = network = _with_stations(path, site, truth, houses)
+        self.network = network = with_stations(path, site, truth, houses)
         self.scale = 1.0
         self.datum_m = site.highest_point.elevation_m
         self.highest_node = network.node(site.highest_point.node or "")
         self.headers = [network.node(station.node or "") for station in site.stations.values()]
         self.sources_m = [house.level_m - truth.static_offset_m - self.datum_m for house in houses.values()]
         self._points = [(name, network.node(at.node or ""), at.elevation_m) for name, at in site.points.items()]
-        self._consumers = _Consumers(network)
-        shares = self._consumers.mean_shares()
-        if not shares:
-            raise InputError(f"{path}: no junction that the stations supply has a demand. Give the consumers theirs.")
+        self._consumers = Consumers(network, path)
+        shares = self._consumers.mean_shares
         self._elevations_m = {node: network.node_value(node, NodeValue.ELEVATION) for node in shares}
         own_feeders = len(network.nodes(NodeType.RESERVOIR, NodeType.TANK)) - len(houses) - bool(truth.vessel)
         own_feeders -= len(site.towers)  # which may run empty
         self.lowest_outlet_m = -inf if own_feeders else min(self._elevations_m.values()) - self.datum_m
 
-        service_m = max(min(point.required_head_m for point in site.points.values()), LEAST_SERVICE_HEAD_M)
+        service_m = least_service_m(site)
         network.set_pressure_driven(0.0, service_m)
         network.set_option(Option.EMITTER_EXPONENT, truth.leakage_exponent)
         network.call("setoption", _EMITTER_BACKFLOW, 0.0)
@@ -60,10 +58,10 @@ class TownPipework:
         return max(0.0, sum([self.network.node_value(node, NodeValue.EMITTER_FLOW) for node in self._elevations_m]))
 
 
-class _Consumers:
+class Consumers:
     """The model's demands and patterns give the proportions at each time of day, and the plant the total."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, path: Path) -> None:
         self._network = network
         self._step_s = network.time(Time.PATTERN_STEP)
         self._start_s, self._start_clock_s = network.time(Time.PATTERN_START), network.time(Time.START_CLOCK)
@@ -79,18 +77,21 @@ class _Consumers:
                         self._patterns[pattern] = network.pattern_values(pattern)
         self._alike = len({pattern for _, _, pattern in self._uses}) <= 1
         self._period: int | None = None
-
-    def mean_shares(self) -> dict[int, float]:
-        return self._shares({pattern: sum(values) / len(values) for pattern, values in self._patterns.items()})
+        self.mean_shares = self._shares({key: sum(values) / len(values) for key, values in self._patterns.items()})
+        if not self.mean_shares:
+            raise InputError(f"{path}: no junction that the stations supply has a demand. Give the consumers theirs.")
 
     def period(self, clock_s: float) -> int:
         return 0 if self._alike else int(((clock_s - self._start_clock_s) % _DAY_S + self._start_s) // self._step_s)
 
+    def shares(self, period: int) -> dict[int, float]:
+        factors = {pattern: values[period % len(values)] for pattern, values in self._patterns.items()}
+        return self._shares(factors) or self.mean_shares
+
     def draw(self, flow_l_s: float, period: int) -> None:
         if period != self._period:
             self._period = period
-            factors = {pattern: values[period % len(values)] for pattern, values in self._patterns.items()}
-            shares = self._shares(factors) or self.mean_shares()
+            shares = self.shares(period)
             for node, _, _ in self._uses:
                 self._network.set_node_value(node, NodeValue.BASE_DEMAND, shares.get(node, 0.0))
         self._network.set_option(Option.DEMAND_MULTIPLIER, flow_l_s)
@@ -104,7 +105,12 @@ class _Consumers:
         return {node: flow / total for node, flow in flows.items()}
 
 
-def _with_stations(path: Path, site: Site, truth: scenario.Network, houses: Mapping[str, PumpHouse]) -> Network:
+def least_service_m(site: Site) -> float:
+    """The pressure at which a model's consumers get their whole demand."""
+    return max(min(point.required_head_m for point in site.points.values()), LEAST_SERVICE_HEAD_M)
+
+
+def with_stations(path: Path, site: Site, truth: scenario.Network, houses: Mapping[str, PumpHouse]) -> Network:
     network = open_model(path)
     with network.editing():
         try:

@@ -1,0 +1,1 @@
+"""The plant with water hammer, by the method of characteristics."""

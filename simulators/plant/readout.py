@@ -1,0 +1,24 @@
+"""Writing a hydraulic solution into a pump house."""
+
+from simulators.plant.pumps import PumpHouse
+
+
+def stand_still(house: PumpHouse) -> None:
+    """No water leaves the station."""
+    for pump in house.pumps.values():
+        if house.dry:
+            pump.run_dry()
+        else:
+            pump.deliver(0.0)
+    total_up(house, house.shutoff_head_m)
+    if not house.head_m:
+        house.pressure_m = 0.0
+
+
+def total_up(house: PumpHouse, head_m: float) -> None:
+    house.head_m = head_m
+    house.pressure_m = max(0.0, house.level_m + head_m - house.gauge_elevation_m)
+    house.flow_l_s = house.power_kw = 0.0
+    for pump in house.pumps.values():
+        house.flow_l_s += pump.flow_l_s
+        house.power_kw += pump.power_kw
