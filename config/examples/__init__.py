@@ -1,4 +1,4 @@
-"""The example sites. Each is a folder here, holding site.toml and demand.csv."""
+"""The example sites. Each is a folder here, holding site.toml, demand.csv and perhaps scenario.toml."""
 
 from pathlib import Path
 
@@ -22,3 +22,8 @@ def example_path(name: str) -> Path:
 
 def example_demand_path(name: str) -> Path:
     return example_path(name).with_name("demand.csv")
+
+
+def example_scenario_path(name: str) -> Path | None:
+    path = example_path(name).with_name("scenario.toml")
+    return path if path.exists() else None

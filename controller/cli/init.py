@@ -9,7 +9,7 @@ import typer
 
 from config.cases import example_cases
 from config.errors import InputError
-from config.examples import DEFAULT_EXAMPLE, example_demand_path, example_names, example_path
+from config.examples import DEFAULT_EXAMPLE, example_demand_path, example_names, example_path, example_scenario_path
 from config.mistakes import choose_from, quoted
 from controller.cli.common import JsonOption, print_json
 
@@ -27,7 +27,7 @@ def init(
 ) -> None:
     """Write a commented example site, or the case of a design study.
 
-    A site comes with a day of its demand, and with its network model if it has one.
+    A site comes with a day of its demand, and with its network model or simulator's scenario if it has one.
     """
     if example in example_cases():
         _write_case(directory, example, as_json)
@@ -63,7 +63,9 @@ def _write_site(directory: Path, example: str, as_json: bool) -> None:
     print(f"Wrote {', '.join([site, *rest])} and {demand}. Try:")
     print(f"  freehead check {site}")
     print(f"  freehead plan {site} --demand {demand}")
-    print(f"  freehead-sim serve {site}    (then, in another terminal: freehead run {site})")
+    scenario = example_scenario_path(example)
+    truth = f" --scenario {shlex.quote(str(directory / scenario.name))}" if scenario else ""
+    print(f"  freehead-sim serve {site}{truth}    (then, in another terminal: freehead run {site})")
 
 
 def _copy(directory: Path, sources: dict[Path, Path]) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from rich.console import Console
 
 from config.errors import InputError
-from config.examples import example_demand_path, example_path
+from config.examples import example_demand_path, example_path, example_scenario_path
 from config.units import SECONDS_PER_HOUR
 from controller.history.prices import Prices
 from controller.history.reading import ReadOptions
@@ -19,9 +19,10 @@ from controller.site_check import load_checked_site
 from simulators.demo.display import Display
 from simulators.replay.comparison import Replay
 from simulators.replay.course import Course, read_flows
-from simulators.scenario import Scenario
+from simulators.scenario import load_scenario
 
 _MODBUS_PERIOD_S = 10.0
+_ELASTIC_MODBUS_PERIOD_S = 5.0  # pipes that ring every half minute need several cycles in each swing
 # Repeating every drive's control word between cycles would take most of a town's accelerated day.
 _PATIENT_PROFILES = Path(__file__).with_name("profiles")
 _WATCHABLE_SPEED = 1440.0  # a day in a minute
@@ -38,8 +39,10 @@ def example_day(name: str, hours: float | None = None, *, modbus: bool) -> Repla
         course = course.until(hours * SECONDS_PER_HOUR)
     if modbus and len(site.stations) > 1:
         site = site.model_copy(update={"profile_dir": _PATIENT_PROFILES})
-    step_s = max(site.control.period_s, _MODBUS_PERIOD_S if modbus else 0.0)
-    return Replay(site, Scenario(), course, step_s, modbus=modbus)
+    scenario = load_scenario(example_scenario_path(name))
+    over_modbus_s = _ELASTIC_MODBUS_PERIOD_S if scenario.elastic else _MODBUS_PERIOD_S
+    step_s = max(site.control.period_s, over_modbus_s if modbus else 0.0)
+    return Replay(site, scenario, course, step_s, modbus=modbus)
 
 
 def day_result(day: Replay) -> dict[str, Any]:
