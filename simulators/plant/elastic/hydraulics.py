@@ -90,6 +90,13 @@ class ElasticHydraulics:
 
         heads_m, flows_l_s = steady_state(layout, self._friction, feeds, orifices_at, outlets.lowest_m)
         self.waves.rest_at(heads_m, flows_l_s)
+        for tower in self._towers:
+            tower.rest_at(
+                sum(
+                    flow_l_s * ((pipe.end == tower.node) - (pipe.start == tower.node))
+                    for pipe, flow_l_s in zip(layout.pipes, flows_l_s.tolist(), strict=True)
+                )
+            )
         self._boundaries = [*self._headers, *self._towers, *map(FixedHead, layout.reservoirs)]
         if self._vessel:
             node = layout.vessel_node

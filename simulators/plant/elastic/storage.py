@@ -37,6 +37,9 @@ class TowerBase:
         self._steps += 1
         return free_m - inflow_l_s / self._admittance
 
+    def rest_at(self, inflow_l_s: float) -> None:
+        self._tower.inflow_l_s = inflow_l_s
+
     def report(self) -> None:
         if self._steps:
             self._tower.inflow_l_s = self._inflows_l_s / self._steps
