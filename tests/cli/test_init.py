@@ -1,6 +1,7 @@
 import pytest
 
 from controller.site_check import load_checked_site
+from simulators.serve import load_plant
 from tests.support.programs import run_freehead
 from tests.support.sites import CASES, bobrovytsia
 
@@ -16,6 +17,14 @@ def test_init_writes_a_sound_site_and_its_demand(tmp_path):
 def test_a_reliability_is_written_unless_a_tower_sets_the_pressure(tmp_path, example, reliability):
     assert run_freehead("init", tmp_path, "--example", example).returncode == 0
     assert {point.reliability for point in load_checked_site(tmp_path / "site.toml").points.values()} == {reliability}
+
+
+def test_the_village_comes_with_its_scenario(tmp_path):
+    result = run_freehead("init", tmp_path, "--example", "village")
+    assert "--scenario" in result.stdout
+    plant = load_plant(load_checked_site(tmp_path / "site.toml"), tmp_path / "scenario.toml")
+    assert plant.scenario.elastic and plant.scenario.demand.restless
+    assert plant.demand_l_s == 3.6  # the demand file's first row
 
 
 def test_init_writes_nothing_if_either_file_exists(tmp_path):

@@ -76,3 +76,10 @@ def test_the_tower_is_shown_and_its_night_is_cheap(monkeypatch):
     assert "3.60 m at first" in console.file.getvalue()
     assert result["price_per_kwh"] == approx({"paid": 0.07, "when_drawn": 0.07})
     assert result["short_time_share"] == 0
+
+
+def test_the_village_is_elastic_and_is_supplied_over_modbus():
+    day = example_day("village", hours=0.2, modbus=True)
+    show_over_modbus(day, Console(file=io.StringIO()))
+    assert day.plant.scenario.elastic and day.plant.scenario.demand.restless
+    assert day_result(day)["volume_m3"] == approx(3.6 * 3.6 * 0.2, rel=0.3)

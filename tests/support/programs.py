@@ -1,5 +1,6 @@
 """Outside programs, ports, and Freehead's own commands."""
 
+import importlib.util
 import os
 import shutil
 import socket
@@ -13,8 +14,19 @@ def require_program(name):
     """The program's path. Without it the test is skipped, or fails in CI."""
     path = shutil.which(name)
     if path is None:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"{name} is not installed")
+        _missing(name)
     return path
+
+
+def require_module(name):
+    """The same for a Python package."""
+    if importlib.util.find_spec(name) is None:
+        _missing(name)
+    return importlib.import_module(name)
+
+
+def _missing(name):
+    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"{name} is not installed")
 
 
 def free_port():
