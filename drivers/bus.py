@@ -78,6 +78,11 @@ class Bus:
         self._silences = 0
         self._closed = False
 
+    @property
+    def silent(self) -> bool:
+        """Nothing has answered since the link was taken for dead."""
+        return self._silences >= SILENCES_OF_A_DEAD_LINK
+
     @asynccontextmanager
     async def turn(self, *, write: bool) -> AsyncIterator[None]:
         """Hold the bus. `exchange` is called only within."""
@@ -87,7 +92,8 @@ class Bus:
         finally:
             self._queue.leave()
 
-    async def exchange(self, request: Request, timeout_s: float) -> bytes:
+    async def exchange(self, request: Request, timeout_s: float, *, trial: bool = False) -> bytes:
+        """The silence of a `trial` does not count against the link."""
         on_the_line_s = (len(request.pdu) + request.reply_size + 2 * _RTU_OVERHEAD_BYTES) * self._character_s
         while True:
             await self._keep_quiet()
@@ -96,7 +102,7 @@ class Bus:
             try:
                 reply = await wire.exchange(request, timeout_s + on_the_line_s)
             except TimeoutError:
-                self._note_silence(timeout_s)
+                self._note_silence(timeout_s, trial)
                 raise NoReplyError(f"no reply from device {request.device} within {timeout_s:g} s") from None
             except ConnectionError:
                 # A device that hangs up after each reply may do so just as the next request leaves.
@@ -109,10 +115,21 @@ class Bus:
             self._outage.end()
             return reply
 
+    def give_up(self) -> LinkDownError:
+        """Take the link for dead, until something answers."""
+        self._silences = SILENCES_OF_A_DEAD_LINK
+        return self._down("its devices do not answer")
+
+    def disconnect(self) -> None:
+        """The next request connects anew."""
+        if self._wire is not None:
+            self._wire.close()
+            self._wire = None
+
     def close(self) -> None:
         """From now on nothing is sent, not even a request that is waiting for its turn."""
         self._closed = True
-        self._disconnect()
+        self.disconnect()
 
     async def _keep_quiet(self) -> None:
         if self._drain_s:
@@ -124,28 +141,23 @@ class Bus:
         if (wait_s := self._send_after - time.monotonic()) > 0:
             await asyncio.sleep(wait_s)
 
-    def _note_silence(self, timeout_s: float) -> None:
-        self._silences += 1
+    def _note_silence(self, timeout_s: float, trial: bool) -> None:
+        self._silences += not trial
         if self.rtu:
             self._drain_s = _QUIET_SHARE_OF_TIMEOUT * timeout_s
-        if self._silences >= SILENCES_OF_A_DEAD_LINK:
-            self._down("its devices do not answer")
+        if self.silent:
+            self.give_up()
         elif self.endpoint.kind == "rtu-tcp":
-            self._disconnect()
+            self.disconnect()
 
     def _down(self, cause: str) -> LinkDownError:
-        self._disconnect()
+        self.disconnect()
         if not self._closed:
             self._outage.begin(f"is down: {cause}")
         return LinkDownError(f"link {self.name} is down: {cause}")
 
-    def _disconnect(self) -> None:
-        if self._wire is not None:
-            self._wire.close()
-            self._wire = None
-
     async def _connect(self, timeout_s: float) -> Wire:
-        self._disconnect()
+        self.disconnect()
         began = time.monotonic()
         cause = f"cannot connect to {self._url}"
         if self._closed or began < self._connect_after:

@@ -71,11 +71,14 @@ class ModbusDrive:
                 self._standing = (control.stop, reference)
                 await self._send(*self._standing)
 
-    async def refresh(self) -> None:
-        """Repeat the last run or stop word, so that the drive's bus timeout does not pass between commands."""
+    async def refresh(self, *, unread: bool = False) -> None:
+        """Repeat the last run or stop word, so that the drive's bus timeout does not pass between commands.
+
+        With `unread`, the last status that was read will do.
+        """
         async with self._writing:
             status = self._status_word
-            if self._standing and not isinstance(status, RequestError) and self._obeys(status):
+            if self._standing and (unread if isinstance(status, RequestError) else self._obeys(status)):
                 await self._send(*self._standing)
 
     async def read_fault_code(self) -> None:

@@ -4,6 +4,7 @@ import asyncio
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Coroutine, Mapping
+from contextlib import suppress
 from typing import Any
 
 from config.wiring import Link
@@ -21,6 +22,8 @@ WRITE_WINDOW = 0.1
 
 _PERIODS_UNTIL_STALE, _TIMEOUTS_UNTIL_STALE = 5, 4
 _TIMEOUT_WITH_MARGIN = 1.1
+_LONGEST_WAIT_FOR_WRITES_S = 0.5  # a caller that only reads must get its probes too
+_HEARTBEAT_LEAD_S = 0.02
 
 
 class Feed(ABC):
@@ -34,10 +37,12 @@ class Feed(ABC):
         self._tasks: set[asyncio.Task[None]] = set()
         self._slowness = Trouble(f"link {name}", "keeps up again")
         self._cycles_late = 0
+        self._written = asyncio.Event()
 
     async def update(self) -> None:
         """Poll, and wait for the answers until the deadline."""
         self._cycle_began = time.monotonic()
+        self._written.clear()
         deadline = self._cycle_began + _READ_DEADLINE * self._period_s
         if self._polling is None or await self._finishes(self._polling, deadline):
             # A link that was late before gets no more than its share, however long its timeout.
@@ -57,6 +62,10 @@ class Feed(ABC):
             return 0.0
         share = self._cycle_began + max(_WRITE_DEADLINE * self._period_s, self.timeout_s)
         return max(share, time.monotonic() + WRITE_WINDOW * self._period_s)
+
+    def note_written(self) -> None:
+        """This cycle's commands have been sent, or are queued."""
+        self._written.set()
 
     def spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         task = asyncio.create_task(work)
@@ -115,11 +124,16 @@ class ModbusFeed(Feed):
         self._link.close()
 
     async def _poll(self) -> None:
-        await self.poller.poll()
+        await self.poller.poll(self._cycle_began + _READ_DEADLINE * self._period_s)
         if (self._probing is None or self._probing.done()) and self.poller.due():
-            # Silent devices get the time between this cycle's writes and the next cycle.
-            probe = self.poller.probe(WRITE_WINDOW * min(self._period_s, 1.0), self._cycle_began + self._period_s)
-            self._probing = self.spawn(probe)
+            self._probing = self.spawn(self._probe())
+
+    async def _probe(self) -> None:
+        """Silent devices get the time between this cycle's writes and the next cycle."""
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._written.wait(), _LONGEST_WAIT_FOR_WRITES_S)
+        await asyncio.sleep(_HEARTBEAT_LEAD_S)
+        await self.poller.probe(self._cycle_began + self._period_s)
 
 
 class OpcUaFeed(Feed):

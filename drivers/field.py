@@ -65,14 +65,22 @@ class _BusDrive:
         self._feed = terminals.modbus[wiring.link]
         self._feed.poller.add(link, self.drive.spans, ReadLimits(profile.max_gap, profile.max_read))
         self._state = DriveState.UNKNOWN
+        self._device = wiring.device
+        #: Its status is unknown for this one cycle, by a hiccup: what it was last told still stands.
+        self.rides_through = False
         self._observed_as_of = self._started_at = 0.0
 
     def observe(self) -> DriveStatus:
         answers = {span: self._feed.answer(span) for span in self.drive.spans}
         status = self.drive.observe({span: answer for span, (answer, _) in answers.items()})
+        just_lost = status.state is DriveState.UNKNOWN and self._state is not DriveState.UNKNOWN
+        self.rides_through = just_lost and self.drive.link.hiccuped(self._device)
         self._state = status.state
         self._observed_as_of = time.monotonic() - max(age_s for _, age_s in answers.values())
         return status
+
+    async def refresh(self) -> None:
+        await self.drive.refresh(unread=self.rides_through)
 
     async def command(self, command: DriveCommand) -> None:
         if not command.run or self._state is DriveState.RUNNING:
@@ -124,12 +132,12 @@ class Field:
             for pump_id, pump in self._pumps.items()
         }
         self._impatient = {
-            pump_id: pump.drive
+            pump_id: pump
             for pump_id, pump in self._pumps.items()
             if isinstance(pump, _BusDrive) and pump.drive.refresh_s < self._period_s
         }
         #: The longest time allowed between calls of `write` or `refresh`; None if once a period is enough.
-        self.refresh_s = min((drive.refresh_s for drive in self._impatient.values()), default=None)
+        self.refresh_s = min((pump.drive.refresh_s for pump in self._impatient.values()), default=None)
         self._forbidden = set(self._permits)
         self._commanded: set[PumpId] = set()
         self._closed = False
@@ -143,9 +151,12 @@ class Field:
         return Snapshot(signals, drives)
 
     async def write(self, commands: Mapping[PumpId, DriveCommand]) -> None:
-        """Send each command, provided the last `read` got the pump's status and its station's permit."""
-        self._commanded = set()
-        sending = []
+        """Send each command, provided the last `read` got the pump's status and its station's permit.
+
+        A drive that has missed one reading and so gets no command is sent its standing one again.
+        """
+        commanded_before, self._commanded = self._commanded, set()
+        sending, riding = [], []
         for pump_id, pump in self._pumps.items():
             outbox = self._outboxes[pump_id]
             outbox.waiting = None
@@ -156,7 +167,14 @@ class Field:
                 sending.append(outbox.put(partial(pump.command, commands[pump_id])))
             elif isinstance(pump, SignalPump) and pump.pulsing:
                 sending.append(outbox.put(pump.end_pulse))
+            elif isinstance(pump, _BusDrive) and pump_id in commanded_before and pump.rides_through:
+                self._commanded.add(pump_id)
+                riding.append((outbox, pump))
+        # Last, so that the others do not wait for a drive that may be dead after all.
+        sending += [outbox.put(drive.refresh) for outbox, drive in riding]
         await _sent(sending)
+        for feed in self._feeds:
+            feed.note_written()
 
     async def beat(self) -> None:
         """Advance every station's heartbeat, permit or not."""

@@ -289,3 +289,17 @@ async def test_only_commanded_drives_that_need_it_are_refreshed(station, open_fi
     await field.write({})
     await field.refresh()
     assert station.writes == [last] * repeats
+
+
+async def test_a_drive_that_is_busy_for_one_cycle_is_refreshed_until_the_next(station, open_field):
+    field = open_field(long_period)
+    await field.read()
+    await field.write({P1: DriveCommand(True, 30.0, "test")})
+    standing = station.writes[-1]
+    station.busy_to_reads = {11}
+    for repeats in (2, 0):
+        station.writes.clear()
+        assert (await field.read()).drives[P1].state is DriveState.UNKNOWN
+        await field.write({})
+        await field.refresh()
+        assert station.writes == [standing] * repeats

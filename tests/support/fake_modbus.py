@@ -44,6 +44,7 @@ class FakeModbus:
         self.requests = []  # (device, function, address, count)
         self.writes = []  # (device, address, words)
         self.silent = set()
+        self.busy_to_reads = set()
         self.overlapped = False
         self.port = 0
         self.on_write = lambda device, address, words: None
@@ -142,6 +143,8 @@ class FakeModbus:
         self._answering = False
         if function in self.refused_functions:
             return bytes([function | 0x80, 1])
+        if function <= INPUT and device in self.busy_to_reads:
+            return bytes([function | 0x80, 6])
         if function <= INPUT:
             return self._read(device, function, address, count)
         if function == WRITE:
