@@ -116,6 +116,17 @@ def test_after_faults_and_a_new_demand_it_comes_to_the_same_rest(tmp_path):
     assert elastic.stations["bobrovytsia"].flow_l_s - elastic.hydraulics.leakage_l_s == approx(120, rel=0.002)
 
 
+def test_a_hydrant_opens_at_the_junction_named(tmp_path):
+    def opened(node):
+        hydrant = {"flow_l_s": 20, "opening_s": 0, "node": node}
+        return model_plant(tmp_path, AWKWARD.format(110), 0, pumps=RUNNING, elastic={"hydrant": hydrant})
+
+    house = opened("out").stations["bobrovytsia"]
+    assert house.flow_l_s == approx(20 * (house.pressure_m / 10) ** 0.5, rel=1e-4)
+    with pytest.raises(InputError, match='Did you mean "hill"'):
+        opened("hil")
+
+
 def test_a_tower_gives_what_it_holds_and_no_more():
     site = load_site(example_path("tower"))
     _, plant = both(site, 200, towers={"level_m": {"hill": 0.02}})  # 20 m³
