@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from config.ids import PumpId
 from config.site import Site
-from controller.control.loop import Controller, Outcome
+from controller.control.cycle import Controller, Outcome
 from controller.planning.dispatch import Dispatch
 from drivers.values import DriveCommand, Snapshot
 from simulators.direct_field import DirectField

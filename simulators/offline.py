@@ -4,7 +4,7 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from config.site import Site
-from controller.control.loop import Controller, State
+from controller.control.cycle import Controller, State
 from controller.control.replanning import Replanning
 from controller.planning.dispatch import Dispatch
 
@@ -22,7 +22,7 @@ class InlinePlanner:
 
     def renewed(self, dispatch: Dispatch | None, controller: Controller, state: State, now: float) -> Dispatch | None:
         """A new plan if one is due and can be made, and otherwise the one in force."""
-        if due := self._replanning.due(state, now):
+        if due := self._replanning.due(state, dispatch, now):
             from controller.learning.outlook import NoBasisError, plan_ahead  # slow to import
 
             try:

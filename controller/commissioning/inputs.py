@@ -9,7 +9,7 @@ from config.site import Site
 from config.units import UNITS
 from config.wiring import Terminal
 from controller.commissioning.findings import Row, Survey
-from controller.control.plausibility import plausible_ranges
+from controller.control.measurement.ranges import plausible_ranges
 from drivers.profiles import Catalogue
 from drivers.registers import Span, decode
 from drivers.signals import Meaning, RegisterSignal, locate, with_profile

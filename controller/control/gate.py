@@ -1,34 +1,31 @@
 """The safety gate. Every command passes through it last, whoever proposed it.
 
-It takes its limits straight from the site file, and nothing from the control law but the record of commands.
+It takes its limits straight from the site file and its readings straight from the field. Of the control law it
+knows only the pumps' records.
 """
 
 from collections.abc import Mapping
-from math import isfinite
+from math import isfinite, sqrt
 from typing import NamedTuple
 
 from config.ids import PumpId, SignalId
 from config.site import Site
-from controller.control.copyable import Copyable
-from controller.control.journal import Journal
-from controller.control.ledger import PumpRecord
-from controller.control.outcome import Event
-from controller.control.state import State
+from config.units import SECONDS_PER_HOUR
+from controller.control.pumps.record import PumpRecord, Records
+from controller.control.tick import Tick
 from drivers.values import DriveCommand, DriveState, Snapshot
 
+_GARBAGE = 3.0  # times the maximum pressure: a pipe would have burst, so the reading is not a pressure
+_STUCK_S = 30.0  # pumps have slowed to their least speed by then, and a live gauge would have answered
 
-class Passed(NamedTuple):
-    state: State
-    commands: Mapping[PumpId, DriveCommand]
-    events: list[Event]
+#: For each station whose gauge is at its maximum: the reading, and since when it has not changed.
+Overpressures = Mapping[str, tuple[float, float]]
 
 
 class _Limits(NamedTuple):
-    name: str
     min_hz: float
     max_hz: float
-    gauge: SignalId
-    max_pressure_m: float
+    harmless_hz: float  # at which it cannot reach the maximum pressure even against a shut valve
     permit: SignalId | None
     in_service: bool
 
@@ -36,94 +33,87 @@ class _Limits(NamedTuple):
 class Gate:
     def __init__(self, site: Site) -> None:
         self._control = site.control
+        self._gauges = {SignalId("stations", name, "pressure"): at.max_pressure_m for name, at in site.stations.items()}
         self._limits = {}
         for key, pump in site.pumps().items():
-            kind = site.pump_types[pump.type]
+            kind, station = site.pump_types[pump.type], site.stations[key.station]
+            max_head_m = station.max_pressure_m + station.elevation_m - site.nominal_level_m(station)
             self._limits[key] = _Limits(
-                str(key),
                 kind.min_hz if pump.variable_speed else kind.rated_hz,
                 kind.max_hz if pump.variable_speed else kind.rated_hz,
-                SignalId("stations", key.station, "pressure"),
-                site.stations[key.station].max_pressure_m,
-                SignalId("stations", key.station, "permit") if site.stations[key.station].permit else None,
+                kind.rated_hz * sqrt(max(max_head_m, 0.0) / kind.shutoff_head_m),
+                SignalId("stations", key.station, "permit") if station.permit else None,
                 pump.in_service,
             )
 
-    def admit(self, proposals: Mapping[PumpId, DriveCommand], snapshot: Snapshot, state: State, now: float) -> Passed:
+    def admit(
+        self,
+        before: Overpressures,
+        proposals: Mapping[PumpId, DriveCommand],
+        snapshot: Snapshot,
+        records: Records,
+        tick: Tick,
+    ) -> tuple[Overpressures, dict[PumpId, DriveCommand]]:
+        overpressures = self._overpressures(before, snapshot, tick.now)
+        commands: dict[PumpId, DriveCommand] = {}
         if self._control.mode != "auto":
-            return Passed(state, {}, [])
-        state = Copyable.copy(state)
-        state.pumps = dict(state.pumps)
-        journal = Journal(state, now)
-        ramp_hz = self._control.ramp_hz_s * min(state.elapsed_s, self._control.period_s)
-        commands = {}
+            return overpressures, commands
         for key, proposal in proposals.items():
-            status, limits = snapshot.drives[key], self._limits[key]
+            status, limits, record = snapshot.drives[key], self._limits[key], records[key.station][key.pump]
             permitted = limits.permit is None or snapshot.signals[limits.permit].value
             if not permitted or not status.remote or status.state is DriveState.UNKNOWN:
                 continue
-            if not (proposal.run or proposal.reset or state.pumps[key].run) and status.state is DriveState.STOPPED:
-                commands[key] = proposal
-                continue
-            record = state.pumps[key] = state.pumps[key].copy()
             if status.state is DriveState.FAULTED or record.lock_out:
                 if status.state is not DriveState.RUNNING:
-                    commands[key] = self._out_of_order(proposal, record, limits.name, now, journal)
+                    reset = proposal.reset and record.reset_due(self._control, tick.now)
+                    commands[key] = DriveCommand(False, 0.0, proposal.reason, reset=reset)
                 continue
-            pressure = snapshot.signals[limits.gauge].value
-            too_high = pressure is not None and pressure >= limits.max_pressure_m
-            command = self._switch(proposal, record, limits, too_high, now)
-            if command.run:
-                command = _bounded(command, record, limits, ramp_hz, too_high)
-            if command.run != bool(record.run):
-                journal.say(limits.name, f"{'start' if command.run else 'stop'}: {command.reason}")
-                if command.run:
-                    record.note_start(now)
-                else:
-                    record.stopped_at = now
-            refused = command.run != proposal.run
-            if journal.is_new(limits.name, "gate", refused or None) and refused:
-                journal.say(limits.name, command.reason)
-            record.run, record.hz = command.run, command.hz
-            commands[key] = command
-        return Passed(state, commands, journal.events)
+            allowed_hz = limits.max_hz
+            if key.station in overpressures:
+                allowed_hz = limits.harmless_hz if tick.now - overpressures[key.station][1] >= _STUCK_S else 0.0
+            if refusal := self._refusal(proposal, record, limits, allowed_hz, tick.now):
+                tick.journal.note(str(key), "gate", (record.started_at, record.stopped_at), refusal)
+                proposal = DriveCommand(not proposal.run, record.hz, refusal)
+            commands[key] = self._bounded(proposal, record, limits, allowed_hz, tick.elapsed_s)
+        return overpressures, commands
 
-    def _out_of_order(
-        self, proposal: DriveCommand, record: PumpRecord, name: str, now: float, journal: Journal
-    ) -> DriveCommand:
-        reset = proposal.reset and record.may_reset(self._control, now)
-        if reset:
-            record.reset_at = now
-            journal.say(name, f"reset {len(record.trips) or 1} of {self._control.max_resets}: {proposal.reason}")
-        return DriveCommand(False, 0.0, proposal.reason, reset=reset)
+    def _overpressures(self, before: Overpressures, snapshot: Snapshot, now: float) -> Overpressures:
+        found = {}
+        for gauge, max_pressure_m in self._gauges.items():
+            pressure = snapshot.signals[gauge].value
+            if pressure is not None and max_pressure_m <= pressure <= _GARBAGE * max_pressure_m:
+                last, since = before.get(gauge.owner, (pressure, now))
+                found[gauge.owner] = (pressure, since if pressure == last else now)
+        return found
 
-    def _switch(
-        self, proposal: DriveCommand, record: PumpRecord, limits: _Limits, too_high: bool, now: float
-    ) -> DriveCommand:
-        """The proposal, unless it starts or stops the pump when that is forbidden."""
+    def _refusal(
+        self, proposal: DriveCommand, record: PumpRecord, limits: _Limits, allowed_hz: float, now: float
+    ) -> str:
+        """Why the pump may not start or stop now, if that is proposed."""
+        control = self._control
         if proposal.run and not record.run:
             if not limits.in_service:
-                return DriveCommand(False, 0.0, "not started: it is out of service")
-            if too_high:
-                return DriveCommand(False, 0.0, "not started: the pressure is at its maximum")
-            if wait := record.start_wait_s(self._control, now):
-                return DriveCommand(False, 0.0, f"not started: it rests for {wait:.0f} s more")
-        elif (
-            record.run
-            and not (proposal.run or proposal.protective)
-            and (wait := record.stop_wait_s(self._control, now))
-        ):
-            return DriveCommand(True, record.hz, f"not stopped: it must run for {wait:.0f} s more")
-        return proposal._replace(reset=False) if proposal.reset else proposal
+                return "not started: it is out of service"
+            if allowed_hz < limits.min_hz:
+                return "not started: the pressure is at its maximum"
+            if record.running or now - record.stopped_at < control.min_rest_s:
+                return "not started: it has not served its rest time"
+            if sum(now - at < SECONDS_PER_HOUR for at in record.starts) >= control.max_starts_per_hour:
+                return "not started: it has had its starts for this hour"
+        elif record.run and not (proposal.run or proposal.protective) and now - record.started_at < control.min_run_s:
+            return "not stopped: it has not served its run time"
+        return ""
 
-
-def _bounded(
-    command: DriveCommand, record: PumpRecord, limits: _Limits, ramp_hz: float, too_high: bool
-) -> DriveCommand:
-    if not record.run:
-        return DriveCommand(True, limits.min_hz, command.reason)
-    hz, reason = command.hz if isfinite(command.hz) else record.hz, command.reason
-    if too_high:
-        hz, reason = record.hz - ramp_hz, "slowing: the pressure is at its maximum"
-    hz = min(max(hz, record.hz - ramp_hz), record.hz + ramp_hz)
-    return DriveCommand(True, min(max(hz, limits.min_hz), limits.max_hz), reason)
+    def _bounded(
+        self, command: DriveCommand, record: PumpRecord, limits: _Limits, allowed_hz: float, elapsed_s: float
+    ) -> DriveCommand:
+        if not command.run:
+            return command._replace(reset=False) if command.reset else command
+        if not record.run:
+            return DriveCommand(True, limits.min_hz, command.reason)
+        hz, reason = min(command.hz if isfinite(command.hz) else record.hz, limits.max_hz), command.reason
+        if hz > allowed_hz:
+            hz, reason = allowed_hz, "slowing: the pressure is at its maximum"
+        ramp_hz = self._control.ramp_hz_s * min(elapsed_s, self._control.period_s)
+        hz = min(max(hz, record.hz - ramp_hz), record.hz + ramp_hz)
+        return DriveCommand(True, min(max(hz, limits.min_hz), limits.max_hz), reason)

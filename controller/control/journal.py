@@ -1,53 +1,74 @@
-"""Collects a cycle's events and alarms, so that a lasting condition is logged once."""
+"""A cycle's events and alarms. Stages only write here, and say what holds now; the journal logs what is new."""
 
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from config.ids import SignalId
+from controller.control import tuning
 from controller.control.alarms import Kind
 from controller.control.outcome import Alarm, Event
-from controller.control.state import Condition, State
 
-_OFF_DELAY_S = 5.0  # keeps a flickering condition from filling the log
+
+class Condition(NamedTuple):
+    since: float
+    last_seen: float
+    cause: str
+    raised: bool
+
+
+class Logged(NamedTuple):
+    conditions: Mapping[tuple[Kind, str], Condition] = {}
+    notes: Mapping[tuple[str, str], tuple[object, float]] = {}  # by subject and topic: what was last said, and when
 
 
 class Journal:
-    def __init__(self, state: State, now: float) -> None:
-        self._state, self._now = state, now
+    def __init__(self, logged: Logged, now: float) -> None:
+        self._before, self._now = logged.conditions, now
+        self._notes = logged.notes
         self._present: dict[tuple[Kind, str], str] = {}
         self.events: list[Event] = []
+        self.refused: dict[SignalId, str] = {}
 
     def say(self, subject: str, text: str, *, warning: bool = False) -> None:
         self.events.append(Event(subject, text, warning))
 
-    def is_new(self, subject: str, topic: str, condition: object) -> bool:
-        """Whether `condition` differs from the one last given for this subject and topic, which at first is None."""
-        if self._state.said.get((subject, topic)) == condition:
-            return False
-        self._state.said = {**self._state.said, (subject, topic): condition}
-        return True
+    def note(self, subject: str, topic: str, gist: object, text: str, *, warning: bool = False) -> None:
+        """For something that lasts or flickers: it is logged when its `gist` differs from the topic's last."""
+        last = self._notes.get((subject, topic))
+        if last is None or last[0] != gist or self._now - last[1] > tuning.REPEAT_AFTER_S:
+            self.say(subject, text, warning=warning)
+        self._notes = {**self._notes, (subject, topic): (gist, self._now)}
+
+    def has_noted(self, subject: str, topic: str, gist: object) -> bool:
+        last = self._notes.get((subject, topic))
+        return last is not None and last[0] == gist
 
     def alarm(self, kind: Kind, subject: str, cause: str) -> None:
         """The alarm's condition holds in this cycle."""
         self._present[kind, subject] = cause
 
-    def standing_alarms(self) -> tuple[Alarm, ...]:
-        """Raises and clears alarms by their delays. Call it once, when every condition is in."""
-        now, before = self._now, self._state.conditions
-        if not before and not self._present:
-            return ()
-        conditions = {}
+    def refuse(self, signal: SignalId, cause: str) -> None:
+        """The signal is not believed in this cycle."""
+        self.refused[signal] = cause
+
+    def close(self) -> tuple[Logged, tuple[Alarm, ...]]:
+        """Raises and clears alarms by their delays, and returns those that stand."""
+        now, conditions = self._now, {}
         for (kind, subject), cause in self._present.items():
-            known = before.get((kind, subject), Condition(now, now, cause, raised=False))
+            known = self._before.get((kind, subject)) or Condition(now, now, cause, raised=False)
             raised = known.raised or now - known.since >= kind.on_delay_s
             conditions[kind, subject] = Condition(known.since, now, cause, raised)
             if raised and not known.raised:
                 self.say(subject, f"alarm {kind.code} ({kind.priority}): {cause}", warning=True)
-        for (kind, subject), known in before.items():
+        for (kind, subject), known in self._before.items():
             if known.raised and (kind, subject) not in conditions:
-                if now - known.last_seen < _OFF_DELAY_S:
+                if now - known.last_seen < kind.off_delay_s:
                     conditions[kind, subject] = known
                 else:
                     self.say(subject, f"alarm {kind.code} has cleared")
-        self._state.conditions = conditions
-        return tuple(
+        standing = [
             Alarm(kind.code, subject, kind.priority, condition.cause, condition.since)
             for (kind, subject), condition in conditions.items()
             if condition.raised
-        )
+        ]
+        return Logged(conditions, self._notes), tuple(standing)

@@ -5,7 +5,7 @@ from math import inf
 from config.site import Site
 from config.units import SECONDS_PER_HOUR
 from controller.control.state import State
-from controller.planning.dispatch import Situation
+from controller.planning.dispatch import Dispatch, Situation
 
 #: Beyond this a plan would take longer than it stays true, and the load is shared by size.
 MOST_PLANNED_STATIONS = 12
@@ -22,16 +22,15 @@ class Replanning:
         self._due_at, self._calm_until = inf, -inf
         self._differs_since: float | None = None
 
-    def due(self, state: State, now: float) -> tuple[str, Situation] | None:
+    def due(self, state: State, dispatch: Dispatch | None, now: float) -> tuple[str, Situation] | None:
         """The reason and the situation, if a plan should be made now. The caller is then taken to make it."""
-        if not (1 < len(state.stations) <= MOST_PLANNED_STATIONS or self._site.towers):
+        if not (1 < len(self._site.stations) <= MOST_PLANNED_STATIONS or self._site.towers):
             return None
-        pumps = {name: station.available for name, station in state.stations.items()}
+        pumps = state.available
         near = [
-            sum(state.stations[name].volume_m3 >= part * m3 for part in _NEAR_LIMIT)
-            for name, m3 in self._limits.items()
+            sum(state.volumes.today_m3[name] >= part * m3 for part in _NEAR_LIMIT) for name, m3 in self._limits.items()
         ]
-        facts = (pumps, state.day_end_s, near, state.off_schedule, state.levels_m.keys())
+        facts = (pumps, state.volumes.day_end_s, near, self._off_schedule(state, dispatch), state.levels_m.keys())
         if now < self._calm_until:
             facts = (*facts[:3], False, facts[4])
         self._differs_since = None if facts == self._planned_for else self._differs_since or now
@@ -54,10 +53,24 @@ class Replanning:
         self._planned_for, self._differs_since = (*facts[:3], False, facts[4]), None
         self._calm_until = now + _RETRY_S
         self._due_at = inf if timeless else now + self._site.planning.every_h * SECONDS_PER_HOUR
-        demand = sum(station.flow.value or 0.0 for name, station in state.stations.items() if pumps[name])
-        used = {name: station.volume_m3 for name, station in state.stations.items()}
-        return reason, Situation(
-            state.wall_s, demand, pumps, used, 0.0 if self._site.towers else max(state.trim.lift_m, 0.0), state.levels_m
+        demand, lift_m = sum(state.volumes.flows_l_s.values()), 0.0
+        if (smooth := state.pressure.demand) is not None:
+            demand = smooth.pumps_l_s
+            lift_m = max((state.pressure.transfer.lift_m or 0.0) - self._site.highest_point.target_surplus_m, 0.0)
+        return reason, Situation(state.wall_s, demand, pumps, state.volumes.today_m3, lift_m, state.levels_m)
+
+    def _off_schedule(self, state: State, dispatch: Dispatch | None) -> bool:
+        levels = state.levels_m
+        if (
+            not levels
+            or levels.keys() != self._site.towers.keys()
+            or not (slot := dispatch and dispatch.slot_at(state.wall_s))
+        ):
+            return False
+        part = (state.wall_s - slot.start_s) / (slot.end_s - slot.start_s)
+        return any(
+            abs(levels[name] - start_m - part * (end_m - start_m)) > 2 * self._site.towers[name].guard_band_m
+            for name, (start_m, end_m) in slot.levels_m.items()
         )
 
     def failed(self, now: float) -> None:

@@ -6,9 +6,15 @@ from typing import Annotated
 from pydantic import Field
 
 from config.wiring import Section
-from controller.control.state import State, Stillness
+from controller.control.measurement.frozen import Watch
+from controller.control.measurement.scatter import BANDS, Scatter
+from controller.control.measurement.station import Instruments
+from controller.control.pressure.reliability import Reliability
+from controller.control.pumps.record import PumpRecord
+from controller.control.state import State
 
 Age = Annotated[float, Field(ge=0)]
+Bands = Annotated[tuple[tuple[Age, Age], ...], Field(min_length=BANDS, max_length=BANDS)]
 
 
 class SavedPump(Section):
@@ -29,20 +35,34 @@ class SavedStation(Section):
     volume_m3: float = Field(0.0, ge=0)  # in the day that ends at day_end_s
 
 
+class SavedPoint(Section):
+    scatter: Bands
+    skew: float
+    met_share: float = Field(ge=0, le=1)
+    minutes: int = Field(ge=0)
+    margin_m: float = Field(ge=0)
+
+
 class Saved(Section):
     trim_m: float | None
     day_end_s: float | None = None  # since the epoch
     stations: dict[str, SavedStation] = Field(default_factory=dict)
     pumps: dict[str, dict[str, SavedPump]]  # by station, then by name
+    points: dict[str, SavedPoint] = Field(default_factory=dict)
+    flow_scatter: Bands | None = None
+
+
+def _each(state: State) -> list[tuple[str, str, PumpRecord]]:
+    return [(station, name, pump) for station, pumps in state.pumps.items() for name, pump in pumps.items()]
 
 
 def save(state: State, now: float) -> Saved:
     def ago(time: float) -> float | None:
         return None if time == -inf else max(now - time, 0.0)
 
-    pumps: dict[str, dict[str, SavedPump]] = {name: {} for name in state.stations}
-    for key, record in state.pumps.items():
-        pumps[key.station][key.pump] = SavedPump(
+    pumps: dict[str, dict[str, SavedPump]] = {name: {} for name in state.instruments}
+    for station, name, record in _each(state):
+        pumps[station][name] = SavedPump(
             run_s=record.run_s,
             start_count=record.start_count,
             running=record.ran_when_saved if record.running is None else bool(record.running or record.run),
@@ -54,54 +74,71 @@ def save(state: State, now: float) -> Saved:
         )
     stations = {
         name: SavedStation(
-            correction_m=station.correction_m,
-            volume_m3=station.volume_m3,
-            frozen_gauge_m=station.gauge.value if station.gauge.frozen else None,
-            frozen_meter_l_s=station.meter.value if station.meter.frozen else None,
+            correction_m=instruments.correction_m,
+            volume_m3=state.volumes.today_m3[name],
+            frozen_gauge_m=instruments.gauge.value if instruments.gauge.frozen else None,
+            frozen_meter_l_s=instruments.meter.value if instruments.meter.frozen else None,
         )
-        for name, station in state.stations.items()
+        for name, instruments in state.instruments.items()
+    }
+    points = {
+        name: SavedPoint(
+            scatter=at.scatter.bands, skew=at.skew, met_share=at.met[0], minutes=at.met[1], margin_m=at.margin_m
+        )
+        for name, at in state.supervision.points.items()
     }
     return Saved(
-        day_end_s=None if state.day_end_s == -inf else state.day_end_s,
+        trim_m=state.pressure.trim_m,
+        day_end_s=None if state.volumes.day_end_s == -inf else state.volumes.day_end_s,
         stations=stations,
-        trim_m=state.trim.value_m if state.trim.known else None,
         pumps=pumps,
+        points=points,
+        flow_scatter=state.supervision.flow.scatter.bands,
     )
 
 
 def restore(initial: State, saved: Saved, saved_at: float) -> State:
-    """`saved_at` is the moment of saving on the new process's clock. Pumps that the site has lost are skipped."""
-    state = initial.copy()
-    if saved.day_end_s is not None:
-        state.day_end_s = saved.day_end_s
-    if saved.trim_m is not None:
-        state.trim.value_m, state.trim.known = saved.trim_m, True
-    for name, station in state.stations.items():
-        if (known := saved.stations.get(name)) is not None:
-            station.correction_m, station.volume_m3 = known.correction_m, known.volume_m3
-            if known.frozen_gauge_m is not None:
-                station.gauge = Stillness(known.frozen_gauge_m, known.correction_m, frozen=True)
-            if known.frozen_meter_l_s is not None:
-                station.meter = Stillness(known.frozen_meter_l_s, known.correction_m, frozen=True)
-    for key, record in state.pumps.items():
-        if (pump := saved.pumps.get(key.station, {}).get(key.pump)) is None:
-            continue
-        record.run_s, record.start_count, record.lock_out = pump.run_s, pump.start_count, pump.lock_out
-        record.ran_when_saved = pump.running
-        record.started_at = -inf if pump.started_ago_s is None else saved_at - pump.started_ago_s
-        record.stopped_at = -inf if pump.stopped_ago_s is None else saved_at - pump.stopped_ago_s
-        if pump.running:
+    """`saved_at` is the moment of saving on the new process's clock. Whatever the site has lost is skipped."""
+    pumps, instruments, volumes = (
+        {name: dict(at) for name, at in initial.pumps.items()},
+        dict(initial.instruments),
+        dict(initial.volumes.today_m3),
+    )
+    for station, name, record in _each(initial):
+        if (pump := saved.pumps.get(station, {}).get(name)) is not None:
             # If it is found stopped, whatever stopped Freehead most likely stopped it too.
-            record.stopped_at = saved_at
-        record.starts = tuple(saved_at - age for age in pump.starts_ago_s)
-        record.trips = tuple(saved_at - age for age in pump.trips_ago_s)
-    return state
+            stopped_ago_s = 0.0 if pump.running else pump.stopped_ago_s
+            pumps[station][name] = record._replace(
+                run_s=pump.run_s,
+                start_count=pump.start_count,
+                lock_out=pump.lock_out,
+                ran_when_saved=pump.running,
+                started_at=-inf if pump.started_ago_s is None else saved_at - pump.started_ago_s,
+                stopped_at=-inf if stopped_ago_s is None else saved_at - stopped_ago_s,
+                starts=tuple(saved_at - age for age in pump.starts_ago_s),
+                trips=tuple(saved_at - age for age in pump.trips_ago_s),
+            )
+    for name in saved.stations.keys() & instruments.keys():
+        known = saved.stations[name]
+        gauge, meter = (Watch(at, frozen=at is not None) for at in (known.frozen_gauge_m, known.frozen_meter_l_s))
+        instruments[name], volumes[name] = Instruments(gauge, meter, known.correction_m), known.volume_m3
+    points, flow = dict(initial.supervision.points), initial.supervision.flow
+    for name in saved.points.keys() & points.keys():
+        at = saved.points[name]
+        points[name] = Reliability(Scatter(at.scatter), at.skew, (at.met_share, at.minutes), at.margin_m)
+    if saved.flow_scatter is not None:
+        flow = flow._replace(scatter=Scatter(saved.flow_scatter))
+    return initial._replace(
+        pumps=pumps,
+        instruments=instruments,
+        volumes=initial.volumes._replace(today_m3=volumes, day_end_s=saved.day_end_s or -inf),
+        supervision=initial.supervision._replace(points=points, flow=flow),
+        pressure=initial.pressure.shifted(saved.trim_m or 0.0),
+    )
 
 
 def unlock(state: State, station: str, pump: str) -> State:
     """An operator's reset of a locked-out pump."""
-    state = state.copy()
-    for key, record in state.pumps.items():
-        if key == (station, pump):
-            record.unlock()
-    return state
+    if pump not in (pumps := state.pumps.get(station, {})):
+        return state
+    return state._replace(pumps={**state.pumps, station: {**pumps, pump: pumps[pump].unlocked()}})

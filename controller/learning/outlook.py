@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from config.site import Site
 from config.units import SECONDS_PER_HOUR
-from controller.control.wells import day_around
+from controller.control.measurement.volumes import day_around
 from controller.history.prices import Prices
 from controller.hydraulics.learned import Learned
 from controller.hydraulics.station import StationModel

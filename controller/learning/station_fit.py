@@ -4,7 +4,7 @@ import numpy as np
 
 from config.ids import SignalId
 from config.site import Site
-from controller.control.trim import DRY_M
+from controller.control.tuning import DRY_M
 from controller.history.log import Floats, Log
 from controller.hydraulics.station import StationModel
 from controller.planning.fit_robust import UndeterminedError

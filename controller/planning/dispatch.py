@@ -35,3 +35,6 @@ class Dispatch(NamedTuple):
     slots: tuple[Slot, ...]  # for the demand that is expected
     by_demand: tuple[Row, ...]  # for any other, rising, with the well limits priced in
     unmet: tuple[str, ...] = ()  # limits that even this plan cannot keep
+
+    def slot_at(self, wall_s: float) -> Slot | None:
+        return next((slot for slot in self.slots if slot.start_s <= wall_s < slot.end_s), None)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from config.ids import PumpId
 from config.site import Site
-from controller.control.loop import Controller, Outcome
+from controller.control.cycle import Controller, Outcome
 from controller.control.outcome import Alarm
 from controller.control.saved import unlock
 from controller.history.record import RECORD_FILE

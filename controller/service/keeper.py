@@ -6,7 +6,7 @@ from pathlib import Path
 
 from config.site import Site
 from config.units import SECONDS_PER_HOUR
-from controller.control.loop import State
+from controller.control.cycle import State
 from controller.control.outcome import Priority
 from controller.control.saved import restore, save, unlock
 from controller.service.alarms import AlarmBoard
@@ -60,7 +60,8 @@ class StateKeeper:
         return state
 
     def keep(self, state: State, now: float) -> None:
-        milestones = [(p.run, p.running, p.start_count, p.trips, p.lock_out) for p in state.pumps.values()]
+        pumps = [pump for station in state.pumps.values() for pump in station.values()]
+        milestones = [(pump.run, pump.running, pump.start_count, pump.trips, pump.lock_out) for pump in pumps]
         if self._answers or milestones != self._saved_milestones or now - self._saved_at >= _SAVE_EVERY_S:
             self._saved_milestones = milestones
             self._save(state, now)

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from config.site import Site
-from controller.control.loop import Controller, State
+from controller.control.cycle import Controller, State
 from controller.control.outcome import Priority
 from controller.control.replanning import Replanning
 from controller.planning.dispatch import Dispatch, Situation
@@ -25,7 +25,7 @@ class Planner:
 
     def look(self, controller: Controller, state: State, now: float) -> None:
         """Starts a plan if one is due and none is being made. Never waits."""
-        if (self._task is None or self._task.done()) and (due := self._replanning.due(state, now)):
+        if (self._task is None or self._task.done()) and (due := self._replanning.due(state, self.dispatch, now)):
             self._task = asyncio.create_task(self._plan(controller, *due, now))
 
     def reconfigure(self, site: Site) -> None:

@@ -11,7 +11,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from config.site import Site
-from controller.control.loop import Outcome
+from controller.control.cycle import Outcome
 from controller.control.outcome import Alarm, Priority
 from controller.history.record import RECORD_FILE, RecordWriter
 from controller.history.record.entries import CycleEntry, Entry, RecordedEvent, RunStart, SettingChange

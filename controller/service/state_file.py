@@ -13,13 +13,13 @@ from pydantic import AwareDatetime, ValidationError
 from config.wiring import Section
 from controller.control.saved import Saved
 
-FORMAT: Final = 1
+FORMAT: Final = 2
 STATE_FILE = "state.json"
 SET_ASIDE_FILES = "state.*-*.json"
 
 
 class Stored(Section):
-    format: Literal[1]
+    format: Literal[1, 2]  # 2 adds the scatter, and the margins learned from it
     saved_at: AwareDatetime
     state: Saved
 

@@ -4,7 +4,7 @@ from contextlib import AsyncExitStack
 from pathlib import Path
 
 from config.site import Site
-from controller.control.loop import Outcome
+from controller.control.cycle import Outcome
 from controller.control.outcome import Alarm
 from controller.service.alarms import AlarmBoard
 from controller.service.clock import Clock

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from config.ids import PumpId
-from controller.control.loop import Controller, Outcome, State
+from controller.control.cycle import Controller, Outcome, State
 from controller.control.outcome import Alarm, Event, View
 from controller.hydraulics.station import StationModel
 from controller.planning.dispatch import Dispatch, Slot
@@ -20,7 +20,7 @@ _EVENTS = 50
 _STALLED_AFTER_PERIODS = 5
 _STALLED_AFTER_S = 10.0  # at least, since a silent device can hold a cycle for its link's timeout
 _PLAN_KEPT_S = 26 * 3600  # the longest calendar day
-_NO_CYCLE = Outcome(State({}, {}, {}), {}, {}, (), View({}, 0.0, {}), Snapshot({}, {}))
+_NO_CYCLE = Outcome(State(), {}, {}, (), View({}, 0.0, {}), Snapshot({}, {}))
 
 #: An alarm that clears and comes back has another `since`, and so wants acknowledging again.
 _Occurrence = tuple[str, str, float]

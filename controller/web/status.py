@@ -7,7 +7,7 @@ from config.ids import PumpId
 from config.site import Pump, Site
 from config.town import Tower
 from config.units import SECONDS_PER_HOUR
-from controller.control.loop import Outcome
+from controller.control.cycle import Outcome
 from controller.control.outcome import StationView
 from controller.hydraulics.pump import PumpModel
 from controller.hydraulics.station import StationModel
@@ -66,7 +66,7 @@ def _tower(tower: Tower, level_m: float | None, readings: dict[str, Measurement]
 
 
 def _station(site: Site, model: StationModel, outcome: Outcome, readings: dict[str, Measurement]) -> StationStatus:
-    station, state = site.stations[model.name], outcome.state.stations.get(model.name)
+    station = site.stations[model.name]
     view = outcome.view.stations.get(model.name, _UNSEEN)
     return StationStatus(
         flow_l_s=view.flow_l_s,
@@ -74,7 +74,7 @@ def _station(site: Site, model: StationModel, outcome: Outcome, readings: dict[s
         head_m=view.head_m,
         target_head_m=view.target_head_m,
         power_kw=readings["power"].value if "power" in readings else None,
-        volume_today_m3=state.volume_m3 if state else None,
+        volume_today_m3=outcome.state.volumes.today_m3.get(model.name),
         max_daily_m3=station.max_daily_m3,
         reason=view.reason,
         readings=readings,
@@ -86,7 +86,7 @@ def _station(site: Site, model: StationModel, outcome: Outcome, readings: dict[s
 
 
 def _pump(key: PumpId, pump: Pump, model: PumpModel, outcome: Outcome, head_m: float | None) -> PumpStatus:
-    drive, record = outcome.snapshot.drives.get(key, _SILENT), outcome.state.pumps.get(key)
+    drive, record = outcome.snapshot.drives.get(key, _SILENT), outcome.state.pumps.get(key.station, {}).get(key.pump)
     order = outcome.commands.get(key) or outcome.proposals.get(key)
     sent = key in outcome.commands
     return PumpStatus(

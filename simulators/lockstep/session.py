@@ -3,7 +3,7 @@
 import json
 
 from config.site import Site
-from controller.control.loop import Controller, Outcome
+from controller.control.cycle import Controller, Outcome
 from controller.planning.dispatch import Dispatch
 from simulators.lockstep.lines import LineReader
 from simulators.offline import InlinePlanner, first_midnight_s

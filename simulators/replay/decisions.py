@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from config.ids import PumpId
 from config.site import Site
-from controller.control.loop import Controller
+from controller.control.cycle import Controller
 from drivers.values import DriveCommand, DriveState, DriveStatus, Reading, Snapshot
 
 _NOT_RECORDED = "it is not in the record"
@@ -67,7 +67,7 @@ class _Adviser:
         advice = {}
         for name, view in outcome.view.stations.items():
             hz = {key.pump: order.hz for key, order in outcome.proposals.items() if key.station == name and order.run}
-            chosen = self._state.stations[name].staging_reason
+            chosen = self._state.regulations[name].pump_set.reason
             advice[name] = Advice(hz, view.reason + (f" (last staged because {chosen})" if chosen and hz else ""))
         return advice
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from config.site import Site
-from controller.control.plausibility import plausible_ranges
+from controller.control.measurement.ranges import plausible_ranges
 from controller.history.log import Log
 
 

@@ -109,7 +109,7 @@ def test_equal_pumps_share_the_hours():
     loop = closed_loop(station("bobrovytsia", control={"period_s": 10, "rotate_after_h": 1}), 130)
     loop.run(1200)
     assert trace(loop, 9 * 3600).worst <= 0.3
-    hours = [loop.state.pumps[PumpId("bobrovytsia", name)].run_s / 3600 for name in ("p1", "p2", "p3")]
+    hours = [loop.state.pumps["bobrovytsia"][name].run_s / 3600 for name in ("p1", "p2", "p3")]
     assert max(hours) - min(hours) <= 1.1
 
 

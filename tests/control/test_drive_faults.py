@@ -32,7 +32,7 @@ def test_a_passing_fault_is_reset_and_the_pump_returns_to_duty():
     out = inject(loop, "trip", "p1", 60)
     assert sum(command.reset for command in sent_to(loop, P1, 0)) == 1
     assert not alarms(out)
-    assert loop.state.pumps[P1].commandable
+    assert loop.state.pumps["bobrovytsia"]["p1"].commandable
 
 
 def test_resets_are_limited_and_then_the_pump_is_locked_out_until_an_operator_resets_it():
@@ -129,14 +129,14 @@ def test_a_restart_keeps_the_timers_and_the_lock_out():
     before = loop.state
     loop.state = restore(loop.controller.initial_state(), save(before, loop.now), loop.now)
     assert trace(loop, 30).worst <= 0.3
-    for key, record in loop.state.pumps.items():
-        old = before.pumps[key]
+    for key, record in loop.state.pumps["bobrovytsia"].items():
+        old = before.pumps["bobrovytsia"][key]
         assert (record.started_at, record.start_count, record.lock_out) == (
             old.started_at,
             old.start_count,
             old.lock_out,
         )
-    assert loop.state.pumps[P1].lock_out
+    assert loop.state.pumps["bobrovytsia"]["p1"].lock_out
 
 
 def two_stations():
@@ -170,5 +170,5 @@ def test_mains_dips_lock_out_no_pump():
     loop = settled()
     for _ in range(8):
         out = inject(loop, "blackout", "bobrovytsia", 1000, for_s=5)
-    assert not any(record.trips for record in loop.state.pumps.values())
+    assert not any(record.trips for record in loop.state.pumps["bobrovytsia"].values())
     assert abs(out.surplus[-1]) <= 0.3

@@ -3,7 +3,7 @@
 import pytest
 
 from config.ids import PumpId, SignalId
-from controller.control.loop import Controller
+from controller.control.cycle import Controller
 from drivers.values import DriveCommand, DriveState, DriveStatus, Reading, Snapshot
 from tests.support.sites import bobrovytsia
 

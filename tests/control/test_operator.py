@@ -6,7 +6,7 @@ import pytest
 
 from config.ids import PumpId
 from config.timetable import WeeklySpan
-from controller.control.loop import Controller
+from controller.control.cycle import Controller
 from tests.support.faults import alarms, inject, settled
 from tests.support.stations import closed_loop, running, station, trace
 

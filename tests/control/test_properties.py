@@ -4,7 +4,7 @@ from random import Random
 
 import pytest
 
-from controller.control.loop import Controller
+from controller.control.cycle import Controller
 from drivers.values import DriveState, DriveStatus, Reading, Snapshot
 from tests.support.audit import Audit
 from tests.support.fault_days import INSTRUMENT_AND_DRIVE_FAULTS, PLANT_FAULTS, fault_run

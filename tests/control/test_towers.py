@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from config.ids import SignalId
-from controller.control.wells import day_around
+from controller.control.measurement.volumes import day_around
 from controller.history.log import Log
 from controller.learning.demand_log import demand_of
 from controller.learning.expectation import expected_hours, peak_this_month_kw

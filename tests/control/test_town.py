@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from config.town import Planning
+from controller.control.measurement.volumes import day_around
 from controller.control.saved import restore, save
-from controller.control.wells import day_around
 from controller.planning.sharing import Town, best_splits
 from tests.support.chernihiv import chernihiv, day, planned_kwh
 from tests.support.faults import alarms, inject
@@ -82,8 +82,8 @@ def test_a_spent_well_is_rested_while_the_others_can_cover_and_survives_a_restar
     loop = closed_loop(chernihiv(5, 24, bobrovytsia=1000), 500)
     first = pumped_m3(loop, 3600)
     loop.state = restore(loop.controller.initial_state(), save(loop.state, loop.now), loop.now)
-    assert loop.state.stations["bobrovytsia"].volume_m3 == pytest.approx(first["bobrovytsia"], abs=3)
-    loop.state.stations["bobrovytsia"].volume_m3 = 996
+    assert loop.state.volumes.today_m3["bobrovytsia"] == pytest.approx(first["bobrovytsia"], abs=3)
+    loop.state.volumes.today_m3["bobrovytsia"] = 996
     loop.run(900)
     assert trace(loop, 600).worst <= 0.3
     assert loop.plant.stations["bobrovytsia"].flow_l_s == 0
@@ -110,7 +110,7 @@ async def test_the_daemon_controls_while_its_plan_is_made_in_another_process():
         assert any(command.run for command in loop.reports[-1].outcome.commands.values())
         await loop.daemon.planner.finished()
         await loop.run(600)
-        assert loop.reports[-1].outcome.state.row in (
+        assert loop.reports[-1].outcome.state.pressure.following.row in (
             *loop.daemon.planner.dispatch.by_demand,
             *(slot.row for slot in loop.daemon.planner.dispatch.slots),
         )
@@ -123,7 +123,7 @@ def test_a_clock_that_jumps_a_day_and_back_forgets_no_water():
     before, state = loop.state, loop.state
     for step, jump_s in enumerate((86_400, 86_400, 0)):
         state = loop.controller.cycle(loop.snapshot(), state, loop.now + step, loop.wall_s + jump_s).state
-    assert state.day_end_s == before.day_end_s
-    assert state.stations["bobrovytsia"].volume_m3 == pytest.approx(
-        before.stations["bobrovytsia"].volume_m3 + 0.9, abs=0.01
+    assert state.volumes.day_end_s == before.volumes.day_end_s
+    assert state.volumes.today_m3["bobrovytsia"] == pytest.approx(
+        before.volumes.today_m3["bobrovytsia"] + 0.9, abs=0.01
     )

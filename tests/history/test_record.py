@@ -8,7 +8,7 @@ from pytest import approx
 
 from config.errors import InputError
 from config.ids import PumpId
-from controller.control.loop import Controller
+from controller.control.cycle import Controller
 from controller.control.outcome import Alarm, Priority
 from controller.history.record import RECORD_FILE, Record, RecordWriter, schema
 from controller.history.record.layout import SHORT

@@ -3,7 +3,7 @@
 import pytest
 
 from config.ids import PumpId, SignalId
-from controller.control.loop import Controller
+from controller.control.cycle import Controller
 from controller.history.record import Record, RecordWriter
 from controller.hydraulics.learned import Learned
 from controller.learning.refit import refit, refit_from_record

@@ -5,7 +5,7 @@ import shutil
 
 from pytest import approx
 
-from controller.control.loop import Controller
+from controller.control.cycle import Controller
 from controller.control.saved import restore, save
 from controller.service.site_watch import SiteWatch
 from controller.service.state_file import read_state

@@ -7,7 +7,7 @@ from unittest.mock import AsyncMock
 import pytest
 
 from config.ids import PumpId
-from controller.control.loop import Controller
+from controller.control.cycle import Controller
 from controller.control.outcome import Alarm, Event, Priority, View
 from controller.service.clock import SystemClock
 from controller.service.daemon import Daemon

@@ -166,7 +166,7 @@ def test_bad_input_exits_with_2(arguments, named):
 
 async def test_an_unexpected_error_is_logged_and_ends_the_process(tmp_path):
     site_file = write_site(tmp_path / "site.toml", quick_site(free_port()))
-    program = "from controller.control.loop import Controller; Controller.cycle = lambda *_: 1 / 0\n"
+    program = "from controller.control.cycle import Controller; Controller.cycle = lambda *_: 1 / 0\n"
     program += "from controller.cli.main import main; main()"
     async with (
         started("-c", program, "run", site_file, *ANY_PORT, "--state-dir", tmp_path) as daemon,

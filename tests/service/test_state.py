@@ -11,7 +11,7 @@ import pytest
 
 from config.errors import InputError
 from config.ids import PumpId
-from controller.control.loop import Controller
+from controller.control.cycle import Controller
 from controller.control.saved import save
 from controller.service import disk
 from controller.service.daemon import Daemon
@@ -19,6 +19,7 @@ from controller.service.reset import clear_lock_out, find_pump
 from controller.service.state_dir import choose_state_dir, holding
 from controller.service.state_file import read_state, write_state
 from tests.support.fake_modbus import FakeStation
+from tests.support.faults import alter_record
 from tests.support.programs import run_freehead
 from tests.support.sites import BOBROVYTSIA, bobrovytsia, bobrovytsia_dict
 
@@ -64,9 +65,8 @@ def codes(report):
 def save_lock_out(directory):
     """At noon, p3 has been locked out for 100 s."""
     state = Controller(bobrovytsia()).initial_state()
-    record = state.pumps[P3]
-    record.lock_out, record.trips, record.stopped_at = "tripped too often", (900.0,), 900.0
-    record.run_s, record.start_count = 7200.0, 17
+    alter_record(state, "p3", lock_out="tripped too often", trips=(900.0,), stopped_at=900.0)
+    alter_record(state, "p3", run_s=7200.0, start_count=17)
     write_state(directory, save(state, 1000.0), NOON)
 
 
@@ -78,7 +78,7 @@ def saved_p3(directory):
 async def test_timers_survive_whatever_the_wall_clock_did(tmp_path, away_s, age_s):
     save_lock_out(tmp_path)
     [report] = await run_until(tmp_path, lambda _: True, NOON + timedelta(seconds=away_s))
-    record = report.outcome.state.pumps[P3]
+    record = report.outcome.state.pumps["bobrovytsia"]["p3"]
     assert (record.lock_out, record.run_s, record.start_count) == ("tripped too often", 7200, 17)
     assert (record.trips, record.stopped_at) == ((-age_s,), -age_s)
     assert saved_p3(tmp_path).trips_ago_s == [age_s]
@@ -93,7 +93,7 @@ async def test_a_quiet_site_is_saved_every_ten_seconds_a_change_at_once_and_the_
 
     def done(report):
         if report.now == 23:
-            report.outcome.state.pumps[P3].lock_out = "tripped too often"
+            alter_record(report.outcome.state, "p3", lock_out="tripped too often")
         return report.now == 36
 
     monkeypatch.setattr(disk.Disk, "save", note)
@@ -173,7 +173,7 @@ async def test_reset_reaches_a_running_daemon(tmp_path):
     assert saved_p3(tmp_path).lock_out == ""
     answered.set()
     reports = await daemon
-    assert [report.outcome.state.pumps[P3].lock_out for report in (reports[0], reports[-1])] == [
+    assert [report.outcome.state.pumps["bobrovytsia"]["p3"].lock_out for report in (reports[0], reports[-1])] == [
         "tripped too often",
         "",
     ]

@@ -20,6 +20,12 @@ def inject(loop, kind, target=None, seconds=0, **keys):
     return trace(loop, seconds)
 
 
+def alter_record(state, pump, **fields):
+    """Changes the record of one of Bobrovytsia's pumps in place, behind the controller's back."""
+    records = state.pumps["bobrovytsia"]
+    records[pump] = records[pump]._replace(**fields)
+
+
 def alarms(run):
     """Those standing at the end of a trace."""
     return {(alarm.code, alarm.subject) for alarm in run.outcomes[-1].view.alarms}

@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 
 from config.ids import SignalId
-from controller.control.loop import Outcome, State
+from controller.control.cycle import Outcome, State
 from controller.control.outcome import View
 from controller.history.record import RecordWriter
 from drivers.values import DriveCommand, DriveState, DriveStatus, Reading, Snapshot
@@ -49,5 +49,5 @@ def cycle_of(site, *, flow=100.0, power=30.0, hz=40.0, surplus=0.0, believed=Tru
     vetted = signals if believed else signals | {FLOW: Reading.failed("implausible")}
     commands = {first: DriveCommand(bool(hz), hz, reason)}
     view = View(dict.fromkeys(site.points, surplus), 0.0, {}, **shown)
-    outcome = Outcome(State({}, {}, {}), commands, commands, (), view, Snapshot(vetted, drives))
+    outcome = Outcome(State(), commands, commands, (), view, Snapshot(vetted, drives))
     return Snapshot(signals, drives), outcome

@@ -1,6 +1,6 @@
 """Made-up figures in the real controller's view, for tests of what shows them."""
 
-from controller.control.loop import Controller
+from controller.control.cycle import Controller
 
 
 def showing(monkeypatch, **fields):

@@ -13,6 +13,7 @@ from controller.control.outcome import Priority
 from controller.history.record import Record
 from controller.web import archive, live, server
 from controller.web.schema import Status
+from tests.support.faults import alter_record
 from tests.support.served import AUTHORISED, served
 from tests.support.sites import bobrovytsia, bobrovytsia_dict
 
@@ -91,7 +92,7 @@ async def test_a_locked_out_pump_is_reset(tmp_path):
         return (await loop.client.post("/api/pumps/reset", json=name, headers=AUTHORISED)).status_code
 
     async with served(SITE, tmp_path) as loop:
-        loop.daemon.latest.outcome.state.pumps["bobrovytsia", "p2"].lock_out = "failed 4 times"
+        alter_record(loop.daemon.latest.outcome.state, "p2", lock_out="failed 4 times")
         await loop.run(5)
         assert [await reset(pump) for pump in ("p9", "p1", "p2")] == [404, 409, 200]
         await loop.run(5)

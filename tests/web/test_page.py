@@ -8,7 +8,6 @@ import pytest_asyncio
 from playwright.async_api import async_playwright, expect
 
 from config.examples import example_path
-from config.ids import PumpId
 from config.site import Site
 from controller.site_check import load_checked_site
 from simulators.faults import Fault
@@ -147,7 +146,7 @@ async def test_an_alarm_is_acknowledged_and_a_pump_is_reset(browser, tmp_path):
         await loop.run(20)
 
         def lock_out():
-            return loop.reports[-1].outcome.state.pumps[PumpId("bobrovytsia", name)].lock_out
+            return loop.reports[-1].outcome.state.pumps["bobrovytsia"][name].lock_out
 
         async with opened(browser, loop, allowed=["401"]) as page:
             alarm = page.locator(".alarm", has_text="locked-out")

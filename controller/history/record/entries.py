@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from config.ids import PumpId, SignalId
 from config.site import Site
-from controller.control.loop import Outcome
+from controller.control.cycle import Outcome
 from controller.control.outcome import Alarm, Event
 from drivers.values import DriveCommand, Reading, Snapshot
 

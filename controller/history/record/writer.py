@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Self
 
 from config.site import Site
-from controller.control.loop import Outcome
+from controller.control.cycle import Outcome
 from controller.control.outcome import Alarm
 from controller.history.record.appender import Appender
 from controller.history.record.entries import CycleEntry, Entry, RecordedEvent, RunStart, SettingChange

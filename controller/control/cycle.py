@@ -1,0 +1,226 @@
+"""One control cycle. The daemon, the simulator and the tests all run this."""
+
+from collections.abc import Mapping
+from math import inf
+from typing import NamedTuple
+
+from config.ids import PumpId
+from config.site import Site
+from controller.control import alarms, tuning
+from controller.control.gate import Gate
+from controller.control.journal import Journal
+from controller.control.level.law import fill_towers
+from controller.control.level.levels import read_levels
+from controller.control.measurement.points import Samples, collapsed_at, read_points
+from controller.control.measurement.station import Instruments, Measured, measure
+from controller.control.measurement.supply import Supply, supply_of
+from controller.control.measurement.validation import Validation, validate
+from controller.control.measurement.volumes import counted
+from controller.control.outcome import Alarm, Event, StationView, View
+from controller.control.pressure.law import hold_points
+from controller.control.pressure.setpoint import setpoints_of, worst_error_m
+from controller.control.pumps.readback import read_back, recorded
+from controller.control.pumps.record import Records
+from controller.control.site_data import SiteData
+from controller.control.situation import Situation
+from controller.control.state import State
+from controller.control.station.availability import Station, choices_of
+from controller.control.station.protection import Protector
+from controller.control.station.regulation import regulate
+from controller.control.station.sleep import Phase
+from controller.control.supervision import Doings, supervise
+from controller.control.tick import Tick
+from controller.hydraulics.learned import Learned
+from controller.planning.dispatch import Dispatch
+from drivers.values import DriveCommand, Reading, Snapshot
+
+__all__ = ["Controller", "Outcome", "State"]
+
+
+class Outcome(NamedTuple):
+    state: State
+    commands: Mapping[PumpId, DriveCommand]  # passed by the gate: write these, and nothing to any other pump
+    proposals: Mapping[PumpId, DriveCommand]  # what was asked of the gate, which is the advice in advisory mode
+    events: tuple[Event, ...]
+    view: View
+    snapshot: Snapshot  # as it was believed: implausible readings are marked as bad
+
+
+class Controller:
+    def __init__(self, site: Site, learned: Learned | None = None) -> None:
+        self.site, self.learned = site, (learned or Learned()).valid_for(site)
+        self._data, self._gate = SiteData(site, self.learned), Gate(site)
+
+    def initial_state(self) -> State:
+        return State.initial(self._data)
+
+    def taking_over(self, state: State, previous: "Controller") -> State:
+        """The state of a controller with other curves, restated in terms of these so that no speed moves."""
+        flows, shift_m, instruments = state.volumes.flows_l_s, 0.0, dict(state.instruments)
+        for name, flow in flows.items():
+            old, new = previous._data.stations[name], self._data.stations[name]
+            moved_m = (
+                old.model.system.head(flow) + old.nominal_level_m - new.model.system.head(flow) - new.nominal_level_m
+            )
+            shift_m += moved_m * (flow + 1e-3) / (sum(flows.values()) + 1e-3 * len(flows))
+            if old.model.pumps != new.model.pumps and not (
+                instruments[name].gauge.frozen or instruments[name].meter.frozen
+            ):
+                instruments[name] = Instruments(inlets=instruments[name].inlets)
+        return state._replace(
+            instruments=instruments, pressure=state.pressure.shifted(shift_m) if shift_m else state.pressure
+        )
+
+    def cycle(
+        self,
+        snapshot: Snapshot,
+        state: State,
+        now: float,
+        wall_s: float | None = None,
+        dispatch: Dispatch | None = None,
+    ) -> Outcome:
+        """Pure: the same arguments give the same outcome, and none of them is changed."""
+        control, journal = self.site.control, Journal(state.logged, now)
+        elapsed_s = control.period_s if state.time is None else max(now - state.time, 0.0)
+        wall_s = now if wall_s is None else wall_s
+        tick = Tick(now, elapsed_s, min(elapsed_s, control.period_s), wall_s, self._data, control, journal)
+
+        # Validate.
+        validation, believed = validate(state.validation, snapshot, state.pumps, tick)
+        pumps, proposals = read_back(state.pumps, believed, validation.excuses, tick)
+
+        # Estimate.
+        instruments, measured = _measure(state, believed, pumps, tick)
+        responses = [regulation.response for regulation in state.regulations.values()]
+        supply = supply_of(zip(measured.values(), responses, strict=True), state.pressure.transfer.filling(tick))
+        samples = read_points(state.samples, believed.signals, supply, tick)
+        levels = read_levels(state.levels, believed.signals, samples, tick)
+        volumes, spent = counted(state.volumes, measured, tick)
+        setpoints = setpoints_of(state.setpoints, state.supervision.points, tick)
+        supervision = supervise(state.supervision, samples, setpoints, supply, _doings(state), tick)
+        error_m = worst_error_m(samples, setpoints)
+
+        # Protect, and set the duty.
+        stations = _protect(state, pumps, measured, supply, samples, tick)
+        steered = _steerable(state, stations, error_m is not None, validation, tick)
+        flow_l_s = sum([station.measured.flow_l_s or 0.0 for station in steered.values()])
+        goal_m = max([setpoint.goal_m for setpoint in setpoints.values()])
+        seen = Situation(
+            steered, flow_l_s, supervision.ripple, supply, samples, setpoints, goal_m, error_m, spent, dispatch
+        )
+        pressure, towers = state.pressure, state.towers
+        if levels:
+            towers, duties = fill_towers(towers, seen, levels, tick)
+        else:
+            pressure, duties = hold_points(pressure, seen, tick)
+
+        # Stage, and set the speeds.
+        regulations, protections, available, short = {}, {}, {}, error_m is not None and error_m < -tuning.UPSET_M
+        for name, station in stations.items():
+            regulations[name], asked = regulate(
+                state.regulations[name], station, duties.get(name), short, seen.ripple, tick
+            )
+            protections[name], available[name] = station.protection, tuple(station.choices) if name in steered else ()
+            proposals |= asked
+
+        # Gate, and record.
+        overpressures, commands = self._gate.admit(state.overpressures, proposals, snapshot, pumps, tick)
+        pumps = recorded(pumps, commands, tick)
+        believed = self._distrusted(believed, validation, error_m, tick)
+        logged, standing = journal.close()
+        estimates = validation, pumps, instruments, samples, levels, volumes, setpoints, supervision
+        state = State(
+            now, wall_s, *estimates, protections, available, pressure, towers, regulations, overpressures, logged
+        )
+        return Outcome(
+            state, commands, proposals, tuple(journal.events), self._view(state, measured, standing), believed
+        )
+
+    def _distrusted(self, snapshot: Snapshot, validation: Validation, error_m: float | None, tick: Tick) -> Snapshot:
+        """Marks the signals that a stage has refused, and raises the alarms of instruments and of wear."""
+        signals, alarm = snapshot.signals, tick.journal.alarm
+        if tick.journal.refused:
+            signals = {**signals, **{key: Reading.failed(cause) for key, cause in tick.journal.refused.items()}}
+        for key, reading in signals.items():
+            if reading.value is None and not any(
+                key in tick.site.stations[at].plc_zeros for at in validation.plcs if validation.excuses(at)
+            ):
+                alarm(alarms.BAD_SIGNAL, str(key), reading.cause)
+        if error_m is None:
+            alarm(alarms.NO_DICTATING_POINT, "network", "no point can be read, so the stations follow their curves")
+        for station, pumps in self.learned.pumps.items():
+            for name, pump in pumps.items():
+                if pump.efficiency < 0.9:
+                    alarm(
+                        alarms.PUMP_WORN,
+                        f"{station}.{name}",
+                        f"its efficiency is {1 - pump.efficiency:.0%} below the catalogue's",
+                    )
+        return Snapshot(signals, snapshot.drives)
+
+    def _view(self, state: State, measured: Mapping[str, Measured], standing: tuple[Alarm, ...]) -> View:
+        surpluses, targets, margins, met, stations = {}, {}, {}, {}, {}
+        for name, point in self.site.points.items():
+            pressure_m, setpoint, (share, minutes) = (
+                state.samples[name].pressure_m,
+                state.setpoints[name],
+                state.supervision.points[name].met,
+            )
+            surpluses[name] = None if pressure_m is None else pressure_m - point.required_head_m
+            targets[name] = setpoint.target_m - point.required_head_m
+            if point.reliability is not None:
+                margins[name] = setpoint.margin_m
+            if minutes:
+                met[name] = share
+        for name, at in measured.items():
+            response = state.regulations[name].response
+            stations[name] = StationView(at.flow_l_s, at.head_m, response.target_head_m, response.reason)
+        return View(surpluses, state.pressure.trim_m, stations, standing, targets, margins, met)
+
+
+def _measure(
+    state: State, snapshot: Snapshot, pumps: Records, tick: Tick
+) -> tuple[dict[str, Instruments], dict[str, Measured]]:
+    instruments, measured, collapsed = {}, {}, collapsed_at(state.samples, tick) > -inf
+    for name, station in tick.site.stations.items():
+        values = {quantity: snapshot.signals[key].value for quantity, key in station.signals.items()}
+        instruments[name], measured[name] = measure(
+            state.instruments[name], station, values, pumps[name], collapsed, tick
+        )
+    return instruments, measured
+
+
+def _doings(state: State) -> Doings:
+    moving_head, moving_load = state.pressure.transfer.refill is not None, False
+    for regulation in state.regulations.values():
+        moving_head = moving_head or regulation.sleep.phase is not Phase.AWAKE
+        moving_load = moving_load or (regulation.duty is not None and regulation.duty.moving)
+    return Doings(state.pressure.trim_m, moving_head, moving_load)
+
+
+def _protect(
+    state: State, pumps: Records, measured: Mapping[str, Measured], supply: Supply, samples: Samples, tick: Tick
+) -> dict[str, Station]:
+    # A station may stop against a shut valve if the town has other water, or has none anyway.
+    supplied, stations = supply.delivering or tick.site.config.towers, {}
+    unneeded_at = tick.now if supplied else -inf if state.pressure.transfer.refill else collapsed_at(samples, tick)
+    for name, data in tick.site.stations.items():
+        regulation, protector = state.regulations[name], Protector(state.protections[name], data, measured[name], tick)
+        protection = protector.protect(pumps[name], regulation.response.starting, unneeded_at)
+        choices = choices_of(data, pumps[name], protection, regulation.pump_set.wanted, tick)
+        stations[name] = Station(data, pumps[name], measured[name], regulation.response, protection, choices)
+    return stations
+
+
+def _steerable(
+    state: State, stations: Mapping[str, Station], watched: bool, validation: Validation, tick: Tick
+) -> dict[str, Station]:
+    """With both its instruments gone, a lone station can still be steered by a point that is `watched`."""
+    steered, lone = {}, len(stations) == 1 and not tick.site.config.towers
+    for name, station in stations.items():
+        blind = station.measured.flow_l_s is None
+        if station.choices and blind and not validation.excuses(name):
+            tick.journal.alarm(alarms.STATION_BLIND, name, "neither its flow nor its pressure can be read")
+        if station.choices and (not blind or (lone and (watched or state.regulations[name].duty is None))):
+            steered[name] = station
+    return steered

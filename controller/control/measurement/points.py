@@ -1,0 +1,60 @@
+"""The dictating points: which to believe, and when each sample was taken."""
+
+from collections.abc import Mapping
+from math import inf, log
+from typing import NamedTuple
+
+from config.ids import SignalId
+from controller.control import tuning
+from controller.control.measurement.frozen import Watch, watched
+from controller.control.measurement.supply import Supply
+from controller.control.tick import Tick
+from drivers.values import Reading
+
+
+class Sample(NamedTuple):
+    watch: Watch = Watch()
+    pressure_m: float | None = None  # None unless believed
+    new: bool = False
+    taken_at: float = -inf  # by the sensor
+    holds_at: float = -inf  # had the pressure changed before this, the sensor would have shown it
+    stale_s: float = inf  # how much older than a live sample it is, or on average will be
+
+
+Samples = Mapping[str, Sample]
+
+
+def read_points(before: Samples, signals: Mapping[SignalId, Reading], supply: Supply, tick: Tick) -> Samples:
+    return {name: _sampled(before[name], key, signals[key], supply, tick) for name, key in tick.site.points.items()}
+
+
+def _sampled(before: Sample, key: SignalId, reading: Reading, supply: Supply, tick: Tick) -> Sample:
+    pressure, point, now = reading.value, tick.site.config.points[key.owner], tick.now
+    if pressure is None:
+        return Sample(before.watch)
+    dry, flow, late_s = pressure <= tuning.DRY_M, supply.flow_l_s, point.delay_s + reading.age_s
+    witnesses: tuple[float | None, ...] = (None, None)
+    if flow and supply.delivering and not dry:
+        witnesses = (supply.head_m / tuning.FROZEN_POINT_M, log(flow) / tuning.FROZEN_POINT_FLOW)
+    overdue_s = late_s + max(before.watch.overdue_s, 2 * point.report_s)
+    patience_s, impossible = max(overdue_s, tick.control.response_s), dry and supply.delivering and supply.settled
+    watch = watched(before.watch, pressure, witnesses, now, patience_s, tuning.DRY_M, impossible)
+    if watch.frozen:
+        moving = "it is frozen: it has not changed while the flow or the head has"
+        tick.journal.refuse(key, "it shows no pressure, although the stations deliver at their head" if dry else moving)
+        return Sample(watch)
+    # A register shows the same value until the sensor reports again, so only a change is a new sample.
+    new = pressure != before.pressure_m or (dry and now - late_s - before.taken_at > tuning.RAREST_REPORT_S)
+    taken_at = now - late_s if new else before.taken_at
+    age_s = max(now - taken_at, (watch.interval_s if watch.interval_s < inf else point.report_s) / 2)
+    return Sample(watch, pressure, new, taken_at, max(taken_at, now - overdue_s), max(age_s - tick.control.period_s, 0))
+
+
+def collapsed_at(samples: Samples, tick: Tick) -> float:
+    """The latest time at which some point is known to have lost its pressure, if one has."""
+    latest = -inf
+    for name, sample in samples.items():
+        least_m = tuning.COLLAPSED * tick.site.config.points[name].required_head_m
+        if sample.pressure_m is not None and (sample.pressure_m < least_m or sample.pressure_m < tuning.DRY_M):
+            latest = max(latest, sample.holds_at)
+    return latest

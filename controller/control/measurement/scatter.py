@@ -1,0 +1,77 @@
+"""One-minute means, and how much they scatter at each flow."""
+
+from collections.abc import Mapping
+from math import inf, sqrt
+from typing import NamedTuple
+
+from controller.control import tuning
+
+MINUTE_S = 60.0
+BANDS = 12  # of flow, from none to the stations' capacity
+
+
+class Minute(NamedTuple):
+    """Sums over the minute under way."""
+
+    ends_at: float = -inf
+    sums: Mapping[object, tuple[float, int]] = {}
+    calm: bool = True  # nothing has upset it, so it shows the town and not the plant
+
+
+class Means(NamedTuple):
+    values: Mapping[object, float]
+    calm: bool
+
+
+def averaged(minute: Minute, values: Mapping[object, float], calm: bool, now: float) -> tuple[Minute, Means | None]:
+    """Also returns the means of a minute that has just ended."""
+    means = None
+    if now >= minute.ends_at - 1e-6:
+        if minute.sums:
+            means = Means({key: total / count for key, (total, count) in minute.sums.items()}, minute.calm)
+        minute = Minute((minute.ends_at if now < minute.ends_at + MINUTE_S else now) + MINUTE_S)
+    sums = dict(minute.sums)
+    for key, value in values.items():
+        total, count = sums.get(key, (0.0, 0))
+        sums[key] = (total + value, count + 1)
+    return Minute(minute.ends_at, sums, minute.calm and calm), means
+
+
+class Scatter(NamedTuple):
+    """Measured on how far a minute lies off the line through two others, three minutes either side of it."""
+
+    bands: tuple[tuple[float, float], ...] = ((0.0, 0.0),) * BANDS  # variance over load, and minutes seen
+    last: tuple[float, ...] = ()
+
+    def sigma(self, load: float) -> float:
+        """Taps are independent, so variance goes with the flow; the bands correct that, and lend to each other."""
+        weighted = weights = 0.0
+        for band, (variance, minutes) in enumerate(self.bands):
+            weight = minutes * 0.05 ** abs(band + 0.5 - _place(load))
+            weighted, weights = weighted + weight * variance, weights + weight
+        return sqrt(_place(load) * weighted / weights) if weights else 0.0
+
+    def at_most(self, load: float) -> float:
+        """What the standard deviation may yet prove to be, after so few minutes."""
+        minutes = sum(seen for _, seen in self.bands)
+        return self.sigma(load) * (1 + 4 / minutes) if minutes >= 3 else inf
+
+    def learned(self, mean: float | None, load: float, least: float) -> "Scatter":
+        """A step is no scatter, so a change counts for four standard deviations at most, or for `least`."""
+        if mean is None or len(self.last) < 6:
+            return Scatter(self.bands, () if mean is None else (*self.last, mean))
+        change, sigma = abs(mean - 2 * self.last[3] + self.last[0]) / sqrt(6), self.at_most(load)
+        last = (*self.last[1:], mean)
+        if change > max(4 * sigma, least):
+            change, last = max(3 * sigma, least), ()
+        band = int(_place(load))
+        variance, minutes = self.bands[band]
+        if not minutes and sigma < inf:
+            variance, minutes = self.sigma(load) ** 2 / _place(load), min(sum(seen for _, seen in self.bands) / 2, 15)
+        minutes = min(minutes + 1, tuning.SCATTER_MEMORY_MIN)
+        variance += (change**2 / _place(load) - variance) / minutes
+        return Scatter((*self.bands[:band], (variance, minutes), *self.bands[band + 1 :]), last)
+
+
+def _place(load: float) -> float:
+    return min(max(load * BANDS, 0.5), BANDS - 0.5)

@@ -1,0 +1,96 @@
+"""Readings that arrived intact and still cannot be true: out of range, or from a PLC that answers but does not run."""
+
+from collections.abc import Mapping
+from math import inf
+from typing import NamedTuple
+
+from config.ids import SignalId
+from controller.control import alarms, tuning
+from controller.control.measurement.frozen import Watch, watched
+from controller.control.pumps.record import Records
+from controller.control.site_data import StationData
+from controller.control.tick import Tick
+from drivers.values import DriveState, DriveStatus, Reading, Snapshot
+
+_UNITS = {"flow": "L/s", "power": "kW"}
+
+
+class Plc(NamedTuple):
+    watch: Watch = Watch()
+    zeros_since: float = inf
+    fault: str = ""
+
+
+class Validation(NamedTuple):
+    probation: Mapping[SignalId, tuple[int, str]] = {}  # samples left to serve, and why
+    plcs: Mapping[str, Plc] = {}  # by station
+
+    def excuses(self, station: str) -> bool:
+        """Whether its PLC is at fault, so that its pumps and instruments are not to be blamed."""
+        return station in self.plcs and bool(self.plcs[station].fault)
+
+
+def validate(state: Validation, raw: Snapshot, records: Records, tick: Tick) -> tuple[Validation, Snapshot]:
+    """A signal that has left its range must stay inside for a while, and longer if it did so repeatedly."""
+    probation = {key: (left - 1, cause) for key, (left, cause) in state.probation.items() if left > 1}
+    for key, (low, high) in tick.site.ranges.items():
+        value = raw.signals[key].value
+        if value is not None and not low <= value <= high:
+            unit, left = _UNITS.get(key.quantity, "m"), probation.get(key, (0, ""))[0]
+            cause = f"{value:.4g} {unit} is outside the plausible {low:.4g} to {high:.4g} {unit}"
+            probation[key] = (min(left + tuning.PROBATION_SAMPLES, 3 * tuning.PROBATION_SAMPLES), cause)
+    signals, drives, plcs = dict(raw.signals), raw.drives, {}
+    for key, (_, cause) in probation.items():
+        signals[key] = Reading.failed(cause)
+    for name, station in tick.site.stations.items():
+        if not station.plc_pumps:
+            continue
+        plcs[name] = plc = _checked(state.plcs.get(name, Plc()), station, Snapshot(signals, drives), records, tick)
+        if plc.fault:
+            cause = f"the PLC on link {next(iter(station.plc_pumps.values())).link} {plc.fault}"
+            tick.journal.alarm(alarms.PLC_FROZEN, name, cause)
+            signals |= dict.fromkeys(station.plc_zeros, Reading.failed(cause))
+        if plc.zeros_since < inf:
+            # No command reaches a pump whose state is unknown, so no stop is sent.
+            unknown = DriveStatus(DriveState.UNKNOWN, cause=f"its PLC {plc.fault}")
+            drives = {**drives, **{station.pump_ids[pump]: unknown for pump in station.plc_pumps}}
+    return Validation(probation, plcs), Snapshot(signals, drives)
+
+
+def _checked(state: Plc, station: StationData, snapshot: Snapshot, records: Records, tick: Tick) -> Plc:
+    """A PLC serves zeros while it restarts, and its last values while it is in STOP."""
+    drives = [snapshot.drives[station.pump_ids[name]] for name in station.plc_pumps]
+    pumps = [records[station.name][name] for name in station.plc_pumps]
+    values = {key: snapshot.signals[key].value for key in station.plc_zeros}
+    if any(drive.state is DriveState.UNKNOWN for drive in drives):
+        return Plc()
+    if (
+        all(drive.state is DriveState.STOPPED and not drive.hz for drive in drives)
+        and any(pump.running and pump.hz for pump in pumps)
+        and all(value is None or abs(value - station.plc_zeros[key]) < 1e-6 for key, value in values.items())
+        and not _stop_confirmed(station, snapshot, tick.now - state.zeros_since, tick)
+    ):
+        return Plc(Watch(), min(state.zeros_since, tick.now), "shows nothing but zeros")
+    # Commands go on, since only an answer to one can show that it runs. Without a gauge or meter of its own to stand
+    # still as well, it cannot be told from a drive at a limit.
+    told_hz = sum(pump.hz for pump in pumps if pump.run)
+    witness = told_hz / tuning.FOLLOWING_HZ if values and any(drive.hz for drive in drives) else None
+    patience_s = max(min(state.watch.overdue_s, tick.control.start_timeout_s / 2), tuning.CONFIRM_S)
+    watch = watched(
+        state.watch,
+        hash((*(drive.hz or 0 for drive in drives), *(v or 0 for v in values.values()))),
+        (witness,),
+        tick.now,
+        patience_s,
+    )
+    return Plc(watch, inf, "shows the same values whatever it is told: is it in STOP?" if watch.frozen else "")
+
+
+def _stop_confirmed(station: StationData, snapshot: Snapshot, lasted_s: float, tick: Tick) -> bool:
+    """Whether an instrument that is not on the PLC shows that the pumps have really stopped."""
+    others = {key: at.value for key, at in snapshot.signals.items() if key not in station.plc_zeros}
+    if (flow := others.get(station.signals["flow"])) is not None:
+        return flow <= tuning.TRICKLE_FLOW * station.largest_flow_l_s
+    points = [(others.get(key), tick.site.config.points[name]) for name, key in tick.site.points.items()]
+    lost = [pressure < tuning.COLLAPSED * at.required_head_m for pressure, at in points if pressure is not None]
+    return any(lost) if lost else lasted_s > tuning.PLC_ZEROS_S

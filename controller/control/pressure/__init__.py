@@ -1,0 +1,1 @@
+"""The law for dictating points."""

@@ -1,0 +1,121 @@
+"""The duty of each station: feedforward from its curve, plus the trim that the worst point asks for."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from controller.control import alarms, tuning
+from controller.control.pressure.demand import Demand, estimated, inferred
+from controller.control.pressure.following import Following, follow
+from controller.control.pressure.shares import Shares, shares_of
+from controller.control.pressure.transfer import Transfer, transferred
+from controller.control.pressure.trim import Fit, History, Trim, Trims, Working, trimmed
+from controller.control.situation import Situation
+from controller.control.station.duty import Duty
+from controller.control.tick import Tick, clamp
+
+
+class PressureState(NamedTuple):
+    trims: Trims = {}
+    trim_m: float = 0.0  # in all, at the point that decides
+    history: History = ()
+    demand: Demand | None = None
+    transfer: Transfer = Transfer()
+    following: Following = Following()
+    shares: Shares = {}
+    biases_m: Mapping[str, float] = {}  # how much more than the others each station needs above its curve
+
+    def shifted(self, by_m: float) -> "PressureState":
+        """For curves that have moved down by this much. What was learned against the old ones is in doubt again."""
+        trims = {name: Trim(Fit(at.fit.offset_m + by_m, at.fit.share), *at[1:3]) for name, at in self.trims.items()}
+        return self._replace(trims=trims, trim_m=self.trim_m + by_m, history=())
+
+
+def hold_points(state: PressureState, seen: Situation, tick: Tick) -> tuple[PressureState, dict[str, Duty]]:
+    crowding = sum([at.share**2 / tick.site.stations[name].capacity_l_s for name, at in state.shares.items()])
+    load = state.demand.load(1 / crowding) if state.demand and crowding else 1.0
+    demand = _demand(state, seen, load, tick)
+    delay_s = 0.0 if seen.supply.shortfall_m else tick.control.stage_delay_s
+    following = follow(state.following, seen.dispatch, demand.network_l_s, delay_s, tick)
+    shares = shares_of(state.shares, seen, following.row, demand.pumps_l_s, tick)
+
+    curves_m, friction_m = _curves(shares, demand.network_l_s, tick)
+    working, biases_m = _working(state.biases_m, shares, friction_m, seen, tick)
+    trims, history = trimmed(state.trims, state.history, working, seen, load, tick) if working else (state.trims, ())
+    trim_m, lift_m, deciding = _lift(trims, friction_m, seen, tick)
+    found_m = working.lift_m if working else lift_m if seen.supply.turning else -seen.goal_m
+    transfer = transferred(state.transfer, lift_m, deciding, found_m, seen, tick)
+
+    duties = {}
+    for name, share in shares.items():
+        station, system = seen.stations[name], seen.stations[name].data.model.system
+        flow = max(share.share + share.probe, 0.0) * demand.pumps_l_s
+        head_m = coming_m = curves_m[name] + station.measured.level_drop_m + lift_m + biases_m.get(name, 0.0)
+        coming = max(flow, share.goal * demand.pumps_l_s)
+        if moving := abs(share.goal - share.share) > tuning.STILL_DUTY or transfer.refill is not None:
+            # Stations that share mains trade load for about half the head that their own curves tell.
+            coming_m += (system.head(coming) - system.head(flow)) / 2
+        stand_down = not share.goal and share.share < tuning.STILL_DUTY and station.drained()
+        duties[name] = Duty(flow, head_m + transfer.offset_m, coming, coming_m, moving, stand_down)
+    return PressureState(trims, trim_m, history, demand, transfer, following, shares, biases_m), duties
+
+
+def _demand(state: PressureState, seen: Situation, load: float, tick: Tick) -> Demand:
+    before = None if state.transfer.dead(seen, tick) else state.demand
+    if seen.supply.flow_l_s is None and seen.stations:
+        return inferred(before, seen, state.trim_m, tick)
+    if before is None or not state.shares:
+        return Demand.steady(seen.flow_l_s)
+    if state.shares.keys() != seen.stations.keys():
+        kept = sum(at.share for name, at in state.shares.items() if name in seen.stations)
+        joined = sum(at.measured.flow_l_s or 0.0 for name, at in seen.stations.items() if name not in state.shares)
+        before = Demand.steady(kept * before.pumps_l_s + joined)
+    friction_m = state.history[-1].usual_m if state.history else 0.0
+    return estimated(before, seen, load, friction_m, state.transfer.filling(tick), tick)
+
+
+def _curves(shares: Shares, demand_l_s: float, tick: Tick) -> tuple[dict[str, float], float]:
+    """Each station's head for ΔH = 0 on paper, at its share of this demand, and the mean friction in them."""
+    curves_m, friction_m = {}, 0.0
+    for name, at in shares.items():
+        system = tick.site.stations[name].model.system
+        curves_m[name] = system.head(at.share * demand_l_s) + at.coupling * demand_l_s**2
+        friction_m += at.share * (curves_m[name] - system.static_m)
+    return curves_m, friction_m
+
+
+def _working(
+    biases_m: Mapping[str, float], shares: Shares, usual_m: float, seen: Situation, tick: Tick
+) -> tuple[Working | None, Mapping[str, float]]:
+    """Each station's bias follows its lift less the mean of all. They sum to zero, so stations never fight."""
+    if seen.supply.flow_l_s is None or not shares:
+        return None, biases_m
+    # Its own flow would not do: stations that share mains trade load for far less head than their curves tell.
+    (curves_m, friction_m), lifts, mean_m = _curves(shares, seen.flow_l_s, tick), {}, 0.0
+    for name, station in seen.stations.items():
+        measured = station.measured
+        lifts[name] = (measured.head_m or 0.0) - measured.level_drop_m - curves_m[name]
+        mean_m += ((measured.flow_l_s or 0.0) + 1e-3) / (seen.flow_l_s + 1e-3 * len(shares)) * lifts[name]
+    if len(tick.site.stations) > 1:
+        limit_m = tuning.MOST_CORRECTION_HEAD * tick.site.shutoff_head_m
+        biases_m = {
+            name: station.biased(biases_m.get(name, 0.0), clamp(lifts[name] - mean_m, -limit_m, limit_m), tick)
+            for name, station in seen.stations.items()
+        }
+    return Working(tick.now, mean_m, friction_m, usual_m, seen.supply.settled), biases_m
+
+
+def _lift(trims: Trims, friction_m: float, seen: Situation, tick: Tick) -> tuple[float, float, tuple[str, ...]]:
+    """The trim and the whole head wanted above the stations' curves, and the points that could be read."""
+    site, setpoints = tick.site, seen.setpoints
+    readable = tuple([name for name, sample in seen.samples.items() if sample.pressure_m is not None])
+    on_paper_m = max([site.datum_m[name] + setpoint.goal_m for name, setpoint in setpoints.items()])
+    asked_m = max([trims[n].fit.at(friction_m) + trims[n].trim_m + setpoints[n].goal_m for n in readable or trims])
+    limit_m, spare_m = tuning.MOST_CORRECTION_HEAD * site.shutoff_head_m, 0.0
+    trim_m = clamp(asked_m - on_paper_m, -limit_m, limit_m)
+    if abs(trim_m) >= limit_m:
+        tick.journal.alarm(alarms.TRIM_AT_LIMIT, "network", f"the stations' curves are more than {limit_m:.0f} m off")
+    if not readable:
+        # A learned margin is about the curve, so a trim that happens to be below it must not eat the margin.
+        learned_m = site.learned_margin_m
+        spare_m = tick.control.fallback_margin_m if learned_m is None else learned_m - min(trim_m, 0.0)
+    return trim_m, on_paper_m + trim_m + spare_m, readable

@@ -1,0 +1,112 @@
+"""The head lost on the way to a point, beyond what the stations' curves say.
+
+Each sample is set against the head that the stations *measured* at the sample's own time, so a head that was asked
+for and not delivered winds nothing up. A Kalman filter learns the lasting part, as an offset and a share of the
+curves' friction. The trim follows the rest: with a live point it is the loop's integrator.
+"""
+
+from bisect import bisect_left
+from collections.abc import Mapping
+from math import exp, inf
+from typing import NamedTuple
+
+from config.units import SECONDS_PER_HOUR
+from controller.control import tuning
+from controller.control.situation import Situation
+from controller.control.tick import Tick, clamp
+
+
+class Working(NamedTuple):
+    """The stations at one time, taken together."""
+
+    time: float
+    lift_m: float  # measured head above their curves
+    friction_m: float  # by those curves
+    usual_m: float  # the same at the smoothed demand, whose ripple would bias the fit
+    settled: bool
+
+
+class Fit(NamedTuple):
+    """The lift that a point needs, less its pressure, is offset + share × friction."""
+
+    offset_m: float
+    share: float = 0.0
+    covariance: tuple[float, float, float] = (tuning.CURVE_DOUBT[0] ** 2, 0.0, tuning.CURVE_DOUBT[1] ** 2)
+    noise: float = tuning.SAMPLE_NOISE_M[1] ** 2  # a sample's variance, at little friction
+    residual_m: float = 0.0  # of the last
+    time: float = -inf
+
+    def at(self, friction_m: float) -> float:
+        return self.offset_m + self.share * friction_m
+
+
+class Trim(NamedTuple):
+    fit: Fit
+    trim_m: float = 0.0
+    excess_m: float = 0.0  # of the last sample that counted, over the fit
+    batch: tuple[float, float, int] = (0.0, 0.0, 0)  # sums of loss and friction since the fit was last updated
+
+
+Trims = Mapping[str, Trim]
+History = tuple[Working, ...]
+
+
+def trimmed(
+    trims: Trims, history: History, present: Working, seen: Situation, load: float, tick: Tick
+) -> tuple[Trims, History]:
+    result = {}
+    for name, trim in trims.items():
+        sample, delay_s = seen.samples[name], tick.site.config.points[name].delay_s
+        # A dry gauge means a fault that more head will not cure, unless water has never yet been brought that far.
+        never_wet = sample.watch.changed_at == -inf and not seen.supply.delivering
+        if sample.new and (pressure_m := sample.pressure_m) is not None and (pressure_m > tuning.DRY_M or never_wet):
+            late = history and sample.taken_at < tick.now - tick.control.period_s
+            then = history[max(bisect_left(history, (sample.taken_at + 1e-6,)) - 1, 0)] if late else present
+            trim = _counted(trim, pressure_m, then, pressure_m > seen.setpoints[name].goal_m, not history, tick)
+        # The trim moves toward what the last sample still says of the present.
+        asked_m = trim.excess_m * exp(-sample.stale_s / tuning.TAP_MEMORY_S)
+        gain = tick.gain(tuning.TRIM_LAG / load + min(delay_s / tick.control.response_s, 2))
+        result[name] = Trim(trim.fit, trim.trim_m + gain * (asked_m - trim.trim_m), trim.excess_m, trim.batch)
+    if not history or tick.now - history[-1].time > tick.site.history_s / 300 or present.settled != history[-1].settled:
+        history = (*history[bisect_left(history, (tick.now - tick.site.history_s,)) :], present)
+    return result, history
+
+
+def _counted(state: Trim, pressure_m: float, then: Working, surplus: bool, first: bool, tick: Tick) -> Trim:
+    """The `first` sample after pumps are adopted is taken whole, so that no speed moves."""
+    fit, trim_m, _, (losses, frictions, count) = state
+    loss_m, held_m = then.lift_m - pressure_m, fit.at(then.friction_m) + trim_m
+    # In an upset the point lags the stations, so a sample can only show that they give too much.
+    if not (then.settled or (surplus and loss_m < held_m and then.friction_m > 0)):
+        return state
+    if not first:
+        step_m = tuning.MOST_STEP_HEAD * tick.site.shutoff_head_m
+        loss_m = clamp(loss_m, held_m - step_m, held_m + step_m)
+    batch = (losses + loss_m, frictions + then.usual_m, count + 1)
+    if first or tick.now - fit.time >= tuning.TAP_MEMORY_S:
+        fit, batch = _fitted(fit, batch[0] / batch[2], batch[1] / batch[2], tick.now), (0.0, 0.0, 0)
+        trim_m = (loss_m if first else held_m) - fit.at(then.friction_m)
+    return Trim(fit, trim_m, loss_m - fit.at(then.friction_m), batch)
+
+
+def _fitted(fit: Fit, loss_m: float, friction_m: float, now: float) -> Fit:
+    hours, drift = min((now - fit.time) / SECONDS_PER_HOUR, 1.0), tuning.CURVE_DRIFT_PER_H
+    offsets, both, shares = fit.covariance
+    offsets, shares = offsets + drift[0] ** 2 * hours, shares + drift[1] ** 2 * hours
+    # Noise is what changes from one sample to the next, and the taps' part of it grows with the friction.
+    error_m, size, noise = loss_m - fit.at(friction_m), (max(friction_m, 0.0) + 1) ** 1.5, fit.noise
+    if fit.time > -inf:
+        noise += (min((error_m - fit.residual_m) ** 2 / 2 / size, 9 * noise) - noise) / 8
+    variance = max(noise * size, tuning.SAMPLE_NOISE_M[0] ** 2)
+    if error_m * fit.residual_m > 0 and min(error_m**2, fit.residual_m**2) > 6 * variance:
+        offsets += error_m**2  # two samples that are both so far off show that the network has changed
+    with_offset, with_share = offsets + both * friction_m, both + shares * friction_m
+    spread = with_offset + with_share * friction_m + variance
+    # Feedforward that overstates the friction would feed the ringing, so the offset takes what is beyond reason.
+    share, residual_m = clamp(fit.share + with_share / spread * error_m, -0.9, 1.0), error_m * variance / spread
+    covariance = (
+        offsets - with_offset**2 / spread,
+        both - with_offset * with_share / spread,
+        shares - with_share**2 / spread,
+    )
+    return Fit(loss_m - residual_m - share * friction_m, share, covariance, variance / size, residual_m, now)

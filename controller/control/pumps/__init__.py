@@ -1,0 +1,1 @@
+"""What each pump was told, and did."""

@@ -1,0 +1,125 @@
+"""Speeds for the coming period.
+
+Near the head that opens its check valve, a pump's flow changes very fast with speed. So load moves between pumps
+as flow, more slowly than the network rings, and the head stays put during a change of set.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from controller.control import tuning
+from controller.control.station.availability import Station
+from controller.control.station.economy import Need
+from controller.control.station.staging import PumpSet
+from controller.control.tick import Tick, clamp
+
+_NEGLIGIBLE_L_S = 1e-6
+
+
+class Speeds(NamedTuple):
+    references_hz: Mapping[str, float]  # without the leaving pumps whose load the others now carry
+    shares: Mapping[str, float]  # of the flow
+    unplaced_l_s: float = 0.0
+    starting: bool = False
+
+
+class _Runner:
+    """A pump under a run command. Speeds are true ones, relative to rated."""
+
+    def __init__(self, name: str, station: Station, head: float, tick: Tick) -> None:
+        choice, pump, limits = station.choices.get(name), station.pumps[name], station.protection
+        model, ramp_hz_s = choice.model if choice else station.data.model.pumps[name], tick.control.ramp_hz_s
+        self.name, self.model, self.pump, self.head, self.flow = name, model, pump, head, 0.0
+        per_hz = pump.tracking.scale / model.rated_hz
+        self.speed = speed = pump.hz * per_hz  # that its standing command asks for
+        allowed = model.min_speed + limits.speed_allowed * (model.max_speed - model.min_speed)
+        self.slowest = clamp(speed - ramp_hz_s * tick.step_s * per_hz, model.min_speed, model.max_speed)
+        self.fastest = max(min(speed + min(ramp_hz_s, limits.rise_hz_s) * tick.step_s * per_hz, allowed), self.slowest)
+        actual = 0.0 if not pump.running else speed if pump.actual_hz is None else pump.actual_hz / model.rated_hz
+        self.lagging = actual < speed - tuning.FOLLOWING_HZ / model.rated_hz
+        self.high = model.curve.flow(head, min(actual, self.fastest) if self.lagging else self.fastest)
+        self.low = min(model.curve.flow(head, self.slowest), self.high)
+
+    def reference_hz(self, due_l_s: float, unplaced_l_s: float, tick: Tick) -> float:
+        model, tracking = self.model, self.pump.tracking
+        speed = model.curve.speed(self.flow, self.head)
+        if self.flow >= self.high - _NEGLIGIBLE_L_S:
+            if tracking.ceiling_hz is not None and self.fastest >= model.max_speed:
+                return tracking.ceiling_hz / tracking.scale + tuning.PROBE_HZ
+            if self.lagging:
+                # It is told where it should be and no more, so that it does not overshoot when it catches up.
+                stuck = self.pump.running and tick.now - tracking.marked_at >= tuning.CONFIRM_S
+                due_l_s = due_l_s if stuck else min(due_l_s, self.flow + max(unplaced_l_s, 0.0))
+                speed = max(speed, model.curve.speed(due_l_s, self.head))
+        elif self.flow > self.low + _NEGLIGIBLE_L_S:
+            # Backlash, through which it creeps, so that no error stays.
+            slack = tuning.BACKLASH_HZ / model.rated_hz
+            speed -= (1 - tick.gain(tuning.TRIM_LAG)) * clamp(speed - self.speed, -slack, slack)
+        return clamp(speed, self.slowest, self.fastest) * model.rated_hz / tracking.scale
+
+
+def set_speeds(shares: Mapping[str, float], station: Station, pump_set: PumpSet, need: Need, tick: Tick) -> Speeds:
+    flow, head, targets, bars = need.flow_l_s, need.head_m, pump_set.shares, station.protection.bars
+    ours = [name for name, pump in station.pumps.items() if pump.run and pump.commandable and not bars(name)]
+    runners = [_Runner(name, station, head, tick) for name in ours]
+    staying = [runner for runner in runners if runner.name in targets]
+    leaving = [runner for runner in runners if runner.name not in targets] if len(staying) < len(runners) else []
+    ready = len(staying) == len(targets) and all(runner.high for runner in staying)
+    if shares.keys() != set(ours):
+        flows = {r.name: r.model.curve.flow(head, r.speed) if r.pump.running else 0.0 for r in runners}
+        shares = {name: part / total for name, part in flows.items()} if (total := sum(flows.values())) else targets
+
+    pace = 1.0 if pump_set.relieving else tick.step_s / (tuning.HANDOVER_TIME * tick.control.response_s)
+    gaps = [targets.get(name, 0.0) - shares.get(name, 0.0) for name in ours]
+    part = pace / max([pace or 1.0, *map(abs, gaps)]) if ready else 0.0
+    for runner, gap in zip(runners, gaps, strict=True):
+        runner.flow = clamp(flow * (shares.get(runner.name, 0.0) + part * gap), runner.low, runner.high)
+    unplaced = _place(flow, staying, leaving)
+    if (
+        leaving
+        and ready
+        and all(r.flow <= r.model.curve.flow(head, r.model.min_speed) + _NEGLIGIBLE_L_S for r in leaving)
+    ):
+        # A pump that still delivers at its least speed is relieved by a brief excess of head, never by a dip.
+        unplaced = _place(flow, staying, [])
+        runners = staying if unplaced <= 0 else runners
+    runners = runners if targets else []
+    total = sum([runner.flow for runner in runners])
+    shares = {runner.name: runner.flow / total for runner in runners} if total > 0 else targets
+
+    references, starting = {}, bool(targets)
+    for index, runner in enumerate(runners):
+        if _lifted_over(station.data.config.pumps[runner.name].skip_hz, runner):
+            _place(flow - sum(other.flow for other in runners[: index + 1]), runners[index + 1 :], [])
+        references[runner.name] = runner.reference_hz(targets.get(runner.name, 0.0) * flow, unplaced, tick)
+        starting = starting and not runner.high
+    return Speeds(references, shares, max(flow, 1.0) if starting else unplaced if targets else 0.0, starting)
+
+
+def _place(flow: float, staying: Sequence[_Runner], leaving: Sequence[_Runner]) -> float:
+    """Makes the flows add up, using whatever room the pumps have; returns what could not be placed."""
+    missing = flow - sum([runner.flow for runner in (*staying, *leaving)])
+    for group in (staying, leaving) if missing > 0 else (leaving, staying):
+        if abs(missing) <= _NEGLIGIBLE_L_S:
+            break
+        rooms = [(runner.high if missing > 0 else runner.low) - runner.flow for runner in group]
+        if room := sum(rooms):
+            part = min(missing / room, 1.0)
+            for runner, own_room in zip(group, rooms, strict=True):
+                runner.flow += part * own_room
+            missing -= part * room
+    return missing if abs(missing) > _NEGLIGIBLE_L_S else 0.0
+
+
+def _lifted_over(bands_hz: Sequence[tuple[float, float]], runner: _Runner) -> bool:
+    """A pump that is wanted inside a skipped band goes to its top, since pressure comes first, and the others yield."""
+    for low_hz, high_hz in bands_hz:
+        model = runner.model
+        wanted_hz = model.curve.speed(runner.flow, runner.head) * model.rated_hz
+        # Once above, it comes down only with room to spare, or the ripple would take it to and fro.
+        above = 2 * runner.speed * model.rated_hz > low_hz + high_hz
+        if max(low_hz - above * tuning.FOLLOWING_HZ / 2, model.min_speed * model.rated_hz) < wanted_hz < high_hz:
+            runner.slowest = min(max(runner.slowest, high_hz / model.rated_hz), runner.fastest)
+            runner.flow = model.curve.flow(runner.head, runner.slowest)
+            return True
+    return False

@@ -1,0 +1,166 @@
+"""When to change the set of running pumps. Economy waits for the stage delay; a shortfall of pressure does not."""
+
+from collections.abc import Mapping
+from math import inf
+from typing import NamedTuple
+
+from controller.control import tuning
+from controller.control.station.availability import Choices, Station, least_flow, most_flow
+from controller.control.station.duty import Duty
+from controller.control.station.economy import Change, Need, best_set, improvement, named, working
+from controller.control.tick import Tick
+from controller.hydraulics.parallel import header_head
+from controller.planning.staging import Staging
+
+
+class PumpSet(NamedTuple):
+    wanted: tuple[str, ...] = ()
+    reason: str = ""
+    relieving: bool = False  # it was taken to keep under the maximum pressure
+    shares: Mapping[str, float] = {}  # of the flow, that its pumps should carry
+    reviewed: tuple[float, float, float] = (-inf, 0.0, 0.0)  # when those were worked out, and for what flow and head
+    better_since: float | None = None  # inf if no set is better; None until they have been compared
+    wait: str = ""
+    usual: Need | None = None  # the duty, smoothed
+
+
+def need_of(station: Station, flow: float, head: float, max_head: float, ripple: float, tick: Tick) -> Need:
+    correction_m = station.measured.correction_m
+    head = min(head, max_head) + correction_m
+    own = flow - station.foreign_l_s(head) if tick.control.mode == "auto" else flow
+    return Need(max(own, 0.0), head, max_head + correction_m, ripple)
+
+
+class Stager:
+    """Lives for one cycle."""
+
+    def __init__(self, station: Station, duty: Duty, need: Need, tick: Tick) -> None:
+        self._station, self._choices, self._duty, self._need, self._tick = station, station.choices, duty, need, tick
+        deficit_m = need.head_m - station.measured.correction_m - (station.measured.head_m or 0.0)
+        self._short = station.response.unplaced_l_s > 0 and deficit_m > tuning.UPSET_M
+
+    def stage(self, state: PumpSet) -> PumpSet:
+        need, tick, control = self._need, self._tick, self._tick.control
+        state, lost = self._as_found(state)
+        # Pumps that are not Freehead's may meet the demand; a twentieth of it is not worth a start.
+        idle = need.flow_l_s <= (0.0 if state.wanted else 0.05 * self._duty.flow_l_s) < self._duty.flow_l_s
+        change, wait = self._relief(state.wanted) or self._help(state.wanted, lost, idle)
+        unsettled = change or wait or self._short or self._duty.moving or self._station.protection.no_more_pumps
+        if change is not None:
+            state = self._taken(change)
+        usual = need if unsettled or state.usual is None else state.usual
+        gain = tick.gain(min(tuning.STAGING_LAG, max(2 * control.stage_delay_s, control.period_s) / control.response_s))
+        flow, head = usual[0] + gain * (need[0] - usual[0]), usual[1] + gain * (need[1] - usual[1])
+        usual = Need(flow, head, need.max_head_m, need.ripple)
+
+        # Comparing the sets is the costliest part of a cycle, so it is done seldom while nothing is pending.
+        at, flow_then, head_then = state.reviewed
+        moved = abs(flow - flow_then) > tuning.STILL_DUTY * flow or abs(head - head_then) > tuning.STILL_DUTY * abs(
+            head
+        )
+        soon = moved or (not unsettled and state.better_since != inf)
+        if tick.now - at < (min(control.response_s, control.stage_delay_s) / 4 if soon else tuning.RETRY_S / 5):
+            return PumpSet(*state[:5], None, wait, usual) if unsettled else PumpSet(*state[:7], usual)
+        present, since = working(self._choices, state.wanted, usual), None
+        if not unsettled:
+            change, since, wait = self._economy(state, usual, present, idle)
+            if change is not None:
+                state, present = self._taken(change), working(self._choices, change.pumps, usual)
+        total = sum(duty.flow_l_s for duty in present.pumps.values())
+        shares = {name: at.flow_l_s / total if total else 1 / len(present.pumps) for name, at in present.pumps.items()}
+        return PumpSet(*state[:3], shares, (tick.now, flow, head), since, wait, usual)
+
+    def _as_found(self, state: PumpSet) -> tuple[PumpSet, bool]:
+        """Without pumps that have dropped out, and with those just adopted or held. Also whether one was lost."""
+        kept, joining, reason = [], [], state.reason
+        for name, choice in self._choices.items():
+            if choice.running or not choice.wait_s:
+                if name in state.wanted:
+                    kept.append(name)
+                elif self._station.pumps[name].adopted:
+                    joining.append(name)
+                elif hold_hz := self._station.data.config.pumps[name].hold_hz:
+                    joining, reason = [*joining, name], f"the site file holds {name} at {hold_hz:g} Hz"
+        lost = len(kept) < len(state.wanted)
+        return PumpSet((*kept, *joining), reason) if lost or joining else state, lost
+
+    def _relief(self, wanted: tuple[str, ...]) -> tuple[Change | None, str] | None:
+        """The maximum pressure waits neither for a filter, nor for the stage delay, nor for a minimum run time."""
+        choices, need, measured = self._choices, self._need, self._station.measured
+        if measured.delivering and not self._short:
+            need = Need(min(need.flow_l_s, measured.flow_l_s or 0.0), *need[1:])
+        if least_flow([choices[name].model for name in wanted], need.max_head_m) <= need.flow_l_s:
+            return None
+        best = best_set({name: c._replace(wait_s=0.0) if c.running else c for name, c in choices.items()}, need)
+        if best is None or best.head_m > working(choices, wanted, need).head_m - tuning.RESERVE_M / 10:
+            return None, ""
+        return Change(frozenset(best.pumps), f"{named(wanted)} would pass the maximum pressure", urgent=True), ""
+
+    def _help(self, wanted: tuple[str, ...], lost: bool, idle: bool) -> tuple[Change | None, str]:
+        """A set that can meet the coming duty, or why there is none."""
+        choices, duty, need, station = self._choices, self._duty, self._need, self._station
+        if duty.moving:
+            max_head = need.max_head_m - station.measured.correction_m
+            need = need_of(
+                station, duty.coming_l_s, max(duty.coming_head_m, duty.head_m), max_head, need.ripple, self._tick
+            )
+        most = most_flow([choices[name].model for name in wanted], need.head_m)
+        if idle or (station.protection.no_more_pumps and wanted) or not (lost or most < need.flow_l_s or most == 0):
+            return None, ""
+        lacking = f"{need.flow_l_s:.0f} L/s at {need.head_m:.1f} m"
+        if any(name not in wanted and (choice.running or not choice.wait_s) for name, choice in choices.items()):
+            kept = {name: choices[name]._replace(running=True, wait_s=inf) for name in wanted if lost}
+            # A duty that has just outgrown the pumps is probably still rising.
+            rising, bound = Need(1.05 * need.flow_l_s, 1.05 * need.head_m, *need[2:]), {**choices, **kept}
+            best = best_set(bound, rising, ample=True) or best_set(bound, need, ample=True) or best_set(bound, need)
+            if best is not None and best.pumps.keys() != set(wanted):
+                if lost or not wanted:
+                    return Change(frozenset(best.pumps), "a pump has dropped out" if lost else "no pump is running"), ""
+                # Judged at the present flow: a small pump that helps on paper may not open its check valve.
+                if self._top_head(tuple(best.pumps)) > self._top_head(wanted) + tuning.RESERVE_M / 10:
+                    return Change(frozenset(best.pumps), f"{named(wanted)} cannot give {lacking}"), ""
+        if wanted and (not self._short or station.response.starting):
+            return None, ""
+        resting = [(choice.wait_s, name) for name, choice in choices.items() if choice.wait_s and not choice.running]
+        wait_s, soonest = min(resting, default=(0.0, ""))
+        cause = f"{soonest} rests for {wait_s:.0f} s more" if soonest else "no other pump can help"
+        self._tick.journal.note(station.data.name, "short", soonest, f"short of {lacking}: {cause}", warning=True)
+        return None, f"short of {lacking}: {cause}"
+
+    def _top_head(self, names: tuple[str, ...]) -> float:
+        models = [self._choices[name].model for name in names]
+        return header_head([(model.curve, model.max_speed) for model in models], self._need.flow_l_s)
+
+    def _economy(self, state: PumpSet, need: Need, present: Staging, idle: bool) -> tuple[Change | None, float, str]:
+        """A change to make now; else since when one has been due, and why it waits."""
+        choices, tick, station = self._choices, self._tick, self._station.data.name
+        free: Choices = {name: c if c.wait_s == inf else c._replace(wait_s=0.0) for name, c in choices.items()}
+        if (ideal := improvement(tick.control, need, free, present, idle)) is None:
+            excess_m = present.head_m - need.head_m
+            if present.stray > tuning.STRAY_WORTH_A_CHANGE or excess_m > tuning.RESERVE_M:
+                straying = f"runs {present.stray:.0%} outside its working range"
+                trouble = (
+                    f"cannot slow down, and gives {excess_m:.1f} m too much"
+                    if excess_m > tuning.RESERVE_M
+                    else straying
+                )
+                text = f"{named(present.pumps)} {trouble}; no set does better"
+                tick.journal.note(station, f"misfit of {len(present.pumps)}", None, text, warning=True)
+            return None, inf, ""
+        since = tick.now if state.better_since is None else min(state.better_since, tick.now)
+        if (left := since + tick.control.stage_delay_s - tick.now) > 0:
+            name, wait = "", f"{ideal.reason}; waiting {left:.0f} s to see that it lasts"
+        elif allowed := improvement(tick.control, need, choices, present, idle):
+            return allowed, inf, ""
+        else:
+            wait_s, name = max((choices[name].wait_s, name) for name in ideal.pumps.symmetric_difference(state.wanted))
+            wait = (
+                f"{ideal.reason}, but {name} {'must run' if choices[name].running else 'rests'} for {wait_s:.0f} s more"
+            )
+        tick.journal.note(station, f"wait for {name}", (state.wanted, ideal.pumps), wait)
+        return None, since, wait
+
+    def _taken(self, change: Change) -> PumpSet:
+        data, verb = self._station.data, "changing to" if self._tick.control.mode == "auto" else "would change to"
+        self._tick.journal.say(data.name, f"{verb} {named(change.pumps)}: {change.reason}")
+        return PumpSet(tuple(name for name in data.pump_ids if name in change.pumps), change.reason, change.urgent)

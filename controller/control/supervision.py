@@ -1,0 +1,97 @@
+"""The town's habits, minute by minute: margins, and the alarms whose thresholds follow its scatter."""
+
+from collections.abc import Mapping
+from math import inf, sqrt
+from statistics import fmean
+from typing import NamedTuple
+
+from controller.control import alarms, tuning
+from controller.control.measurement.disturbances import Series, followed
+from controller.control.measurement.points import Samples
+from controller.control.measurement.scatter import MINUTE_S, Means, Minute, averaged
+from controller.control.measurement.supply import Supply
+from controller.control.pressure.reliability import Reliability, rated
+from controller.control.pressure.setpoint import Setpoint, Setpoints
+from controller.control.tick import Tick
+
+_FLOW, _TRIM = ("flow",), ("trim",)  # beside the points' names, among a minute's means
+
+
+class Supervision(NamedTuple):
+    points: Mapping[str, Reliability] = {}
+    flow: Series = Series()
+    trim: Series = Series()
+    ripple: float = 0.0  # the flow's standard deviation, as a share of it
+    errors_m: Mapping[str, float] = {}  # each point's, smoothed
+    minute: Minute = Minute()
+
+
+class Doings(NamedTuple):
+    """What Freehead itself is doing to the network, which is not the town's habit."""
+
+    trim_m: float
+    moving_head: bool  # as in a start, or around sleep
+    moving_load: bool
+
+
+def supervise(
+    state: Supervision, samples: Samples, setpoints: Setpoints, supply: Supply, own: Doings, tick: Tick
+) -> Supervision:
+    values: dict[object, float] = {} if supply.flow_l_s is None else {_FLOW: supply.flow_l_s, _TRIM: own.trim_m}
+    errors, moving_head = {}, own.moving_head
+    # While the stations hold their heads they may yet catch up, so a shortage is given longer.
+    weight = min(tick.elapsed_s / (5 * MINUTE_S if supply.settled else MINUTE_S), 1.0)
+    for name, sample in samples.items():
+        setpoint, error_m = setpoints[name], state.errors_m.get(name, 0.0)
+        moving_head = moving_head or setpoint.target_m != setpoint.heading_m
+        if sample.pressure_m is not None:
+            errors[name] = error_m + weight * (sample.pressure_m - setpoint.goal_m - error_m)
+            if errors[name] < -tuning.LOW_PRESSURE_M:
+                _watch_low(name, errors[name], sample.pressure_m, setpoint, state.points[name], tick)
+            if sample.new or sample.holds_at > state.minute.ends_at - MINUTE_S:
+                values[name] = sample.pressure_m - setpoint.target_m
+    minute, means = averaged(state.minute, values, supply.settled and not (moving_head or own.moving_load), tick.now)
+    points, flow, trim, ripple = state[:4] if means is None else _after_a_minute(state, means, setpoints, tick)
+    if moving_head:
+        flow, trim = (series if series.rise else Series(scatter=series.scatter) for series in (flow, trim))
+    if flow.rise:
+        cause = f"the flow has jumped from {flow.rise.level:.0f} L/s: a burst or an open hydrant?"
+        tick.journal.alarm(alarms.SUDDEN_FLOW, "network", cause)
+    if trim.rise:
+        cause = f"the same flow suddenly needs {trim.rise.size:.1f} m more head: a main out of service or a shut valve?"
+        tick.journal.alarm(alarms.SUDDEN_RESISTANCE, "network", cause)
+    return Supervision(points, flow, trim, ripple, errors, minute)
+
+
+def _watch_low(
+    name: str, error_m: float, pressure_m: float, setpoint: Setpoint, point: Reliability, tick: Tick
+) -> None:
+    # However wide the scatter, or little known, half of what would be a collapse is alarming.
+    alarming_m = min(point.alarming_m, tuning.COLLAPSED / 2 * setpoint.target_m)
+    short_m = setpoint.target_m - pressure_m
+    if -error_m > max(alarming_m, tuning.LOW_PRESSURE_M + setpoint.margin_m) and short_m > tuning.UPSET_M:
+        tick.journal.alarm(alarms.LOW_PRESSURE, name, f"ΔH is {short_m:.1f} m below its target")
+
+
+def _after_a_minute(
+    state: Supervision, means: Means, setpoints: Setpoints, tick: Tick
+) -> tuple[Mapping[str, Reliability], Series, Series, float]:
+    site, (values, calm), (_, flow, trim, ripple, *_) = tick.site, means, state
+    usual_l_s = max(fmean(flow.means[-5:] or [values.get(_FLOW, 0.0)]), tuning.LEAST_LOAD * site.capacity_l_s)
+    load, learning, points = usual_l_s / site.capacity_l_s, calm and not (flow.rise or trim.rise), {}
+    for name, keys in site.config.points.items():
+        points[name] = rated(
+            state.points[name], keys.reliability, values.get(name), setpoints[name].margin_m, learning, load
+        )
+    # Under a tower the flow is what was asked for, and there is no trim.
+    if _FLOW in values and not site.config.towers:
+        least_l_s, sudden_l_s = (
+            tuning.LEAST_RISE * sqrt(usual_l_s),
+            tuning.SUDDEN_RISE * max(usual_l_s, site.capacity_l_s / 4),
+        )
+        flow = followed(flow, values[_FLOW], calm, load, least_l_s, max(sudden_l_s, least_l_s), tick.now)
+        # A burst on the way to a point also takes head from it, and has its own alarm.
+        least_m = inf if flow.rise else tuning.RESISTANCE_RISE_HEAD * site.shutoff_head_m
+        trim = followed(trim, values[_TRIM], calm and not flow.rise, load, least_m, least_m, tick.now)
+        ripple = flow.scatter.sigma(load) / usual_l_s
+    return points, flow, trim, ripple
