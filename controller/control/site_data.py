@@ -24,6 +24,7 @@ class StationData:
         plc = {(at.link, at.device) for at in self.plc_pumps.values()}
         served = {key: at for key, at in site.signals().items() if (at.link, at.device) in plc}
         self.plc_zeros = {key: at.offset * signal_factor(key, at, site) for key, at in served.items()}  # at a raw 0
+        self.top_hz = {pump: at.max_speed * at.rated_hz for pump, at in model.pumps.items()}
         self.pump_flows_l_s = {pump: model.zone_limit([pump]) for pump in model.pumps}  # of each, alone
         self.largest_flow_l_s, self.smallest_flow_l_s = (of(self.pump_flows_l_s.values()) for of in (max, min))
         self.capacity_l_s = max(tuning.FULL_LOAD * model.zone_limit(model.pumps), 1e-3)

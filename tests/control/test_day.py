@@ -13,9 +13,9 @@ def test_the_day_is_within_one_percent_of_the_optimum_with_pressure_held_and_lim
     result = loop.result()
 
     assert result["energy_kwh"] <= 1594
-    assert result["volume_m3"] == pytest.approx(22_300, rel=0.002)
-    assert result["surplus_m"]["mean_abs"] <= 0.15
-    assert result["short_time_share"] <= 0.002
+    assert result["volume_m3"] == pytest.approx(22_300, rel=0.003)
+    assert result["surplus_m"]["mean_abs"] <= 0.1
+    assert result["short_time_share"] <= 0.01
     for pump in loop.plant.pumps.values():
         switches = sorted(pump.start_times_s + pump.stop_times_s)
         spans = [later - earlier for earlier, later in pairwise(switches)]

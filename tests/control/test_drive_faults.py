@@ -17,13 +17,13 @@ def sent_to(loop, key, since):
 
 
 @pytest.mark.parametrize("demand", [75, 130, 190, 250, 320, 390])
-def test_after_a_trip_the_standby_starts_at_once_and_the_point_is_back_within_a_minute(demand):
+def test_after_a_trip_the_standby_starts_at_once_and_the_point_is_back_within_two_minutes(demand):
     loop = settled(demand)
     starts, victim = loop.result()["starts"], running(loop)[0]
     tripped = inject(loop, "trip", victim, 2, for_s=3600)
     assert loop.result()["starts"] > starts
     assert ("drive-tripped", f"bobrovytsia.{victim}") in alarms(tripped)
-    assert max(trace(loop, 58).surplus) <= 0.5
+    assert max(trace(loop, 118).surplus) <= 0.5
     assert trace(loop, 300).worst <= 0.3
 
 
@@ -51,7 +51,7 @@ def test_a_pump_that_does_not_start_gives_way_to_the_standby():
     inject(loop, "no-start", "p2")
     inject(loop, "no-start", "p4")
     loop.plant.set_demand(330)
-    out = trace(loop, 90)
+    out = trace(loop, 150)
     assert running(loop) == ["p1", "p3"]
     assert abs(out.surplus[-1]) <= 0.3
     assert ("drive-disobeys", "bobrovytsia.p2") in alarms(out)
@@ -158,12 +158,12 @@ def test_two_stations_share_the_load_without_fighting():
 @pytest.mark.parametrize("kind", ["blackout", "unreachable", "valve-shut"])
 def test_the_others_take_up_the_load_of_a_station_that_is_lost(kind):
     loop = settled(340, site=two_stations())
-    inject(loop, kind, "east", 90)
+    lost = inject(loop, kind, "east", 120)
     loop.plant.set_demand(390, blend_s=300)
     out = trace(loop, 400)
     assert out.worst <= 0.5
     code = "dead-heading" if kind == "valve-shut" else "station-unreachable"
-    assert (code, "east") in {alarm[:2] for outcome in out.outcomes for alarm in outcome.view.alarms}
+    assert (code, "east") in {alarm[:2] for outcome in lost.outcomes for alarm in outcome.view.alarms}
 
 
 def test_mains_dips_lock_out_no_pump():

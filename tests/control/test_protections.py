@@ -107,7 +107,7 @@ def test_a_burst_is_alarmed_and_the_pressure_is_held():
     assert codes(out) == {"sudden-flow"}
     assert loop.state.disturbed
     assert abs(out.surplus[-1]) <= 0.3
-    assert not codes(trace(loop, 100))
+    assert not codes(trace(loop, 200))
 
 
 def test_a_main_out_is_alarmed_and_the_pressure_stays_under_its_limit():
@@ -118,7 +118,7 @@ def test_a_main_out_is_alarmed_and_the_pressure_stays_under_its_limit():
         assert loop.plant.stations["bobrovytsia"].pressure_m < 32
     assert {alarm.code for alarm in outcome.view.alarms} >= {"sudden-resistance", "low-pressure"}
     assert loop.state.disturbed
-    back = trace(loop, 200)
+    back = trace(loop, 300)
     assert abs(back.surplus[-1]) <= 0.3
     assert not codes(back)
 

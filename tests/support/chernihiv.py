@@ -1,4 +1,4 @@
-"""The four-station example, in closed loop and as planned."""
+"""The four-station example with its mean ΔH held on target, in closed loop and as planned."""
 
 from config.examples import example_demand_path, example_path
 from config.loading import load_site
@@ -13,6 +13,7 @@ def chernihiv(period_s=1.0, every_h=1.0, **limits_m3):
         update={
             "control": site.control.model_copy(update={"period_s": period_s}),
             "planning": site.planning.model_copy(update={"every_h": every_h}),
+            "points": {name: point.model_copy(update={"reliability": None}) for name, point in site.points.items()},
             "stations": {
                 name: station.model_copy(update={"max_daily_m3": limits_m3.get(name, station.max_daily_m3)})
                 for name, station in site.stations.items()

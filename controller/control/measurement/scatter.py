@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from math import inf, sqrt
+from statistics import NormalDist, median
 from typing import NamedTuple
 
 from controller.control import tuning
 
 MINUTE_S = 60.0
 BANDS = 12  # of flow, from none to the stations' capacity
+_FIRST = 7  # samples whose median is the first estimate, which a start's last stirrings do not spoil
 
 
 class Minute(NamedTuple):
@@ -54,22 +56,24 @@ class Scatter(NamedTuple):
     def at_most(self, load: float) -> float:
         """What the standard deviation may yet prove to be, after so few minutes."""
         minutes = sum(seen for _, seen in self.bands)
-        return self.sigma(load) * (1 + 4 / minutes) if minutes >= 3 else inf
+        return self.sigma(load) * (1 + 4 / minutes) if minutes else inf
 
     def learned(self, mean: float | None, load: float, least: float) -> "Scatter":
-        """A step is no scatter, so a change counts for four standard deviations at most, or for `least`."""
-        if mean is None or len(self.last) < 6:
-            return Scatter(self.bands, () if mean is None else (*self.last, mean))
-        change, sigma = abs(mean - 2 * self.last[3] + self.last[0]) / sqrt(6), self.at_most(load)
-        last = (*self.last[1:], mean)
-        if change > max(4 * sigma, least):
-            change, last = max(3 * sigma, least), ()
-        band = int(_place(load))
-        variance, minutes = self.bands[band]
-        if not minutes and sigma < inf:
-            variance, minutes = self.sigma(load) ** 2 / _place(load), min(sum(seen for _, seen in self.bands) / 2, 15)
+        """A step is no scatter: beyond four standard deviations and `least`, it counts once, and for three."""
+        sigma, band, last = self.at_most(load), int(_place(load)), () if mean is None else (*self.last, mean)
+        offs = [abs(last[at] - 2 * last[at + 3] + last[at + 6]) / sqrt(6) for at in range(len(last) - 6)]
+        if len(offs) < (_FIRST if sigma == inf else 1):
+            return Scatter(self.bands, last)
+        (variance, minutes), off, last = self.bands[band], offs[-1], last[-6:]
+        if sigma == inf:
+            variance, minutes = (median(offs) / NormalDist().inv_cdf(0.75)) ** 2 / _place(load), _FIRST - 1
+            off = sqrt(variance * _place(load))
+        elif not minutes:
+            variance, minutes = self.sigma(load) ** 2 / _place(load), 2 * _FIRST
+        if off > max(4 * sigma, least):
+            off, last = max(3 * sigma, least), ()
         minutes = min(minutes + 1, tuning.SCATTER_MEMORY_MIN)
-        variance += (change**2 / _place(load) - variance) / minutes
+        variance += (off**2 / _place(load) - variance) / minutes
         return Scatter((*self.bands[:band], (variance, minutes), *self.bands[band + 1 :]), last)
 
 

@@ -74,7 +74,7 @@ def _checked(state: Plc, station: StationData, snapshot: Snapshot, records: Reco
     # Commands go on, since only an answer to one can show that it runs. Without a gauge or meter of its own to stand
     # still as well, it cannot be told from a drive at a limit.
     told_hz = sum(pump.hz for pump in pumps if pump.run)
-    witness = told_hz / tuning.FOLLOWING_HZ if values and any(drive.hz for drive in drives) else None
+    witness = told_hz / tuning.PROGRESS_HZ if values and any(drive.hz for drive in drives) else None
     patience_s = max(min(state.watch.overdue_s, tick.control.start_timeout_s / 2), tuning.CONFIRM_S)
     watch = watched(
         state.watch,

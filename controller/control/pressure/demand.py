@@ -35,9 +35,12 @@ def estimated(before: Demand, seen: Situation, load: float, friction_m: float, f
     flow, supply = vessels[0] if vessels else seen.flow_l_s, seen.supply
     if supply.shortfall_m and not supply.delivering:
         flow = before.pumps_l_s
-    elif supply.shortfall_m and (seen.error_m is None or seen.error_m < 0):
+    elif supply.shortfall_m:
         # Taps give less as the pressure falls, with its square root, so the meter understates the demand.
-        flow /= sqrt(max(1 - supply.shortfall_m / max(seen.goal_m + friction_m, 1.0), 0.4))
+        lost = supply.shortfall_m / max(seen.goal_m + friction_m, 1.0)
+        flow /= sqrt(
+            1 - clamp(lost if seen.error_m is None else min(lost, -seen.error_m / max(seen.goal_m, 1.0)), 0.0, 0.6)
+        )
 
     unwatched = min(min([sample.stale_s for sample in seen.samples.values()]) / tick.control.response_s, 1.0)
     pump_lag, live_lag = max(tuning.PUMP_LAG, least_lag), max(tuning.DEMAND_LAG / load, least_lag)
@@ -50,6 +53,8 @@ def estimated(before: Demand, seen: Situation, load: float, friction_m: float, f
         _lagged(pumps, square, band, pump_lag, pump_lag, tick),
         _lagged(network, square, band, lag, live_lag, tick),
     )
+    if len(seen.stations) == 1:
+        pumps = min(pumps, next(iter(seen.stations.values())).safe_square())
     if filling:
         network = once = twice = 0.0
     flows = sqrt(max(pumps + pump_lag * twice, 0.0)), sqrt(max(network + lag * twice, 0.0))

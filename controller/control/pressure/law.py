@@ -39,9 +39,9 @@ def hold_points(state: PressureState, seen: Situation, tick: Tick) -> tuple[Pres
     shares = shares_of(state.shares, seen, following.row, demand.pumps_l_s, tick)
 
     curves_m, friction_m = _curves(shares, demand.network_l_s, tick)
-    working, biases_m = _working(state.biases_m, shares, friction_m, seen, tick)
+    working, biases_m = _working(state, shares, friction_m, seen, tick)
     trims, history = trimmed(state.trims, state.history, working, seen, load, tick) if working else (state.trims, ())
-    trim_m, lift_m, deciding = _lift(trims, friction_m, seen, tick)
+    trim_m, lift_m, deciding = _lift(trims, state.trim_m, friction_m, seen, tick)
     found_m = working.lift_m if working else lift_m if seen.supply.turning else -seen.goal_m
     transfer = transferred(state.transfer, lift_m, deciding, found_m, seen, tick)
 
@@ -51,7 +51,7 @@ def hold_points(state: PressureState, seen: Situation, tick: Tick) -> tuple[Pres
         flow = max(share.share + share.probe, 0.0) * demand.pumps_l_s
         head_m = coming_m = curves_m[name] + station.measured.level_drop_m + lift_m + biases_m.get(name, 0.0)
         coming = max(flow, share.goal * demand.pumps_l_s)
-        if moving := abs(share.goal - share.share) > tuning.STILL_DUTY or transfer.refill is not None:
+        if moving := share.moving or transfer.refill is not None:
             # Stations that share mains trade load for about half the head that their own curves tell.
             coming_m += (system.head(coming) - system.head(flow)) / 2
         stand_down = not share.goal and share.share < tuning.STILL_DUTY and station.drained()
@@ -84,15 +84,17 @@ def _curves(shares: Shares, demand_l_s: float, tick: Tick) -> tuple[dict[str, fl
 
 
 def _working(
-    biases_m: Mapping[str, float], shares: Shares, usual_m: float, seen: Situation, tick: Tick
+    state: PressureState, shares: Shares, usual_m: float, seen: Situation, tick: Tick
 ) -> tuple[Working | None, Mapping[str, float]]:
     """Each station's bias follows its lift less the mean of all. They sum to zero, so stations never fight."""
+    biases_m, moving = state.biases_m, state.transfer.refill is not None
     if seen.supply.flow_l_s is None or not shares:
         return None, biases_m
     # Its own flow would not do: stations that share mains trade load for far less head than their curves tell.
     (curves_m, friction_m), lifts, mean_m = _curves(shares, seen.flow_l_s, tick), {}, 0.0
     for name, station in seen.stations.items():
         measured = station.measured
+        moving = moving or shares[name].moving
         lifts[name] = (measured.head_m or 0.0) - measured.level_drop_m - curves_m[name]
         mean_m += ((measured.flow_l_s or 0.0) + 1e-3) / (seen.flow_l_s + 1e-3 * len(shares)) * lifts[name]
     if len(tick.site.stations) > 1:
@@ -101,10 +103,12 @@ def _working(
             name: station.biased(biases_m.get(name, 0.0), clamp(lifts[name] - mean_m, -limit_m, limit_m), tick)
             for name, station in seen.stations.items()
         }
-    return Working(tick.now, mean_m, friction_m, usual_m, seen.supply.settled), biases_m
+    return Working(tick.now, mean_m, friction_m, usual_m, seen.supply.settled, moving), biases_m
 
 
-def _lift(trims: Trims, friction_m: float, seen: Situation, tick: Tick) -> tuple[float, float, tuple[str, ...]]:
+def _lift(
+    trims: Trims, last_m: float, friction_m: float, seen: Situation, tick: Tick
+) -> tuple[float, float, tuple[str, ...]]:
     """The trim and the whole head wanted above the stations' curves, and the points that could be read."""
     site, setpoints = tick.site, seen.setpoints
     readable = tuple([name for name, sample in seen.samples.items() if sample.pressure_m is not None])
@@ -115,6 +119,7 @@ def _lift(trims: Trims, friction_m: float, seen: Situation, tick: Tick) -> tuple
     if abs(trim_m) >= limit_m:
         tick.journal.alarm(alarms.TRIM_AT_LIMIT, "network", f"the stations' curves are more than {limit_m:.0f} m off")
     if not readable:
+        trim_m = max(trim_m, min(last_m, 0.0))  # unchecked, the fit is not trusted to take more head away
         # A learned margin is about the curve, so a trim that happens to be below it must not eat the margin.
         learned_m = site.learned_margin_m
         spare_m = tick.control.fallback_margin_m if learned_m is None else learned_m - min(trim_m, 0.0)

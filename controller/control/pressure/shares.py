@@ -16,6 +16,10 @@ class Share(NamedTuple):
     coupling: float = 0.0  # head that the other stations' flows add to its curve, per square of the demand
     in_reserve: bool = False  # running against the plan, since the others cannot hold the pressure
 
+    @property
+    def moving(self) -> bool:
+        return abs(self.goal - self.share) > tuning.STILL_DUTY
+
 
 Shares = Mapping[str, Share]
 
@@ -41,13 +45,14 @@ def shares_of(before: Shares, seen: Situation, row: Row | None, demand: float, t
     # Half the pace of a change of pumps, since a station's whole load often changes hands.
     step = tick.step_s / (2 * tuning.HANDOVER_TIME * tick.control.response_s)
     part = step / max([step or 1.0, *[abs(aims[name] - share) for name, share in free.items()]])
-    result = {}
+    # Couplings arrive when the shares do, but never in a jump.
+    result, in_step = {}, step / max([0.03, step, *[abs(goals[name] - share) for name, share in shares.items()]])
     for name, station in stations.items():
         share = held[name] if name in held else (1 - part) * free[name] + part * aims[name]
         coupling = before[name].coupling if name in before else 0.0
         if row is not None and name in row.heads_m:
             added_m = row.heads_m[name] - station.data.model.target_head(row.flows_l_s[name])
-            coupling += min(part, 3 * step) * (added_m / row.demand_l_s**2 - coupling)
+            coupling += in_step * (added_m / row.demand_l_s**2 - coupling)
         probe = clamp(goals[name] - share, -0.05, 0.05) if name in held else 0.0
         result[name] = Share(share, goals[name], probe, coupling, name in reserves)
     return result

@@ -24,6 +24,7 @@ class Working(NamedTuple):
     friction_m: float  # by those curves
     usual_m: float  # the same at the smoothed demand, whose ripple would bias the fit
     settled: bool
+    moving: bool  # load or head is on its way, so what the points show is no lasting part
 
 
 class Fit(NamedTuple):
@@ -74,7 +75,7 @@ def trimmed(
 
 def _counted(state: Trim, pressure_m: float, then: Working, surplus: bool, first: bool, tick: Tick) -> Trim:
     """The `first` sample after pumps are adopted is taken whole, so that no speed moves."""
-    fit, trim_m, _, (losses, frictions, count) = state
+    fit, trim_m, _, batch = state
     loss_m, held_m = then.lift_m - pressure_m, fit.at(then.friction_m) + trim_m
     # In an upset the point lags the stations, so a sample can only show that they give too much.
     if not (then.settled or (surplus and loss_m < held_m and then.friction_m > 0)):
@@ -82,8 +83,9 @@ def _counted(state: Trim, pressure_m: float, then: Working, surplus: bool, first
     if not first:
         step_m = tuning.MOST_STEP_HEAD * tick.site.shutoff_head_m
         loss_m = clamp(loss_m, held_m - step_m, held_m + step_m)
-    batch = (losses + loss_m, frictions + then.usual_m, count + 1)
-    if first or tick.now - fit.time >= tuning.TAP_MEMORY_S:
+    if not then.moving:
+        batch = (batch[0] + loss_m, batch[1] + then.usual_m, batch[2] + 1)
+    if batch[2] and (first or tick.now - fit.time >= tuning.TAP_MEMORY_S):
         fit, batch = _fitted(fit, batch[0] / batch[2], batch[1] / batch[2], tick.now), (0.0, 0.0, 0)
         trim_m = (loss_m if first else held_m) - fit.at(then.friction_m)
     return Trim(fit, trim_m, loss_m - fit.at(then.friction_m), batch)
@@ -97,7 +99,7 @@ def _fitted(fit: Fit, loss_m: float, friction_m: float, now: float) -> Fit:
     error_m, size, noise = loss_m - fit.at(friction_m), (max(friction_m, 0.0) + 1) ** 1.5, fit.noise
     if fit.time > -inf:
         noise += (min((error_m - fit.residual_m) ** 2 / 2 / size, 9 * noise) - noise) / 8
-    variance = max(noise * size, tuning.SAMPLE_NOISE_M[0] ** 2)
+    variance = max(noise * size, (tuning.SAMPLE_NOISE_M[0] + tuning.CURVE_DRIFT_PER_H[1] * 2 * friction_m) ** 2)
     if error_m * fit.residual_m > 0 and min(error_m**2, fit.residual_m**2) > 6 * variance:
         offsets += error_m**2  # two samples that are both so far off show that the network has changed
     with_offset, with_share = offsets + both * friction_m, both + shares * friction_m

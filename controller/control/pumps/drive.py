@@ -6,6 +6,8 @@ from typing import NamedTuple
 from controller.control import tuning
 from controller.control.tick import Tick, clamp
 
+_SCALES = (0.8, 1.25)  # of a drive that is set up for 60 Hz in place of 50, or the reverse
+
 
 class Tracking(NamedTuple):
     scale: float = 1.0  # speed over reference
@@ -15,10 +17,14 @@ class Tracking(NamedTuple):
     ceiling_seen_at: float = -inf
 
 
-def tracked(tracking: Tracking, reference_hz: float, actual_hz: float, tick: Tick) -> Tracking:
+def tracked(tracking: Tracking, reference_hz: float, actual_hz: float, top_hz: float, tick: Tick) -> Tracking:
     """A mis-scaled drive moves when its reference does; one at a limit, or at a skip band, does not."""
     scale, mark, marked_at, ceiling_hz, seen_at = tracking
     if abs(actual_hz - mark[0]) > tuning.PROGRESS_HZ:
+        ratio = actual_hz / (reference_hz or 1.0)
+        moved_hz = actual_hz - mark[0]
+        if mark[1] and abs(moved_hz - ratio * (reference_hz - mark[1])) < tuning.SCALE_ERROR * abs(moved_hz):
+            scale += (clamp(ratio, *_SCALES) - scale) / 5
         mark, marked_at = (actual_hz, reference_hz, scale), tick.now
     still_s = tick.now - marked_at
     if ceiling_hz is not None and (actual_hz > ceiling_hz + tuning.FOLLOWING_HZ or tick.now - seen_at > tuning.RETRY_S):
@@ -28,9 +34,8 @@ def tracked(tracking: Tracking, reference_hz: float, actual_hz: float, tick: Tic
         and reference_hz * mark[2] - actual_hz > tuning.FOLLOWING_HZ
     ):
         scale, ceiling_hz, seen_at = mark[2], round(actual_hz, 1), tick.now
-    elif abs(reference_hz - mark[1]) > tuning.FOLLOWING_HZ:
+    elif abs(reference_hz - mark[1]) > tuning.FOLLOWING_HZ and actual_hz < top_hz - tuning.PROGRESS_HZ:
         scale = mark[2]
     elif still_s >= tuning.CONFIRM_S and ceiling_hz is None and reference_hz > 0:
-        # The limits are those of a drive set up for 60 Hz in place of 50, or the reverse.
-        scale += min(tick.gain(tuning.PUMP_LAG), 0.1) * (clamp(actual_hz / reference_hz, 0.8, 1.25) - scale)
+        scale += min(tick.gain(tuning.PUMP_LAG), 0.1) * (clamp(actual_hz / reference_hz, *_SCALES) - scale)
     return Tracking(scale, mark, marked_at, ceiling_hz, seen_at)

@@ -20,7 +20,7 @@ def read_back(
         pumps, troubled = {}, []
         for name, key in data.pump_ids.items():
             status = snapshot.drives[key]
-            pumps[name] = pump = observed(before[station][name], status, permitted, excused, tick)
+            pumps[name] = pump = observed(before[station][name], status, permitted, excused, data.top_hz[name], tick)
             if pump.adopted:
                 tick.journal.say(str(key), f"adopted, running at {pump.hz:.1f} Hz")
             if pump.run is False and not (pump.missed or pump.running or pump.failure):

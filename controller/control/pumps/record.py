@@ -77,7 +77,9 @@ def commanded(record: PumpRecord, command: DriveCommand, now: float) -> PumpReco
     return PumpRecord(command.run, command.hz, *record[2:])
 
 
-def observed(record: PumpRecord, status: DriveStatus, permitted: bool, excused: bool, tick: Tick) -> PumpRecord:
+def observed(
+    record: PumpRecord, status: DriveStatus, permitted: bool, excused: bool, top_hz: float, tick: Tick
+) -> PumpRecord:
     """`excused`: the report may be stale, so what it lacks is not held against the pump."""
     if status.state is DriveState.UNKNOWN:
         run = None if record.missed >= tuning.FORGOTTEN_POLLS else record.run
@@ -90,7 +92,7 @@ def observed(record: PumpRecord, status: DriveStatus, permitted: bool, excused: 
         record = _timed(record, running, tick.now)
     run_s, tracking = record.run_s + tick.elapsed_s if running and was_running else record.run_s, record.tracking
     if was_ours and running and status.hz is not None and not excused:
-        tracking = tracked(tracking, record.hz, status.hz, tick)
+        tracking = tracked(tracking, record.hz, status.hz, top_hz, tick)
     adopted = bool(record.run and running and in_charge and not was_ours)
     record = PumpRecord(record.run, record.hz, running, status.hz, 0, run_s, tracking, adopted, *record[8:])
     if record.faulted or status.state is DriveState.FAULTED:

@@ -45,10 +45,22 @@ class Station(NamedTuple):
         return flow
 
     def capacity_l_s(self) -> float:
-        """At its present head, with every pump that may run."""
+        """With every pump that may run. More flow would need more head, by about half of what its own curve tells."""
         head = max(self.response.target_head_m or 0.0, self.measured.head_m or 0.0) + self.measured.correction_m
         usable = [choice.model for choice in self.choices.values() if choice.running or not choice.wait_s]
-        return max(most_flow(usable, head) + self.foreign_l_s(head), 0.0)
+        most, flow = max(most_flow(usable, head) + self.foreign_l_s(head), 0.0), self.measured.flow_l_s or 0.0
+        if not (most and self.measured.delivering):
+            return most
+        pumps_slope, system = 2 * max(self.data.shutoff_head_m - head, 1.0) / most, self.data.model.system
+        return flow + (most - flow) * pumps_slope / (pumps_slope + (system.head(flow) - system.static_m) / flow)
+
+    def safe_square(self) -> float:
+        """Speeds for more than the real flow raise the head. For this square of flow, they keep under the maximum."""
+        at, conductance = self.measured, 0.0
+        for curve, _ in at.spinning.values():
+            conductance += curve.resistance**-0.5
+        headroom_m = self.data.model.max_head_m + at.level_drop_m - (at.head_m or 0.0) - tuning.UPSET_M / 2
+        return (at.flow_l_s or 0.0) ** 2 + conductance**2 * max(headroom_m, 0.0) if at.delivering else inf
 
     def size_l_s(self) -> float:
         return sum(map(self.data.pump_flows_l_s.__getitem__, self.choices))

@@ -60,7 +60,7 @@ def best_set(choices: Choices, need: Need, *, ample: bool = False) -> Staging | 
 
 def improvement(control: Control, need: Need, choices: Choices, present: Staging, idle: bool) -> Change | None:
     """`idle`: pumps that are not Freehead's meet the demand."""
-    useless = {name for name, duty in present.pumps.items() if idle or not duty.flow_l_s}
+    useless = {name for name, duty in present.pumps.items() if idle or (present.shortfall_m and not duty.flow_l_s)}
     if useless and not any(choices[name].wait_s for name in useless) and (idle or useless != present.pumps.keys()):
         reason = "the demand is met without it" if idle else f"{named(useless)} cannot open its check valve"
         return Change(frozenset(present.pumps.keys() - useless), reason)

@@ -110,12 +110,12 @@ class Protector:
     def _dead_heading(self, ours: Mapping[str, PumpRecord], unneeded_at: float) -> None:
         """A meter may read nothing at a small flow, so the valve counts as shut only on evidence from since then."""
         lasted = self._lasted("dead-headed", self._limits.dead_head_s)
-        if unneeded_at <= self._hazards["dead-headed"]:
+        if unneeded_at > self._hazards["dead-headed"]:
+            self._alarm(alarms.DEAD_HEADING, "the pumps give head but no flow: is a valve shut?")
+            if lasted:
+                self._stop("dead-headed", ours, "it ran against a shut valve")
+        elif self._station.config.sleep is None:
             self._alarm(alarms.DEAD_HEADING, "the meter shows no demand; the pumps run on to hold the pressure")
-            return
-        self._alarm(alarms.DEAD_HEADING, "the pumps give head but no flow: is a valve shut?")
-        if lasted:
-            self._stop("dead-headed", ours, "it ran against a shut valve")
 
     def _end_of_curve(self, ours: Mapping[str, PumpRecord]) -> None:
         head, most_s = (self._measured.head_m or 0.0) + self._measured.correction_m, self._limits.end_of_curve_s

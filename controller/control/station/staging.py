@@ -45,10 +45,11 @@ class Stager:
         # Pumps that are not Freehead's may meet the demand; a twentieth of it is not worth a start.
         idle = need.flow_l_s <= (0.0 if state.wanted else 0.05 * self._duty.flow_l_s) < self._duty.flow_l_s
         change, wait = self._relief(state.wanted) or self._help(state.wanted, lost, idle)
-        unsettled = change or wait or self._short or self._duty.moving or self._station.protection.no_more_pumps
+        passing = (self._short or self._duty.moving) and not wait
+        unsettled = change or passing or self._station.protection.no_more_pumps
         if change is not None:
             state = self._taken(change)
-        usual = need if unsettled or state.usual is None else state.usual
+        usual = need if unsettled or wait or state.usual is None else state.usual
         gain = tick.gain(min(tuning.STAGING_LAG, max(2 * control.stage_delay_s, control.period_s) / control.response_s))
         flow, head = usual[0] + gain * (need[0] - usual[0]), usual[1] + gain * (need[1] - usual[1])
         usual = Need(flow, head, need.max_head_m, need.ripple)
@@ -60,10 +61,13 @@ class Stager:
         )
         soon = moved or (not unsettled and state.better_since != inf)
         if tick.now - at < (min(control.response_s, control.stage_delay_s) / 4 if soon else tuning.RETRY_S / 5):
-            return PumpSet(*state[:5], None, wait, usual) if unsettled else PumpSet(*state[:7], usual)
+            return (
+                PumpSet(*state[:5], None, wait, usual) if unsettled else PumpSet(*state[:6], wait or state.wait, usual)
+            )
         present, since = working(self._choices, state.wanted, usual), None
         if not unsettled:
-            change, since, wait = self._economy(state, usual, present, idle)
+            change, since, why = self._economy(state, usual, present, idle)
+            wait = wait or why
             if change is not None:
                 state, present = self._taken(change), working(self._choices, change.pumps, usual)
         total = sum(duty.flow_l_s for duty in present.pumps.values())
@@ -85,10 +89,8 @@ class Stager:
         return PumpSet((*kept, *joining), reason) if lost or joining else state, lost
 
     def _relief(self, wanted: tuple[str, ...]) -> tuple[Change | None, str] | None:
-        """The maximum pressure waits neither for a filter, nor for the stage delay, nor for a minimum run time."""
-        choices, need, measured = self._choices, self._need, self._station.measured
-        if measured.delivering and not self._short:
-            need = Need(min(need.flow_l_s, measured.flow_l_s or 0.0), *need[1:])
+        """The maximum pressure waits neither for the stage delay nor for a minimum run time."""
+        choices, need = self._choices, self._need
         if least_flow([choices[name].model for name in wanted], need.max_head_m) <= need.flow_l_s:
             return None
         best = best_set({name: c._replace(wait_s=0.0) if c.running else c for name, c in choices.items()}, need)
@@ -129,7 +131,10 @@ class Stager:
 
     def _top_head(self, names: tuple[str, ...]) -> float:
         models = [self._choices[name].model for name in names]
-        return header_head([(model.curve, model.max_speed) for model in models], self._need.flow_l_s)
+        return header_head(
+            [(model.curve, model.max_speed) for model in models],
+            min(self._need.flow_l_s, self._station.measured.flow_l_s or inf),
+        )
 
     def _economy(self, state: PumpSet, need: Need, present: Staging, idle: bool) -> tuple[Change | None, float, str]:
         """A change to make now; else since when one has been due, and why it waits."""
@@ -151,7 +156,11 @@ class Stager:
         if (left := since + tick.control.stage_delay_s - tick.now) > 0:
             name, wait = "", f"{ideal.reason}; waiting {left:.0f} s to see that it lasts"
         elif allowed := improvement(tick.control, need, choices, present, idle):
-            return allowed, inf, ""
+            # The duty may have risen beyond its smoothed value meanwhile.
+            most = most_flow([choices[name].model for name in allowed.pumps], self._need.head_m + tuning.RESERVE_M)
+            return (
+                (allowed, inf, "") if most >= self._need.flow_l_s or present.shortfall_m or idle else (None, since, "")
+            )
         else:
             wait_s, name = max((choices[name].wait_s, name) for name in ideal.pumps.symmetric_difference(state.wanted))
             wait = (
