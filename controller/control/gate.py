@@ -108,7 +108,7 @@ class Gate:
         self, command: DriveCommand, record: PumpRecord, limits: _Limits, allowed_hz: float, elapsed_s: float
     ) -> DriveCommand:
         if not command.run:
-            return command._replace(reset=False) if command.reset else command
+            return DriveCommand(False, 0.0, command.reason, command.protective)
         if not record.run:
             return DriveCommand(True, limits.min_hz, command.reason)
         hz, reason = min(command.hz if isfinite(command.hz) else record.hz, limits.max_hz), command.reason
