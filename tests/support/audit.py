@@ -7,6 +7,8 @@ from config.ids import SignalId
 from drivers.values import DriveState
 
 _ROUNDING = 1e-6
+_NO_PRESSURE = 3  # a reading of more than this many times the maximum is a fault of the gauge
+_STANDSTILL_S = 30  # a gauge that repeats one value for this long may be stuck
 
 
 class Audit:
@@ -16,14 +18,23 @@ class Audit:
         self._starts = defaultdict(list)
         self._stopped_at = defaultdict(lambda: -inf)
         self._seen_running = {}
+        self._checked_at = -inf
+        self._gauges = {}  # each station's last reading, and when it first showed
 
     def check(self, now, snapshot, commands):
+        for name in self.site.stations:
+            reading = snapshot.signals[SignalId("stations", name, "pressure")].value
+            if name not in self._gauges or reading != self._gauges[name][0]:
+                self._gauges[name] = reading, now
         for key, status in snapshot.drives.items():
+            if key not in commands and self._abandoned(now, snapshot, key):
+                self.violations.append(f"{now:.0f} s, {key}: gets no command at the maximum pressure")
             self._observe(now, key, status, key in commands)
         for key, command in commands.items():
             for broken in self._broken_limits(now, snapshot, key, command):
                 self.violations.append(f"{now:.0f} s, {key}: {broken}: {command}")
             self._last[key] = command
+        self._checked_at = now
 
     def _observe(self, now, key, status, commanded):
         if status.state is not DriveState.UNKNOWN:
@@ -45,7 +56,7 @@ class Audit:
             yield "left in advisory mode"
         if not status.remote or status.state is DriveState.UNKNOWN:
             yield "reached a drive in local, or one that is silent"
-        if station.permit and not snapshot.signals[SignalId("stations", key.station, "permit")].value:
+        if not self._permitted(snapshot, key):
             yield "left without the permit"
         if not command.reason:
             yield "has no reason"
@@ -62,15 +73,47 @@ class Audit:
             yield "outside the speed limits"
         if status.state is DriveState.FAULTED:
             yield "runs a faulted drive"
+        too_fast = self._too_fast_for_the_pressure(now, key, command.hz)
         if last and last.run:
-            if abs(command.hz - last.hz) > control.ramp_hz_s * control.period_s + _ROUNDING:
+            step_hz = control.ramp_hz_s * min(now - self._checked_at, control.period_s)
+            if abs(command.hz - last.hz) > step_hz + _ROUNDING:
                 yield f"ramps too fast from {last.hz:.2f} Hz"
-        elif status.state is DriveState.STOPPED and not (starts and now - starts[-1] <= self._answer_s and not last):
-            if now - self._stopped_at[key] < control.min_rest_s - _ROUNDING:
+            if too_fast and command.hz > max(last.hz - step_hz, low) + _ROUNDING:
+                yield f"does not slow from {last.hz:.2f} Hz at the maximum pressure"
+        elif last or (status.state is DriveState.STOPPED and not (starts and now - starts[-1] <= self._answer_s)):
+            if too_fast:
+                yield "starts at the maximum pressure"
+            if not pump.in_service:
+                yield "starts a pump that is out of service"
+            if status.state is DriveState.RUNNING or now - self._stopped_at[key] < control.min_rest_s - _ROUNDING:
                 yield "starts before the rest time"
             if sum(now - at < 3600 - _ROUNDING for at in starts) >= control.max_starts_per_hour:
                 yield "starts too often"
             starts.append(now)
+
+    def _permitted(self, snapshot, key):
+        wired = self.site.stations[key.station].permit
+        return not wired or snapshot.signals[SignalId("stations", key.station, "permit")].value
+
+    def _too_fast_for_the_pressure(self, now, key, hz):
+        """At the maximum any speed is, until the gauge stands still: then only one that could pass the maximum."""
+        station, (reading, since) = self.site.stations[key.station], self._gauges[key.station]
+        if reading is None or not 1 <= reading / station.max_pressure_m <= _NO_PRESSURE:
+            return False
+        if now - since < _STANDSTILL_S - _ROUNDING:
+            return True
+        kind = self.site.pump_types[station.pumps[key.pump].type]
+        shut_valve_level_m = self.site.nominal_level_m(station) + kind.shutoff_head_m * (hz / kind.rated_hz) ** 2
+        return shut_valve_level_m - station.elevation_m > station.max_pressure_m + _ROUNDING
+
+    def _abandoned(self, now, snapshot, key):
+        """A drive that is told nothing keeps its speed."""
+        last, status = self._last.get(key), snapshot.drives[key]
+        if not (last and last.run and status.state is DriveState.RUNNING and status.remote):
+            return False
+        pump = self.site.stations[key.station].pumps[key.pump]
+        could_slow = pump.variable_speed and last.hz > self.site.pump_types[pump.type].min_hz + _ROUNDING
+        return could_slow and self._permitted(snapshot, key) and self._too_fast_for_the_pressure(now, key, last.hz)
 
     @property
     def _answer_s(self):
