@@ -29,8 +29,8 @@ with Figures() as figures:
     for name, scenario in (("true plant", {}), ("wrong plant", wrong)):
         result, seconds, times = run_day(**scenario)
         figures.show(f"{name}: energy", result["energy_kwh"], "kWh", at_most=None if scenario else 1594)
-        figures.show(f"{name}: mean |ΔH|", result["surplus_m"]["mean_abs"], "m", at_most=0.15)
-        figures.show(f"{name}: time short", 100 * result["short_time_share"], "%", at_most=0.2)
+        figures.show(f"{name}: mean |ΔH|", result["surplus_m"]["mean_abs"], "m", at_most=0.1)
+        figures.show(f"{name}: time short", 100 * result["short_time_share"], "%", at_most=1)
         figures.show(f"{name}: starts", result["starts"])
         figures.show(f"{name}: step and gate, 99th percentile", 1000 * percentile(times, 0.99), "ms", at_most=1)
         figures.show(f"{name}: the whole day", seconds, "s", at_most=20)

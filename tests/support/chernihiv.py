@@ -27,7 +27,9 @@ def day(scale=1.0):
     return DemandProfile(demand.times_s, [scale * flow for flow in demand.flows_l_s], 300.0)
 
 
-def planned_kwh(site):
+def planned_kwh(site, surplus_m=0.0):
+    points = {name: point.model_copy(update={"target_surplus_m": surplus_m}) for name, point in site.points.items()}
+    site = site.model_copy(update={"points": points})
     periods = [Period(3600.0, flow, 3600.0 * hour) for hour, flow in enumerate(day().flows_l_s)]
     budgets = {(name, 0): station.max_daily_m3 for name, station in site.stations.items()}
     return share_load(Town(site), periods, budgets).energy_kwh
