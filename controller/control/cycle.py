@@ -80,10 +80,9 @@ class Controller:
         dispatch: Dispatch | None = None,
     ) -> Outcome:
         """Pure: the same arguments give the same outcome, and none of them is changed."""
-        control, journal = self.site.control, Journal(state.logged, now)
-        elapsed_s = control.period_s if state.time is None else max(now - state.time, 0.0)
-        wall_s = now if wall_s is None else wall_s
-        tick = Tick(now, elapsed_s, min(elapsed_s, control.period_s), wall_s, self._data, control, journal)
+        elapsed_s = self.site.control.period_s if state.time is None else max(now - state.time, 0.0)
+        wall_s, journal = now if wall_s is None else wall_s, Journal(state.logged, now)
+        tick = Tick.after(elapsed_s, now, wall_s, self._data, journal)
 
         # Validate.
         validation, believed = validate(state.validation, snapshot, state.pumps, tick)
@@ -207,7 +206,7 @@ def _protect(
     for name, data in tick.site.stations.items():
         regulation, protector = state.regulations[name], Protector(state.protections[name], data, measured[name], tick)
         protection = protector.protect(pumps[name], regulation.response.starting, unneeded_at)
-        choices = choices_of(data, pumps[name], protection, regulation.pump_set.wanted, tick)
+        choices = choices_of(data, pumps[name], protection, regulation.response.running, tick)
         stations[name] = Station(data, pumps[name], measured[name], regulation.response, protection, choices)
     return stations
 

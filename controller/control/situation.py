@@ -1,7 +1,7 @@
 """What a law decides on."""
 
 from collections.abc import Collection, Mapping
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from controller.control.measurement.points import Samples
 from controller.control.measurement.supply import Supply
@@ -10,7 +10,8 @@ from controller.control.station.availability import Station
 from controller.planning.dispatch import Dispatch
 
 
-class Situation(NamedTuple):
+@dataclass(slots=True)
+class Situation:
     stations: Mapping[str, Station]  # those that can be steered
     flow_l_s: float  # theirs
     ripple: float  # its standard deviation, as a share of it

@@ -1,6 +1,7 @@
 """The town's habits, minute by minute: margins, and the alarms whose thresholds follow its scatter."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from math import inf, sqrt
 from statistics import fmean
 from typing import NamedTuple
@@ -26,7 +27,8 @@ class Supervision(NamedTuple):
     minute: Minute = Minute()
 
 
-class Doings(NamedTuple):
+@dataclass(slots=True)
+class Doings:
     """What Freehead itself is doing to the network, which is not the town's habit."""
 
     trim_m: float
@@ -51,7 +53,8 @@ def supervise(
             if sample.new or sample.holds_at > state.minute.ends_at - MINUTE_S:
                 values[name] = sample.pressure_m - setpoint.target_m
     minute, means = averaged(state.minute, values, supply.settled and not (moving_head or own.moving_load), tick.now)
-    points, flow, trim, ripple = state[:4] if means is None else _after_a_minute(state, means, setpoints, tick)
+    state = state if means is None else _after_a_minute(state, means, setpoints, tick)
+    flow, trim = state.flow, state.trim
     if moving_head:
         flow, trim = (series if series.rise else Series(scatter=series.scatter) for series in (flow, trim))
     if flow.rise:
@@ -60,7 +63,7 @@ def supervise(
     if trim.rise:
         cause = f"the same flow suddenly needs {trim.rise.size:.1f} m more head: a main out of service or a shut valve?"
         tick.journal.alarm(alarms.SUDDEN_RESISTANCE, "network", cause)
-    return Supervision(points, flow, trim, ripple, errors, minute)
+    return Supervision(state.points, flow, trim, state.ripple, errors, minute)
 
 
 def _watch_low(
@@ -73,10 +76,8 @@ def _watch_low(
         tick.journal.alarm(alarms.LOW_PRESSURE, name, f"ΔH is {short_m:.1f} m below its target")
 
 
-def _after_a_minute(
-    state: Supervision, means: Means, setpoints: Setpoints, tick: Tick
-) -> tuple[Mapping[str, Reliability], Series, Series, float]:
-    site, (values, calm), (_, flow, trim, ripple, *_) = tick.site, means, state
+def _after_a_minute(state: Supervision, means: Means, setpoints: Setpoints, tick: Tick) -> Supervision:
+    site, (values, calm), flow, trim, ripple = tick.site, means, state.flow, state.trim, state.ripple
     usual_l_s = max(fmean(flow.means[-5:] or [values.get(_FLOW, 0.0)]), tuning.LEAST_LOAD * site.capacity_l_s)
     load, learning, points = usual_l_s / site.capacity_l_s, calm and not (flow.rise or trim.rise), {}
     for name, keys in site.config.points.items():
@@ -94,4 +95,4 @@ def _after_a_minute(
         least_m = inf if flow.rise else tuning.RESISTANCE_RISE_HEAD * site.shutoff_head_m
         trim = followed(trim, values[_TRIM], calm and not flow.rise, load, least_m, least_m, tick.now)
         ripple = flow.scatter.sigma(load) / usual_l_s
-    return points, flow, trim, ripple
+    return state._replace(points=points, flow=flow, trim=trim, ripple=ripple)

@@ -17,10 +17,18 @@ class Tick:
     site: SiteData
     control: Control
     journal: Journal
+    response_s: float
+    auto: bool  # and not advisory
+
+    @classmethod
+    def after(cls, elapsed_s: float, now: float, wall_s: float, site: SiteData, journal: Journal) -> "Tick":
+        control = site.config.control
+        step_s, auto = min(elapsed_s, control.period_s), control.mode == "auto"
+        return cls(now, elapsed_s, step_s, wall_s, site, control, journal, control.response_s, auto)
 
     def gain(self, lag: float) -> float:
         """The part of its error that a first-order filter closes in this cycle; `lag` is in `response_s`."""
-        return -expm1(-self.elapsed_s / (lag * self.control.response_s))
+        return -expm1(-self.elapsed_s / (lag * self.response_s))
 
 
 def clamp(value: float, low: float, high: float) -> float:

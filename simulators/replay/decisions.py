@@ -67,7 +67,7 @@ class _Adviser:
         advice = {}
         for name, view in outcome.view.stations.items():
             hz = {key.pump: order.hz for key, order in outcome.proposals.items() if key.station == name and order.run}
-            chosen = self._state.regulations[name].pump_set.reason
+            chosen = self._state.regulations[name].staged.pumps.reason
             advice[name] = Advice(hz, view.reason + (f" (last staged because {chosen})" if chosen and hz else ""))
         return advice
 

@@ -65,7 +65,8 @@ class Bench:
             proposals[key], records[key.station][key.pump], drives[key] = pump
         # The gate must do without what the law derives: its model of the site, its step and its calendar.
         journal, control = Journal(self.logged, now), self.site.control
-        tick = Tick(now=now, elapsed_s=elapsed_s, step_s=None, wall_s=None, site=None, control=control, journal=journal)
+        derived = dict.fromkeys(("step_s", "wall_s", "site", "response_s", "auto"))
+        tick = Tick(now=now, elapsed_s=elapsed_s, control=control, journal=journal, **derived)
         snapshot = Snapshot(signals, drives)
         self.overpressures, commands = self.gate.admit(self.overpressures, proposals, snapshot, records, tick)
         self.logged, self.events = journal.close()[0], journal.events

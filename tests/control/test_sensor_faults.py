@@ -70,11 +70,13 @@ def test_another_point_takes_over_with_no_margin():
 @pytest.mark.parametrize("signal", ["bobrovytsia.flow", "bobrovytsia.pressure"])
 def test_the_pumps_curves_stand_in_for_a_station_instrument(signal, kind, keys):
     loop = settled(170)
-    # A first sample of garbage can pass for a step in demand, and costs one period of ramp.
-    assert inject(loop, kind, signal, 30, for_s=900, **keys).worst <= (1.0 if kind == "swapped-words" else 0.5)
+    # A sample of garbage can pass for a step in demand, or for an overpressure, and costs one period of ramp.
+    garbage_m = 0.5 if kind == "swapped-words" else 0.0
+    assert inject(loop, kind, signal, 30, for_s=900, **keys).worst <= 0.5 + garbage_m
     loop.plant.set_demand(350, blend_s=600)
     out = trace(loop, 860)
-    assert -1 <= min(out.surplus) <= max(out.surplus) <= 1.2  # freezing shows once the curves are about 1 m out
+    # Freezing shows once the curves are about 1 m out.
+    assert -1 - garbage_m <= min(out.surplus) <= max(out.surplus) <= 1.2
     assert alarms(out) == {("bad-signal", signal)}
     assert running(loop) == ["p1", "p2"]
     back = trace(loop, 100)

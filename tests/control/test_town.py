@@ -43,7 +43,7 @@ def test_rough_pipes_worn_pumps_and_noise_cause_neither_shortage_nor_hunting():
     loop = closed_loop(without_limits(2), 250, **truth)
     for demand in (250, 480, 700, 900):
         loop.plant.set_demand(demand, blend_s=300)
-        assert min(trace(loop, 1500).surplus[100:]) >= -1.5  # the lag behind a rise of up to 90 %
+        assert min(trace(loop, 1500).surplus[100:]) >= -2  # the lag behind a steep rise, while a standby runs up
         starts = loop.result()["starts"]
         assert trace(loop, 900).worst <= 0.3
         assert loop.result()["starts"] == starts

@@ -15,7 +15,7 @@ from tests.support.processes import started
 from tests.support.sites import write_site
 from tests.support.wired import at_urls, drive, wired_site
 
-QUICK = {"period_s": 0.1, "ramp_hz_s": 20.0, "max_resets": 0}
+QUICK = {"period_s": 0.1, "response_s": 0.5, "ramp_hz_s": 20.0, "max_resets": 0}
 
 
 def freehead(*arguments):

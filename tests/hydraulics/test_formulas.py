@@ -66,6 +66,9 @@ def test_unequal_pumps_on_one_header():
     assert total_flow(pumps, 10) == approx(250)  # 200 + 50
     assert header_head(pumps, 250) == approx(10)
     assert header_head(pumps, 100) == approx(40)  # the weak pump's valve is shut
+    assert header_head(pumps[::-1], 250) == approx(10)
+    assert header_head(pumps[::-1], 100) == approx(40)
+    assert header_head([*pumps, pumps[1]], 300) == approx(10)
     assert header_head(pumps, 0) == 50
 
 

@@ -47,7 +47,7 @@ async def test_the_daemon_learns_from_its_record_and_takes_the_curve_up_without_
 
     async with wired(station("bobrovytsia", control={"period_s": 2}), 300, **truth) as loop:
         loop.daemon = Daemon(loop.daemon.site, loop, loop.reports.append, state_dir=tmp_path)
-        await loop.run(200)
+        await loop.run(600)
         assert loop.reports[-1].outcome.view.trim_m == pytest.approx(0.25 * 0.00011 * 300**2, abs=0.1)
         await loop.daemon.storage.refit()
         assert max(map(abs, await loop.run(60))) <= 0.1

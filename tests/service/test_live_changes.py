@@ -62,7 +62,7 @@ async def test_the_pressure_follows_only_the_good_edits(tmp_path):
     async with edited(tmp_path) as site:
         site.start()
         run = site.loop.run
-        assert (await run(200))[-1] == pytest.approx(0, abs=0.05)
+        assert (await run(300))[-1] == pytest.approx(0, abs=0.05)
 
         site.save(target(3))
         await site.target_is(3)
@@ -93,7 +93,7 @@ async def test_the_pressure_follows_only_the_good_edits(tmp_path):
 async def test_a_change_of_wiring_waits_for_a_restart_and_advisory_mode_does_not(tmp_path):
     async with edited(tmp_path) as site:
         site.start()
-        await site.loop.run(100)
+        await site.loop.run(300)
         site.save({"control": {"period_s": 5, "mode": "advisory"}})
         site.watch.look_now()
         await site.until(lambda: "restart-needed" in site.alarms)

@@ -26,7 +26,7 @@ ANY_PORT = ("--http", "127.0.0.1:0")
 
 def quick_site(port):
     return bobrovytsia(
-        control={"period_s": 0.1, "ramp_hz_s": 20.0},
+        control={"period_s": 0.1, "response_s": 0.5, "ramp_hz_s": 20.0},
         links={"plant": {"url": f"modbus+tcp://127.0.0.1:{port}", "timeout_s": 10.0}},
     )
 

@@ -112,7 +112,7 @@ async def test_a_quiet_site_is_saved_every_ten_seconds_a_change_at_once_and_the_
         (b"[1]", "state.damaged-2.json"),
         (b'{"format": 1, "saved_at": "2026-03-02T12:00:00Z", "state": {"tr', "state.damaged-2.json"),
         (b'{"format":1,"saved_at":"2026-03-02T12:00:00Z","state":{"trim_m":NaN,"pumps":{}}}', "state.damaged-2.json"),
-        (b'{"format": 2, "pumps": []}', "state.newer-1.json"),
+        (b'{"format": 3, "pumps": []}', "state.newer-1.json"),
     ],
     ids=["empty", "zeros", "binary", "nested", "list", "cut-short", "nan", "newer"],
 )

@@ -24,6 +24,7 @@ PLANT_FAULTS = [
     *((kind, ["bobrovytsia"], None) for kind in ("blackout", "dry", "valve-shut")),
     ("burst", [None], (30, 200)),
     ("main-out", [None], (1.5, 3)),
+    ("stuck", ["bobrovytsia.pressure"], (44, 140)),  # over the maximum, which the gate must believe
 ]
 
 

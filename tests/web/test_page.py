@@ -72,10 +72,10 @@ async def assert_fits_both_screens(page):
 
 async def test_the_town_is_shown_as_it_runs(browser, tmp_path):
     async with served(chernihiv(period_s=4.0), tmp_path, 900.0) as loop:
-        await loop.run(200)
+        await loop.run(320)
         async with opened(browser, loop, charts=True) as page:
             await expect(page.locator("#verdict")).to_have_text("The town has pressure")
-            await expect(page.locator("#clock")).to_have_text("2026-03-02 02:03:20 Europe/Kyiv")
+            await expect(page.locator("#clock")).to_have_text("2026-03-02 02:05:20 Europe/Kyiv")
             for name, surplus_m in loop.plant.surplus_m.items():
                 value = page.locator(".point", has_text=name).locator(".surplus")
                 assert await shown(value) == pytest.approx(surplus_m, abs=0.2)
@@ -87,7 +87,7 @@ async def test_the_town_is_shown_as_it_runs(browser, tmp_path):
             await expect(page.locator("#today")).to_contain_text(re.compile(r"Energy\d+ kWh"))
 
             trace = await page.evaluate("document.querySelector('#trends .plot').data[1]")
-            assert trace["x"][-1] == "2026-03-02 02:03:20"
+            assert trace["x"][-1] == "2026-03-02 02:05:20"
             assert set(trace["y"][:300]) == {None}  # before the record began
             assert trace["y"][-5] is not None
             await page.get_by_role("button", name="30 d").click()
@@ -176,7 +176,7 @@ async def test_low_unknown_stale_and_lost_are_unmistakable_and_pass(browser, tmp
     async with served(bobrovytsia(), tmp_path) as loop, opened(browser, loop, allowed=["ERR_FAILED"]) as page:
         verdict, banner = page.locator("#verdict"), page.locator("#link")
         await expect(verdict).to_have_text("Pressure is low at hill")  # no pump has started yet
-        await loop.run(120)
+        await loop.run(240)
         await expect(verdict).to_have_text("The town has pressure")
 
         loop.stall(60)

@@ -36,9 +36,7 @@ def fill_towers(state: TowerState, seen: Situation, levels: Levels, tick: Tick) 
         measured, system, actual = station.measured, station.data.model.system, station.measured.flow_l_s or 0.0
         goal = max(goal, tuning.LEAST_USEFUL_FLOW * station.data.smallest_flow_l_s) if station.must_run() else goal
         step = (
-            0.0
-            if station.response.starting
-            else sizes[name] * tick.step_s / (tuning.HANDOVER_TIME * tick.control.response_s)
+            0.0 if station.response.starting else sizes[name] * tick.step_s / (tuning.HANDOVER_TIME * tick.response_s)
         )
         last = state.flows_l_s.get(name, actual)
         flows[name] = flow = clamp(goal, last - step, last + step)
@@ -85,7 +83,7 @@ def _boost(state: TowerState, seen: Situation, most: float, tick: Tick) -> tuple
     """Integrates the worst point's shortage into extra flow, the more slowly the later its samples come."""
     if seen.error_m is None or not (state.boost_l_s or seen.error_m < 0):
         return state.boost_l_s, state.cut_off
-    late = min(sample.stale_s for sample in seen.samples.values()) / tick.control.response_s
+    late = min(sample.stale_s for sample in seen.samples.values()) / tick.response_s
     per_metre = min(station.largest_flow_l_s for station in tick.site.stations.values()) / tuning.CUT_OFF_M
     step = -seen.error_m * per_metre * tick.gain(tuning.TRIM_LAG + 2 * late)
     catching_up = any(station.response.unplaced_l_s > 0 for station in seen.stations.values())
@@ -101,7 +99,7 @@ def _divided(
     flows = {name: flow * min(total / scheduled, 1.0) if flow else 0.0 for name, flow in planned.items()}
     # It takes half as much again to start a station as to keep it running.
     useful = {
-        n: tuning.LEAST_USEFUL_FLOW * at.data.smallest_flow_l_s * (1.5 - at.response.running / 2)
+        n: tuning.LEAST_USEFUL_FLOW * at.data.smallest_flow_l_s * (1.0 if at.response.running else 1.5)
         for n, at in stations.items()
     }
     if (extra := total - scheduled) > 0:

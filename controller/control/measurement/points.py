@@ -37,7 +37,7 @@ def _sampled(before: Sample, key: SignalId, reading: Reading, supply: Supply, ti
     if flow and supply.delivering and not dry:
         witnesses = (supply.head_m / tuning.FROZEN_POINT_M, log(flow) / tuning.FROZEN_POINT_FLOW)
     overdue_s = late_s + max(before.watch.overdue_s, 2 * point.report_s)
-    patience_s, impossible = max(overdue_s, tick.control.response_s), dry and supply.delivering and supply.settled
+    patience_s, impossible = max(overdue_s, tick.response_s), dry and supply.delivering and supply.settled
     watch = watched(before.watch, pressure, witnesses, now, patience_s, tuning.DRY_M, impossible)
     if watch.frozen:
         moving = "it is frozen: it has not changed while the flow or the head has"

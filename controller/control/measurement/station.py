@@ -1,6 +1,7 @@
 """A station's flow and head: from its instruments, and from its pumps' curves where an instrument has failed."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from math import log
 from typing import NamedTuple
 
@@ -23,7 +24,8 @@ class Instruments(NamedTuple):
     inlets: Inlets = {}
 
 
-class Measured(NamedTuple):
+@dataclass(slots=True)
+class Measured:
     """Heads are pump heads. Flow and head are None only if the station is blind."""
 
     flow_l_s: float | None

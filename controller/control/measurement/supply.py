@@ -1,15 +1,16 @@
 """The stations taken together."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from math import inf
-from typing import NamedTuple
 
 from controller.control import tuning
 from controller.control.measurement.station import Measured
 from controller.control.station.duty import Response
 
 
-class Supply(NamedTuple):
+@dataclass(slots=True)
+class Supply:
     flow_l_s: float | None  # None if all are blind
     head_m: float  # their mean, by flow
     turning: bool

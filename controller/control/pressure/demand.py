@@ -42,7 +42,7 @@ def estimated(before: Demand, seen: Situation, load: float, friction_m: float, f
             1 - clamp(lost if seen.error_m is None else min(lost, -seen.error_m / max(seen.goal_m, 1.0)), 0.0, 0.6)
         )
 
-    unwatched = min(min([sample.stale_s for sample in seen.samples.values()]) / tick.control.response_s, 1.0)
+    unwatched = min(min([sample.stale_s for sample in seen.samples.values()]) / tick.response_s, 1.0)
     pump_lag, live_lag = max(tuning.PUMP_LAG, least_lag), max(tuning.DEMAND_LAG / load, least_lag)
     lag = live_lag + unwatched * tuning.UNWATCHED_LAG * max(friction_m, 0.0)
     square, (pumps, network), (once, twice) = flow * abs(flow), before.squares, before.trend
@@ -82,7 +82,7 @@ def _vessels(before: Demand, seen: Situation, tick: Tick) -> tuple[tuple[float, 
             litres_per_m += data.config.vessel_l_per_m * (full_m / present_m) ** 2
             weighted += head_m
             slope = (data.shutoff_head_m - data.model.system.static_m) / max(data.largest_flow_l_s, 1e-3)
-            lag = max(lag, data.config.vessel_l_per_m * slope / 4 / tick.control.response_s)
+            lag = max(lag, data.config.vessel_l_per_m * slope / 4 / tick.response_s)
     if not litres_per_m:
         return None, 0.0
     drawn, head_m = before.vessels or (seen.flow_l_s, weighted)
@@ -93,7 +93,8 @@ def _vessels(before: Demand, seen: Situation, tick: Tick) -> tuple[tuple[float, 
 
 def inferred(before: Demand | None, seen: Situation, trim_m: float, tick: Tick) -> Demand:
     """With both instruments gone, the flow is where the pumps' curve meets the network's, as the point shows it."""
-    ((data, _, measured, response, *_),) = seen.stations.values()
+    (station,) = seen.stations.values()
+    data, measured, response = station.data, station.measured, station.response
     lift_m = data.model.target_surplus_m + trim_m + measured.level_drop_m + measured.correction_m
     flow = data.operating_flow_l_s(measured.spinning.values(), lift_m + (seen.error_m or 0.0))
     if before is None:

@@ -26,7 +26,10 @@ class PressureState(NamedTuple):
 
     def shifted(self, by_m: float) -> "PressureState":
         """For curves that have moved down by this much. What was learned against the old ones is in doubt again."""
-        trims = {name: Trim(Fit(at.fit.offset_m + by_m, at.fit.share), *at[1:3]) for name, at in self.trims.items()}
+        friction_m = self.history[-1].usual_m if self.history else 0.0
+        trims = {
+            name: Trim(Fit(at.fit.at(friction_m) + by_m), at.trim_m, at.excess_m) for name, at in self.trims.items()
+        }
         return self._replace(trims=trims, trim_m=self.trim_m + by_m, history=())
 
 

@@ -43,7 +43,7 @@ def shares_of(before: Shares, seen: Situation, row: Row | None, demand: float, t
     left = max(1 - sum(held.values()), 0.0)
     free, aims = _scaled(free, left) or _scaled(aims, left), _scaled(aims, left) or _scaled(free, left)
     # Half the pace of a change of pumps, since a station's whole load often changes hands.
-    step = tick.step_s / (2 * tuning.HANDOVER_TIME * tick.control.response_s)
+    step = tick.step_s / (2 * tuning.HANDOVER_TIME * tick.response_s)
     part = step / max([step or 1.0, *[abs(aims[name] - share) for name, share in free.items()]])
     # Couplings arrive when the shares do, but never in a jump.
     result, in_step = {}, step / max([0.03, step, *[abs(goals[name] - share) for name, share in shares.items()]])

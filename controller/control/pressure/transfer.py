@@ -8,21 +8,30 @@ from controller.control.situation import Situation
 from controller.control.tick import Tick, clamp
 
 
+class Refill(NamedTuple):
+    """Of a network that had lost its pressure."""
+
+    first_m: float  # the point's error at the start
+    lagged_m: float  # the same, lately
+    wave_s: float = 0.0  # how long the point took to stir, or has taken so far
+    stirred: bool = False
+
+
 class Transfer(NamedTuple):
     offset_m: float = 0.0  # added to the head
     lift_m: float | None = None  # that was wanted above the curves; None while no station is steered
     deciding: tuple[str, ...] = ()  # the points that it came from
     turned_at: float = -inf  # when a pump last did
-    refill: tuple[float, float, float] | None = None  # the point's error at first and lately; how long it took to stir
+    refill: Refill | None = None
 
     def dead(self, seen: Situation, tick: Tick) -> bool:
         """Whether the network has lost its pressure, with no pump to bring it back."""
-        idle = not seen.supply.turning and tick.now - self.turned_at > tick.control.response_s
-        return idle and (seen.error_m is None or seen.error_m < -tuning.UPSET_M) and tick.control.mode == "auto"
+        idle = not seen.supply.turning and tick.now - self.turned_at > tick.response_s
+        return idle and (seen.error_m is None or seen.error_m < -tuning.UPSET_M) and tick.auto
 
     def filling(self, tick: Tick) -> bool:
         """Whether the flow may be mostly what refills the pipes. A network that answers at once holds little."""
-        return self.refill is not None and self.refill[2] > max(tick.control.response_s / 5, 2 * tick.control.period_s)
+        return self.refill is not None and self.refill.wave_s > max(tick.response_s / 5, 2 * tick.control.period_s)
 
 
 def transferred(
@@ -32,8 +41,8 @@ def transferred(
     offset_m, refill, error_m = state.offset_m, state.refill, seen.error_m
     turned_at = tick.now if seen.supply.turning else state.turned_at
     if state.dead(seen, tick):
-        offset_m, refill = clamp(found_m - lift_m, -seen.goal_m, 0.0), (error_m or 0.0, error_m or 0.0, 0.0)
-    elif tick.control.mode != "auto":
+        offset_m, refill = clamp(found_m - lift_m, -seen.goal_m, 0.0), Refill(error_m or 0.0, error_m or 0.0)
+    elif not tick.auto:
         offset_m, refill = 0.0, None
     elif state.lift_m is None:
         offset_m = max(found_m - lift_m, -seen.goal_m)
@@ -42,19 +51,26 @@ def transferred(
     elif refill is None:
         offset_m = _faded(offset_m, tuning.TRIM_LAG, tick)
     elif seen.supply.delivering or not any(station.response.starting for station in seen.stations.values()):
-        first_m, lagged_m, wave_s = refill
-        wave_s += tick.elapsed_s if error_m is None or error_m < first_m + tuning.UPSET_M / 2 else 0.0
-        longest = tuning.LONGEST_REFILL_LAG / (2 if error_m is None else 1)
-        error_m, arrived = error_m or 0.0, (error_m or 0.0) > 0
-        if not arrived:
-            offset_m = _faded(
-                offset_m, min(tuning.TRIM_LAG + tuning.WAVE_TRIPS * wave_s / tick.control.response_s, longest), tick
-            )
-        # The pipes are full when the pressure has nearly stopped rising.
-        lagged_m += tick.gain(tuning.PUMP_LAG) * (error_m - lagged_m)
-        rising = abs(error_m - lagged_m) * tuning.TREND_LAG / tuning.PUMP_LAG > max(-error_m, 2 * tuning.UPSET_M)
-        refill = (first_m, lagged_m, wave_s) if (state.filling(tick) and rising) or (offset_m and not arrived) else None
+        offset_m, refill = _refilled(refill, offset_m, state.filling(tick), error_m, tick)
     return Transfer(offset_m, lift_m if seen.stations else None, deciding, turned_at, refill)
+
+
+def _refilled(
+    refill: Refill, offset_m: float, filling: bool, error_m: float | None, tick: Tick
+) -> tuple[float, Refill | None]:
+    first_m, lagged_m, wave_s, stirred = refill
+    if not stirred and (stirred := error_m is not None and error_m >= first_m + tuning.UPSET_M / 2):
+        wave_s = max(wave_s - min(point.delay_s for point in tick.site.config.points.values()), 0.0)
+    wave_s += 0.0 if stirred else tick.elapsed_s
+    longest = tuning.LONGEST_REFILL_LAG / (2 if error_m is None else 1)
+    error_m = error_m or 0.0
+    if error_m <= 0:
+        offset_m = _faded(offset_m, min(tuning.TRIM_LAG + tuning.WAVE_TRIPS * wave_s / tick.response_s, longest), tick)
+    # The pipes are full when the pressure has nearly stopped rising.
+    lagged_m += tick.gain(tuning.PUMP_LAG) * (error_m - lagged_m)
+    rising = abs(error_m - lagged_m) * tuning.TREND_LAG / tuning.PUMP_LAG > max(-error_m, 2 * tuning.UPSET_M)
+    under_way = (filling and rising) or (offset_m and error_m <= 0)
+    return offset_m, Refill(first_m, lagged_m, wave_s, stirred) if under_way else None
 
 
 def _faded(offset_m: float, lag: float, tick: Tick) -> float:

@@ -66,7 +66,7 @@ def trimmed(
             trim = _counted(trim, pressure_m, then, pressure_m > seen.setpoints[name].goal_m, not history, tick)
         # The trim moves toward what the last sample still says of the present.
         asked_m = trim.excess_m * exp(-sample.stale_s / tuning.TAP_MEMORY_S)
-        gain = tick.gain(tuning.TRIM_LAG / load + min(delay_s / tick.control.response_s, 2))
+        gain = tick.gain(tuning.TRIM_LAG / load + min(delay_s / tick.response_s, 2))
         result[name] = Trim(trim.fit, trim.trim_m + gain * (asked_m - trim.trim_m), trim.excess_m, trim.batch)
     if not history or tick.now - history[-1].time > tick.site.history_s / 300 or present.settled != history[-1].settled:
         history = (*history[bisect_left(history, (tick.now - tick.site.history_s,)) :], present)

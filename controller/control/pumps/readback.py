@@ -13,7 +13,7 @@ def read_back(
     before: Records, snapshot: Snapshot, excuses: Callable[[str], bool], tick: Tick
 ) -> tuple[Records, dict[PumpId, DriveCommand]]:
     """Also returns the commands for pumps that are tripped or locked out."""
-    records, commands, auto = {}, {}, tick.control.mode == "auto"
+    records, commands, auto = {}, {}, tick.auto
     for station, data in tick.site.stations.items():
         permit, excused = data.signals.get("permit"), excuses(station)
         permitted = auto and (permit is None or bool(snapshot.signals[permit].value))
@@ -57,7 +57,7 @@ def _trouble(pump: PumpRecord, status: DriveStatus, tick: Tick) -> tuple[alarms.
         return alarms.DRIVE_SILENT, status.cause or "it does not answer"
     if pump.faulted:
         return alarms.DRIVE_TRIPPED, status.cause or "the drive has tripped"
-    if not status.remote and tick.control.mode == "auto":
+    if not status.remote and tick.auto:
         return alarms.DRIVE_LOCAL, "it is under local control, and is left alone"
     if pump.failure and tick.now - pump.stopped_at < tuning.RETRY_S:
         return alarms.DRIVE_DISOBEYS, pump.failure

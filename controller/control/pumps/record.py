@@ -11,6 +11,9 @@ from controller.control.pumps.drive import Tracking, tracked
 from controller.control.tick import Tick
 from drivers.values import DriveCommand, DriveState, DriveStatus
 
+# Looking up an enum's member is slow, and this runs for every pump in every cycle.
+_UNKNOWN, _STOPPED, _RUNNING, _FAULTED = DriveState.UNKNOWN, DriveState.STOPPED, DriveState.RUNNING, DriveState.FAULTED
+
 
 class PumpRecord(NamedTuple):
     run: bool | None = None  # the standing command; None while Freehead is not in charge
@@ -49,7 +52,7 @@ class PumpRecord(NamedTuple):
 
     def start_wait_s(self, control: Control, now: float) -> float:
         """How long the rest time and the starts per hour still forbid a start."""
-        rest_s = max(control.min_rest_s, control.reset_delay_s if self.failure else 0.0)
+        rest_s = max(control.min_rest_s, control.reset_delay_s) if self.failure else control.min_rest_s
         wait = rest_s if self.running else self.stopped_at + rest_s - now
         if len(self.starts) >= control.max_starts_per_hour:
             wait = max(wait, self.starts[-control.max_starts_per_hour] + SECONDS_PER_HOUR - now)
@@ -74,19 +77,19 @@ def commanded(record: PumpRecord, command: DriveCommand, now: float) -> PumpReco
         return record._replace(reset_at=now)
     if command.run != record.run:
         record = _started(record, now) if command.run else record._replace(stopped_at=now)
-    return PumpRecord(command.run, command.hz, *record[2:])
+    return PumpRecord(command.run, command.hz, *record[2:])  # `_replace` is too slow for every cycle
 
 
 def observed(
     record: PumpRecord, status: DriveStatus, permitted: bool, excused: bool, top_hz: float, tick: Tick
 ) -> PumpRecord:
     """`excused`: the report may be stale, so what it lacks is not held against the pump."""
-    if status.state is DriveState.UNKNOWN:
+    if (state := status.state) is _UNKNOWN:
         run = None if record.missed >= tuning.FORGOTTEN_POLLS else record.run
         return record._replace(missed=record.missed + 1, run=run, adopted=False)
-    running, was_running, was_silent = status.state is DriveState.RUNNING, record.running, record.missed > 0
+    running, was_running, was_silent = state is _RUNNING, record.running, record.missed > 0
     in_charge, was_ours = permitted and status.remote, record.run and record.commandable
-    if status.state is DriveState.STOPPED and in_charge and record.run is was_running is False and not was_silent:
+    if state is _STOPPED and in_charge and record.run is was_running is False and not was_silent:
         return record._replace(run=None) if record.lock_out else record
     if running is not was_running:
         record = _timed(record, running, tick.now)
@@ -95,7 +98,7 @@ def observed(
         tracking = tracked(tracking, record.hz, status.hz, top_hz, tick)
     adopted = bool(record.run and running and in_charge and not was_ours)
     record = PumpRecord(record.run, record.hz, running, status.hz, 0, run_s, tracking, adopted, *record[8:])
-    if record.faulted or status.state is DriveState.FAULTED:
+    if record.faulted or state is _FAULTED:
         record = _fault_followed(record, status, in_charge, tick)
     if not in_charge or record.faulted or record.lock_out:
         return record._replace(run=None)
@@ -128,7 +131,7 @@ def _timed(record: PumpRecord, running: bool, now: float) -> PumpRecord:
 
 
 def _fault_followed(record: PumpRecord, status: DriveStatus, in_charge: bool, tick: Tick) -> PumpRecord:
-    was_faulted, faulted = record.faulted, status.state is DriveState.FAULTED
+    was_faulted, faulted = record.faulted, status.state is _FAULTED
     reset_failed = record.reset_at is not None and tick.now - record.reset_at > _answer_s(tick.control)
     record = record._replace(faulted=faulted, reset_at=record.reset_at if faulted and not reset_failed else None)
     if faulted and in_charge and (reset_failed or not was_faulted):

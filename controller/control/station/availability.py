@@ -1,9 +1,8 @@
 """The pumps open to a station in this cycle, how free each is to start or stop, and what they can give."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from math import inf
-from typing import NamedTuple
 
 from config.units import SECONDS_PER_HOUR
 from controller.control import tuning
@@ -16,7 +15,8 @@ from controller.control.tick import Tick, clamp
 from controller.hydraulics.pump import PumpModel
 
 
-class Choice(NamedTuple):
+@dataclass(slots=True)
+class Choice:
     model: PumpModel  # with the speeds that it can reach
     running: bool
     wait_s: float  # until it may change
@@ -27,7 +27,8 @@ class Choice(NamedTuple):
 Choices = Mapping[str, Choice]
 
 
-class Station(NamedTuple):
+@dataclass(slots=True)
+class Station:
     """As this cycle finds it."""
 
     data: StationData
@@ -66,7 +67,7 @@ class Station(NamedTuple):
         return sum(map(self.data.pump_flows_l_s.__getitem__, self.choices))
 
     def must_run(self) -> bool:
-        return self.response.running and any(choice.running and choice.wait_s for choice in self.choices.values())
+        return bool(self.response.running) and any(choice.running and choice.wait_s for choice in self.choices.values())
 
     def biased(self, bias_m: float, above_m: float, tick: Tick) -> float:
         """Follows the head that it has above its curve. Unless water flows, its gauge may not show the network."""
@@ -75,16 +76,24 @@ class Station(NamedTuple):
 
     def drained(self) -> bool:
         """Whether it has shed all the load that it can."""
-        least_l_s = self.response.least_flow_l_s + 5 * tuning.TRICKLE_FLOW * self.data.smallest_flow_l_s
+        models = [choice.model for name, choice in self.choices.items() if name in self.response.running]
+        least_l_s = least_flow(models, (self.response.target_head_m or 0.0) + self.measured.correction_m)
+        least_l_s += 5 * tuning.TRICKLE_FLOW * self.data.smallest_flow_l_s
         return not self.response.running or (self.measured.flow_l_s or 0.0) <= least_l_s
 
 
 def most_flow(models: Iterable[PumpModel], head: float) -> float:
-    return sum([model.curve.flow(head, model.max_speed) for model in models])
+    flow = 0.0
+    for model in models:
+        flow += model.curve.flow(head, model.max_speed)
+    return flow
 
 
 def least_flow(models: Iterable[PumpModel], head: float) -> float:
-    return sum([model.curve.flow(head, model.min_speed) for model in models])
+    flow = 0.0
+    for model in models:
+        flow += model.curve.flow(head, model.min_speed)
+    return flow
 
 
 def choices_of(
@@ -94,7 +103,7 @@ def choices_of(
     choices, control, exercise = {}, tick.control, station.config.exercise
     for name, pump in pumps.items():
         keys, model = station.config.pumps[name], station.model.pumps[name]
-        if control.mode != "auto":
+        if not tick.auto:
             if keys.in_service and protection.speed_allowed and not pump.faulted:
                 choices[name] = Choice(model, name in advised, 0.0, pump.run_s)
         elif pump.commandable and not protection.bars(name):
@@ -114,7 +123,7 @@ def _reach(model: PumpModel, pump: PumpRecord, hold_hz: float | None, tick: Tick
     scale, ceiling_hz = pump.tracking.scale, pump.tracking.ceiling_hz if pump.run else None
     if hold_hz is not None and pump.run:
         # To the rest it is a fixed-speed pump, whose speed creeps to its mark so that they can make up for it.
-        hz_s = min(model.rated_hz / (4 * tuning.HANDOVER_TIME * tick.control.response_s), tick.control.ramp_hz_s)
+        hz_s = min(model.rated_hz / (4 * tuning.HANDOVER_TIME * tick.response_s), tick.control.ramp_hz_s)
         speed = (
             clamp(hold_hz, pump.hz * scale - hz_s * tick.step_s, pump.hz * scale + hz_s * tick.step_s) / model.rated_hz
         )

@@ -15,7 +15,6 @@ class Duty(NamedTuple):
 class Response(NamedTuple):
     target_head_m: float | None = None  # None while it is not steered
     unplaced_l_s: float = 0.0  # what ramps or speed limits kept its pumps from giving; negative if from shedding
-    least_flow_l_s: float = 0.0  # of the running set, at the target head
-    running: bool = False
+    running: tuple[str, ...] = ()  # the set that it wants
     starting: bool = False  # its pumps have yet to open their check valves
     reason: str = ""

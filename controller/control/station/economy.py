@@ -1,6 +1,7 @@
 """Comparing pump sets; and the reasons to change one that meets its duty: power, range, equal wear, exercise."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 from config.site import Control
@@ -19,6 +20,11 @@ class Need(NamedTuple):
     head_m: float
     max_head_m: float
     ripple: float  # the flow's standard deviation, as a share of it
+
+    def differs_from(self, other: "Need") -> bool:
+        """By enough to change the best set."""
+        more_l_s, more_m = self.flow_l_s - other.flow_l_s, self.head_m - other.head_m
+        return abs(more_l_s) > tuning.STILL_DUTY * self.flow_l_s or abs(more_m) > tuning.STILL_DUTY * abs(self.head_m)
 
 
 class Change(NamedTuple):
@@ -105,7 +111,7 @@ def _exercise(need: Need, choices: Choices, present: Staging) -> Change | None:
     """Waits for a demand at which the idle pump can work within a quarter of its range."""
     for name, choice in choices.items():
         if choice.needs_exercise and not choice.running and choice.wait_s == 0:
-            best = best_set({**choices, name: choice._replace(running=True, wait_s=1.0)}, need, ample=True)
+            best = best_set({**choices, name: replace(choice, running=True, wait_s=1.0)}, need, ample=True)
             if best is not None and best.stray <= max(present.stray, 0.25):
                 return Change(frozenset(best.pumps), f"{name} has stood idle, and is due for exercise")
     return None

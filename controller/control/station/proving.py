@@ -23,7 +23,7 @@ def proven(state: Proving, station: StationData, measured: Measured, tick: Tick)
     spinning, changed_at, trial, doubted_since, suspects = state
     if measured.spinning.keys() == spinning and not (trial or suspects):
         return state, ""
-    lasted, barren = (tick.now - changed_at) / tick.control.response_s, ""
+    lasted, barren = (tick.now - changed_at) / tick.response_s, ""
     if measured.spinning.keys() != spinning:
         joined, calm = measured.spinning.keys() - spinning, lasted > 1 and measured.delivering
         if len(joined) == 1 and calm and not trial:

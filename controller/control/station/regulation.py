@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from config.ids import PumpId
 from controller.control import tuning
-from controller.control.station.availability import Station, least_flow
+from controller.control.station.availability import Station
 from controller.control.station.duty import Duty, Response
 from controller.control.station.economy import Need, working
 from controller.control.station.sleep import Phase, Sleep, slept
 from controller.control.station.speeds import Speeds, set_speeds
-from controller.control.station.staging import PumpSet, Stager, need_of
+from controller.control.station.staging import PumpSet, Staged, Stager, need_of
 from controller.control.tick import Tick
 from drivers.values import DriveCommand
 
@@ -21,7 +21,7 @@ _LOG_EVERY_S = 900.0
 class Regulation(NamedTuple):
     duty: Duty | None = None
     sleep: Sleep = Sleep()
-    pump_set: PumpSet = PumpSet()
+    staged: Staged = Staged()
     shares: Mapping[str, float] = {}  # of the flow, that the pumps carry now
     response: Response = Response()
 
@@ -34,20 +34,21 @@ def regulate(
     duty = duty or (state.duty or _as_found(station))._replace(moving=True)
     max_head = data.model.max_head_m + measured.level_drop_m - tuning.UPSET_M
     head, sleep = min(duty.head_m, max_head), state.sleep
-    if data.config.sleep is not None and tick.control.mode == "auto":
+    if data.config.sleep is not None and tick.auto:
         sleep = slept(sleep, station, data.config.sleep, duty.flow_l_s, None if point_short else head, tick)
         head = min(head + data.config.sleep.boost_m, max_head) if sleep.phase is Phase.BOOSTING else head
 
     need = need_of(station, duty.flow_l_s, head, max_head, ripple, tick)
     if not choices:
-        pump_set = PumpSet(reason="no pump is free to be commanded")
+        staged = Staged(PumpSet(reason="no pump is free to be commanded"))
     elif duty.stand_down or sleep.phase is Phase.ASLEEP:
-        pump_set = PumpSet(reason="the plan has no work for this station" if duty.stand_down else "asleep")
+        staged = Staged(PumpSet(reason="the plan has no work for this station" if duty.stand_down else "asleep"))
     else:
-        pump_set = Stager(station, duty, need, tick).stage(state.pump_set)
+        staged = Stager(station, duty, need, tick).stage(state.staged)
+    pump_set = staged.pumps
     if not pump_set.wanted:
         speeds = Speeds({}, {})
-    elif tick.control.mode == "auto":
+    elif tick.auto:
         speeds = set_speeds(state.shares, station, pump_set, need, tick)
     else:
         duties = working(choices, pump_set.wanted, need).pumps
@@ -61,15 +62,12 @@ def regulate(
     settled = speeds.shares and not speeds.unplaced_l_s and speeds.references_hz.keys() == pump_set.shares.keys()
     if settled and not tick.journal.has_noted(data.name, "speeds", gist):
         listed = ", ".join(f"{name} at {hz:.1f} Hz" for name, hz in speeds.references_hz.items())
-        verb = "running" if tick.control.mode == "auto" else "would run"
+        verb = "running" if tick.auto else "would run"
         tick.journal.note(data.name, "speeds", gist, f"{verb} {listed}: {reason}")
     commands = _commands(station, pump_set, speeds, need, reason, tick)
-    least = least_flow([choices[name].model for name in pump_set.wanted], need.head_m)
-    reason += f"; {pump_set.wait}" if pump_set.wait else ""
-    response = Response(
-        head if steered else None, speeds.unplaced_l_s, least, bool(pump_set.wanted), speeds.starting, reason
-    )
-    return Regulation(duty, sleep, pump_set, speeds.shares, response), commands
+    reason += f"; {staged.wait}" if staged.wait else ""
+    response = Response(head if steered else None, speeds.unplaced_l_s, pump_set.wanted, speeds.starting, reason)
+    return Regulation(duty, sleep, staged, speeds.shares, response), commands
 
 
 def _as_found(station: Station) -> Duty:
@@ -81,7 +79,7 @@ def _as_found(station: Station) -> Duty:
 def _commands(
     station: Station, pump_set: PumpSet, speeds: Speeds, need: Need, reason: str, tick: Tick
 ) -> dict[PumpId, DriveCommand]:
-    commands, advisory, measured = {}, tick.control.mode != "auto", station.measured
+    commands, advisory, measured = {}, not tick.auto, station.measured
     too_high = (measured.head_m or 0.0) + measured.correction_m >= need.max_head_m + tuning.UPSET_M
     for name, key in station.data.pump_ids.items():
         pump, wanted = station.pumps[name], name in pump_set.wanted

@@ -35,7 +35,7 @@ def slept(state: Sleep, station: Station, sleep: site.Sleep, flow: float, target
         if quiet and (spare_m or 0.0) >= sleep.boost_m / 3:
             return state
         say(name, "waking: the stored head is nearly spent, or cannot be confirmed")
-        if lasted_s >= tick.control.response_s:
+        if lasted_s >= tick.response_s:
             return Sleep()
         say(name, "no sleep for a day: the vessel did not hold the head", warning=True)
         return Sleep(barred_until=now + 24 * SECONDS_PER_HOUR)
@@ -44,7 +44,7 @@ def slept(state: Sleep, station: Station, sleep: site.Sleep, flow: float, target
         if quiet and may_stop and (spare_m or 0.0) >= 0.9 * sleep.boost_m:
             say(name, f"asleep at {flow:.1f} L/s, with {spare_m:.1f} m stored")
             return Sleep(Phase.ASLEEP, now)
-        if spare_m is not None and lasted_s <= 2 * tuning.HANDOVER_TIME * tick.control.response_s:
+        if spare_m is not None and lasted_s <= 2 * tuning.HANDOVER_TIME * tick.response_s:
             return state
         say(name, "staying awake: demand has returned, or the head could not be stored")
         return Sleep()

@@ -5,7 +5,7 @@ as flow, more slowly than the network rings, and the head stays put during a cha
 """
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from controller.control import tuning
 from controller.control.station.availability import Station
@@ -16,7 +16,8 @@ from controller.control.tick import Tick, clamp
 _NEGLIGIBLE_L_S = 1e-6
 
 
-class Speeds(NamedTuple):
+@dataclass(slots=True)
+class Speeds:
     references_hz: Mapping[str, float]  # without the leaving pumps whose load the others now carry
     shares: Mapping[str, float]  # of the flow
     unplaced_l_s: float = 0.0
@@ -69,7 +70,7 @@ def set_speeds(shares: Mapping[str, float], station: Station, pump_set: PumpSet,
         flows = {r.name: r.model.curve.flow(head, r.speed) if r.pump.running else 0.0 for r in runners}
         shares = {name: part / total for name, part in flows.items()} if (total := sum(flows.values())) else targets
 
-    pace = 1.0 if pump_set.relieving else tick.step_s / (tuning.HANDOVER_TIME * tick.control.response_s)
+    pace = 1.0 if pump_set.relieving else tick.step_s / (tuning.HANDOVER_TIME * tick.response_s)
     gaps = [targets.get(name, 0.0) - shares.get(name, 0.0) for name in ours]
     part = pace / max([pace or 1.0, *map(abs, gaps)]) if ready else 0.0
     for runner, gap in zip(runners, gaps, strict=True):

@@ -1,6 +1,7 @@
 """When to change the set of running pumps. Economy waits for the stage delay; a shortfall of pressure does not."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from math import inf
 from typing import NamedTuple
 
@@ -18,7 +19,12 @@ class PumpSet(NamedTuple):
     reason: str = ""
     relieving: bool = False  # it was taken to keep under the maximum pressure
     shares: Mapping[str, float] = {}  # of the flow, that its pumps should carry
-    reviewed: tuple[float, float, float] = (-inf, 0.0, 0.0)  # when those were worked out, and for what flow and head
+    reviewed_at: float = -inf  # when those were worked out
+    reviewed_for: Need = Need(0.0, 0.0, 0.0, 0.0)
+
+
+class Staged(NamedTuple):
+    pumps: PumpSet = PumpSet()
     better_since: float | None = None  # inf if no set is better; None until they have been compared
     wait: str = ""
     usual: Need | None = None  # the duty, smoothed
@@ -27,7 +33,7 @@ class PumpSet(NamedTuple):
 def need_of(station: Station, flow: float, head: float, max_head: float, ripple: float, tick: Tick) -> Need:
     correction_m = station.measured.correction_m
     head = min(head, max_head) + correction_m
-    own = flow - station.foreign_l_s(head) if tick.control.mode == "auto" else flow
+    own = flow - station.foreign_l_s(head) if tick.auto else flow
     return Need(max(own, 0.0), head, max_head + correction_m, ripple)
 
 
@@ -39,40 +45,40 @@ class Stager:
         deficit_m = need.head_m - station.measured.correction_m - (station.measured.head_m or 0.0)
         self._short = station.response.unplaced_l_s > 0 and deficit_m > tuning.UPSET_M
 
-    def stage(self, state: PumpSet) -> PumpSet:
-        need, tick, control = self._need, self._tick, self._tick.control
-        state, lost = self._as_found(state)
+    def stage(self, state: Staged) -> Staged:
+        need, tick, delay_s = self._need, self._tick, self._tick.control.stage_delay_s
+        pumps, lost = self._as_found(state.pumps)
         # Pumps that are not Freehead's may meet the demand; a twentieth of it is not worth a start.
-        idle = need.flow_l_s <= (0.0 if state.wanted else 0.05 * self._duty.flow_l_s) < self._duty.flow_l_s
-        change, wait = self._relief(state.wanted) or self._help(state.wanted, lost, idle)
+        idle = need.flow_l_s <= (0.0 if pumps.wanted else 0.05 * self._duty.flow_l_s) < self._duty.flow_l_s
+        change, wait = self._relief(pumps.wanted) or self._help(pumps.wanted, lost, idle)
         passing = (self._short or self._duty.moving) and not wait
         unsettled = change or passing or self._station.protection.no_more_pumps
-        if change is not None:
-            state = self._taken(change)
-        usual = need if unsettled or wait or state.usual is None else state.usual
-        gain = tick.gain(min(tuning.STAGING_LAG, max(2 * control.stage_delay_s, control.period_s) / control.response_s))
-        flow, head = usual[0] + gain * (need[0] - usual[0]), usual[1] + gain * (need[1] - usual[1])
-        usual = Need(flow, head, need.max_head_m, need.ripple)
+        pumps = pumps if change is None else self._taken(change)
+        if pumps is not state.pumps:
+            state = Staged(pumps)
+        usual = need if unsettled or wait or state.usual is None else self._smoothed(state.usual)
 
         # Comparing the sets is the costliest part of a cycle, so it is done seldom while nothing is pending.
-        at, flow_then, head_then = state.reviewed
-        moved = abs(flow - flow_then) > tuning.STILL_DUTY * flow or abs(head - head_then) > tuning.STILL_DUTY * abs(
-            head
-        )
-        soon = moved or (not unsettled and state.better_since != inf)
-        if tick.now - at < (min(control.response_s, control.stage_delay_s) / 4 if soon else tuning.RETRY_S / 5):
-            return (
-                PumpSet(*state[:5], None, wait, usual) if unsettled else PumpSet(*state[:6], wait or state.wait, usual)
-            )
-        present, since = working(self._choices, state.wanted, usual), None
+        soon = usual.differs_from(pumps.reviewed_for) or (not unsettled and state.better_since != inf)
+        if tick.now - pumps.reviewed_at < (min(tick.response_s, delay_s) / 4 if soon else tuning.RETRY_S / 5):
+            if unsettled:
+                return Staged(pumps, None, wait, usual)
+            return Staged(pumps, state.better_since, wait or state.wait, usual)
+        present, since = working(self._choices, pumps.wanted, usual), None
         if not unsettled:
             change, since, why = self._economy(state, usual, present, idle)
             wait = wait or why
             if change is not None:
-                state, present = self._taken(change), working(self._choices, change.pumps, usual)
+                pumps, present = self._taken(change), working(self._choices, change.pumps, usual)
         total = sum(duty.flow_l_s for duty in present.pumps.values())
         shares = {name: at.flow_l_s / total if total else 1 / len(present.pumps) for name, at in present.pumps.items()}
-        return PumpSet(*state[:3], shares, (tick.now, flow, head), since, wait, usual)
+        return Staged(pumps._replace(shares=shares, reviewed_at=tick.now, reviewed_for=usual), since, wait, usual)
+
+    def _smoothed(self, usual: Need) -> Need:
+        need, tick, control = self._need, self._tick, self._tick.control
+        gain = tick.gain(min(tuning.STAGING_LAG, max(2 * control.stage_delay_s, control.period_s) / tick.response_s))
+        flow = usual.flow_l_s + gain * (need.flow_l_s - usual.flow_l_s)
+        return Need(flow, usual.head_m + gain * (need.head_m - usual.head_m), need.max_head_m, need.ripple)
 
     def _as_found(self, state: PumpSet) -> tuple[PumpSet, bool]:
         """Without pumps that have dropped out, and with those just adopted or held. Also whether one was lost."""
@@ -93,7 +99,7 @@ class Stager:
         choices, need = self._choices, self._need
         if least_flow([choices[name].model for name in wanted], need.max_head_m) <= need.flow_l_s:
             return None
-        best = best_set({name: c._replace(wait_s=0.0) if c.running else c for name, c in choices.items()}, need)
+        best = best_set({name: replace(c, wait_s=0.0) if c.running else c for name, c in choices.items()}, need)
         if best is None or best.head_m > working(choices, wanted, need).head_m - tuning.RESERVE_M / 10:
             return None, ""
         return Change(frozenset(best.pumps), f"{named(wanted)} would pass the maximum pressure", urgent=True), ""
@@ -111,9 +117,9 @@ class Stager:
             return None, ""
         lacking = f"{need.flow_l_s:.0f} L/s at {need.head_m:.1f} m"
         if any(name not in wanted and (choice.running or not choice.wait_s) for name, choice in choices.items()):
-            kept = {name: choices[name]._replace(running=True, wait_s=inf) for name in wanted if lost}
+            kept = {name: replace(choices[name], running=True, wait_s=inf) for name in wanted if lost}
             # A duty that has just outgrown the pumps is probably still rising.
-            rising, bound = Need(1.05 * need.flow_l_s, 1.05 * need.head_m, *need[2:]), {**choices, **kept}
+            rising, bound = need._replace(flow_l_s=1.05 * need.flow_l_s, head_m=1.05 * need.head_m), {**choices, **kept}
             best = best_set(bound, rising, ample=True) or best_set(bound, need, ample=True) or best_set(bound, need)
             if best is not None and best.pumps.keys() != set(wanted):
                 if lost or not wanted:
@@ -136,10 +142,10 @@ class Stager:
             min(self._need.flow_l_s, self._station.measured.flow_l_s or inf),
         )
 
-    def _economy(self, state: PumpSet, need: Need, present: Staging, idle: bool) -> tuple[Change | None, float, str]:
+    def _economy(self, state: Staged, need: Need, present: Staging, idle: bool) -> tuple[Change | None, float, str]:
         """A change to make now; else since when one has been due, and why it waits."""
-        choices, tick, station = self._choices, self._tick, self._station.data.name
-        free: Choices = {name: c if c.wait_s == inf else c._replace(wait_s=0.0) for name, c in choices.items()}
+        choices, tick, station, wanted = self._choices, self._tick, self._station.data.name, state.pumps.wanted
+        free: Choices = {name: c if c.wait_s == inf else replace(c, wait_s=0.0) for name, c in choices.items()}
         if (ideal := improvement(tick.control, need, free, present, idle)) is None:
             excess_m = present.head_m - need.head_m
             if present.stray > tuning.STRAY_WORTH_A_CHANGE or excess_m > tuning.RESERVE_M:
@@ -162,14 +168,14 @@ class Stager:
                 (allowed, inf, "") if most >= self._need.flow_l_s or present.shortfall_m or idle else (None, since, "")
             )
         else:
-            wait_s, name = max((choices[name].wait_s, name) for name in ideal.pumps.symmetric_difference(state.wanted))
+            wait_s, name = max((choices[name].wait_s, name) for name in ideal.pumps.symmetric_difference(wanted))
             wait = (
                 f"{ideal.reason}, but {name} {'must run' if choices[name].running else 'rests'} for {wait_s:.0f} s more"
             )
-        tick.journal.note(station, f"wait for {name}", (state.wanted, ideal.pumps), wait)
+        tick.journal.note(station, f"wait for {name}", (wanted, ideal.pumps), wait)
         return None, since, wait
 
     def _taken(self, change: Change) -> PumpSet:
-        data, verb = self._station.data, "changing to" if self._tick.control.mode == "auto" else "would change to"
+        data, verb = self._station.data, "changing to" if self._tick.auto else "would change to"
         self._tick.journal.say(data.name, f"{verb} {named(change.pumps)}: {change.reason}")
         return PumpSet(tuple(name for name in data.pump_ids if name in change.pumps), change.reason, change.urgent)
