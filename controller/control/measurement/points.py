@@ -31,7 +31,7 @@ def read_points(before: Samples, signals: Mapping[SignalId, Reading], supply: Su
 def _sampled(before: Sample, key: SignalId, reading: Reading, supply: Supply, tick: Tick) -> Sample:
     pressure, point, now = reading.value, tick.site.config.points[key.owner], tick.now
     if pressure is None:
-        return Sample(before.watch)
+        return Sample(before.watch, taken_at=before.taken_at)
     dry, flow, late_s = pressure <= tuning.DRY_M, supply.flow_l_s, point.delay_s + reading.age_s
     witnesses: tuple[float | None, ...] = (None, None)
     if flow and supply.delivering and not dry:
@@ -44,7 +44,8 @@ def _sampled(before: Sample, key: SignalId, reading: Reading, supply: Supply, ti
         tick.journal.refuse(key, "it shows no pressure, although the stations deliver at their head" if dry else moving)
         return Sample(watch)
     # A register shows the same value until the sensor reports again, so only a change is a new sample.
-    new = pressure != before.pressure_m or (dry and now - late_s - before.taken_at > tuning.RAREST_REPORT_S)
+    last_m = before.watch.value if before.pressure_m is None else before.pressure_m
+    new = pressure != last_m or (dry and now - late_s - before.taken_at > tuning.RAREST_REPORT_S)
     taken_at = now - late_s if new else before.taken_at
     age_s = max(now - taken_at, (watch.interval_s if watch.interval_s < inf else point.report_s) / 2)
     return Sample(watch, pressure, new, taken_at, max(taken_at, now - overdue_s), max(age_s - tick.control.period_s, 0))

@@ -23,6 +23,12 @@ def test_a_value_that_a_register_goes_on_showing_counts_once():
     assert (samples[-1].pressure_m, samples[-1].taken_at) == (20.4, 60)
 
 
+def test_a_failed_read_does_not_make_an_old_sample_new():
+    samples = sampled([Reading(20.0)] * 60 + [Reading.failed("no answer")] + [Reading(20.0)] * 5)
+    assert [now for now, at in enumerate(samples) if at.new] == [0]
+    assert (samples[-1].pressure_m, samples[-1].taken_at) == (20.0, 0)
+
+
 def test_a_sample_is_dated_back_by_the_loggers_delay_and_the_readings_age():
     late = site(hill={"delay_s": 30})
     last = sampled([Reading(20.0)] * 100 + [Reading(20.4, age_s=5.0)], late)[-1]
