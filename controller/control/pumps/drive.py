@@ -20,7 +20,7 @@ class Tracking(NamedTuple):
 def tracked(tracking: Tracking, reference_hz: float, actual_hz: float, top_hz: float, tick: Tick) -> Tracking:
     """A mis-scaled drive moves when its reference does; one at a limit, or at a skip band, does not."""
     scale, mark, marked_at, ceiling_hz, seen_at = tracking
-    if abs(actual_hz - mark[0]) > tuning.PROGRESS_HZ:
+    if abs(actual_hz - mark[0]) > tuning.PROGRESS_HZ or marked_at == -inf:
         ratio = actual_hz / (reference_hz or 1.0)
         moved_hz = actual_hz - mark[0]
         if mark[1] and abs(moved_hz - ratio * (reference_hz - mark[1])) < tuning.SCALE_ERROR * abs(moved_hz):

@@ -35,6 +35,10 @@ def test_a_drive_that_stands_short_for_fifteen_seconds_has_a_ceiling_and_keeps_i
     assert (tracking.scale, tracking.ceiling_hz) == (approx(1.0), 40.0)
 
 
+def test_a_drive_that_still_magnetises_its_motor_has_no_ceiling():
+    assert after([25.0] * 3, lambda hz: 0.0).ceiling_hz is None
+
+
 def test_a_slow_ramp_is_neither_a_ceiling_nor_a_scale():
     speeds = (30.0 + 0.2 * second for second in range(60))
     tracking = after([45.0] * 60, lambda hz: next(speeds))
