@@ -66,6 +66,16 @@ def test_a_named_band_is_never_dwelt_in(demand):
     assert min(run.surplus) >= -0.3
 
 
+def test_a_named_band_is_passed_in_both_directions():
+    # One pump needs 42.4 Hz for 20 L/s, and 37.1 Hz for 10.
+    bands = {"stations": {"s": {"pumps": {name: {"skip_hz": [[38, 41.5]]} for name in PUMPS}}}}
+    loop = settled("site", 20, site=bands, sensors=NOISE)
+    for demand in (10, 20):
+        loop.plant.set_demand(demand, blend_s=300)
+        loop.run(900)
+        assert trace(loop, 120).worst <= 0.3
+
+
 @pytest.mark.parametrize("for_s", [30, 300])
 def test_a_limit_on_speed_that_has_passed_is_forgotten(for_s):
     loop = settled("site", 50)

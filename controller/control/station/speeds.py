@@ -90,9 +90,12 @@ def set_speeds(shares: Mapping[str, float], station: Station, pump_set: PumpSet,
 
     references, starting = {}, bool(targets)
     for index, runner in enumerate(runners):
-        if _lifted_over(station.data.config.pumps[runner.name].skip_hz, runner):
-            _place(flow - sum(other.flow for other in runners[: index + 1]), runners[index + 1 :], [])
-        references[runner.name] = runner.reference_hz(targets.get(runner.name, 0.0) * flow, unplaced, tick)
+        due = targets.get(runner.name, 0.0) * flow
+        if bands_hz := station.data.config.pumps[runner.name].skip_hz:
+            left, others = flow - sum(other.flow for other in runners[:index]), runners[index + 1 :]
+            _skip(bands_hz, runner, max(due, left - sum(other.high for other in others)))
+            _place(left - runner.flow, others, [])
+        references[runner.name] = runner.reference_hz(due, unplaced, tick)
         starting = starting and not runner.high
     return Speeds(references, shares, max(flow, 1.0) if starting else unplaced if targets else 0.0, starting)
 
@@ -112,15 +115,13 @@ def _place(flow: float, staying: Sequence[_Runner], leaving: Sequence[_Runner]) 
     return missing if abs(missing) > _NEGLIGIBLE_L_S else 0.0
 
 
-def _lifted_over(bands_hz: Sequence[tuple[float, float]], runner: _Runner) -> bool:
-    """A pump that is wanted inside a skipped band goes to its top, since pressure comes first, and the others yield."""
-    for low_hz, high_hz in bands_hz:
-        model = runner.model
-        wanted_hz = model.curve.speed(runner.flow, runner.head) * model.rated_hz
+def _skip(bands_hz: Sequence[tuple[float, float]], runner: _Runner, needed_l_s: float) -> None:
+    """Takes a pump out of a skipped band: to its top, since pressure comes first, unless less is `needed` of it."""
+    model, head = runner.model, runner.head
+    for low, high in ((low_hz / model.rated_hz, high_hz / model.rated_hz) for low_hz, high_hz in bands_hz):
         # Once above, it comes down only with room to spare, or the ripple would take it to and fro.
-        above = 2 * runner.speed * model.rated_hz > low_hz + high_hz
-        if max(low_hz - above * tuning.FOLLOWING_HZ / 2, model.min_speed * model.rated_hz) < wanted_hz < high_hz:
-            runner.slowest = min(max(runner.slowest, high_hz / model.rated_hz), runner.fastest)
-            runner.flow = model.curve.flow(runner.head, runner.slowest)
-            return True
-    return False
+        below = low - (2 * runner.speed > low + high) * tuning.FOLLOWING_HZ / 2 / model.rated_hz
+        if max(below, model.min_speed) < model.curve.speed(runner.flow, head) < high:
+            edge = low if max(model.curve.speed(needed_l_s, head), model.min_speed) <= below else high
+            runner.slowest = runner.fastest = clamp(edge, runner.slowest, runner.fastest)
+            runner.flow = model.curve.flow(head, runner.slowest)

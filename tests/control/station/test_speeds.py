@@ -10,7 +10,7 @@ from controller.control.station.speeds import set_speeds
 from controller.control.station.staging import PumpSet
 from tests.support.stages import SITE, hz_for, running, site, station, tick_at, ticks
 
-SKIPPING = site(control={"ramp_hz_s": 5.0}, works={"pumps": {"p1": {"skip_hz": [[39, 41]]}}})
+SKIPPING = site(works={"pumps": {"p1": {"skip_hz": [[39, 41]]}}})
 
 
 def flow_at(hz):
