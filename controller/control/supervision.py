@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from math import inf, sqrt
+from math import sqrt
 from statistics import fmean
 from typing import NamedTuple
 
@@ -91,8 +91,10 @@ def _after_a_minute(state: Supervision, means: Means, setpoints: Setpoints, tick
             tuning.SUDDEN_RISE * max(usual_l_s, site.capacity_l_s / 4),
         )
         flow = followed(flow, values[_FLOW], calm, load, least_l_s, max(sudden_l_s, least_l_s), tick.now)
-        # A burst on the way to a point also takes head from it, and has its own alarm.
-        least_m = inf if flow.rise else tuning.RESISTANCE_RISE_HEAD * site.shutoff_head_m
-        trim = followed(trim, values[_TRIM], calm and not flow.rise, load, least_m, least_m, tick.now)
+        if flow.rise and not trim.rise:
+            trim = Series(scatter=trim.scatter)  # a burst also takes head from a point, and has its own alarm
+        else:
+            least_m = tuning.RESISTANCE_RISE_HEAD * site.shutoff_head_m
+            trim = followed(trim, values[_TRIM], calm, load, least_m, least_m, tick.now)
         ripple = flow.scatter.sigma(load) / usual_l_s
     return state._replace(points=points, flow=flow, trim=trim, ripple=ripple)

@@ -11,12 +11,12 @@ from tests.support.elastic_towns import TOWNS, town_named
 from tests.support.figures import Figures
 
 _RELIABILITY = 0.99
-_BURSTS, _BURST_SIGMAS, _PATIENCE_MIN = 8, 6, 20
+_BURSTS, _BURST_SIGMAS, _PATIENCE_MIN = 16, 6, 20
 
 
 def controlled(name, days):
-    """The rows (what, value, unit, limit), and the energy. Bursts follow on a further day."""
-    run = weeks.with_reliability(town_named(name), days + 1, _RELIABILITY).run(days * weeks.DAY_MIN)
+    """The rows (what, value, unit, limit), and the energy. Bursts follow, about three hours apart."""
+    run = weeks.with_reliability(town_named(name), days + 3, _RELIABILITY).run(days * weeks.DAY_MIN)
     surplus_m, result = np.array(run.surplus_m), run.loop.result()
     rows = [
         ("minutes with ΔH on target or above", 100 * np.mean(surplus_m >= 0), "%", {"at_least": 98}),
@@ -28,7 +28,7 @@ def controlled(name, days):
     ]
     waits_min = []
     for _ in range(_BURSTS):
-        run.run(weeks.DAY_MIN // _BURSTS - _PATIENCE_MIN)
+        run.run(170)
         waits_min.append(run.minutes_to_alarm(_BURST_SIGMAS, _PATIENCE_MIN) or inf)
     in_time = sum(wait <= 10 for wait in waits_min)
     rows.append((f"bursts alarmed within 10 minutes, of {_BURSTS}", in_time, "", {"at_least": _BURSTS}))

@@ -44,6 +44,8 @@ class Days:
 
     def minutes_to_alarm(self, sigmas, patience_min):
         """Opens a burst of that many standard deviations of the flow's one-minute means; None if it goes unseen."""
+        while any(code == "sudden-flow" for code, _ in self._standing):
+            self.run(60)
         began_s = self.loop.now
         # Taps give a variance of 0.14 Q, of which a mean over their correlation time keeps 2 / e.
         size_l_s = sigmas * sqrt(0.14 * self.loop.plant.demand_l_s * 2 * exp(-1))

@@ -1,15 +1,21 @@
 """Sudden rises in a series of one-minute means: of flow at a burst, or of lost head when a main is taken out."""
 
-from collections.abc import Iterable, Sequence
-from statistics import fmean
+from collections.abc import Sequence
+from functools import cache
+from math import sqrt
+from statistics import fmean, linear_regression
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from controller.control import tuning
 from controller.control.measurement.scatter import Scatter
-from controller.control.tick import clamp
 
-# Minutes: the level before a rise, and that after it, with one between. An older stretch gives the day's own trend.
-_BEFORE, _AFTER, _KEPT = 6, 7, 26
+# Minutes. A long stretch gives the day's own trend best, and a short one leaves out an earlier change.
+_LONG, _SHORT = 42, 14
+# A lasting step began this many minutes before the last mean, and took this many to reach the stations.
+_STEPS = [(began / 2, took) for began in range(10, 20) for took in (1, 2)]
 
 
 class Rise(NamedTuple):
@@ -22,47 +28,67 @@ class Series(NamedTuple):
     means: tuple[float, ...] = ()
     scatter: Scatter = Scatter()
     rise: Rise | None = None
+    limits: tuple[tuple[float, float], ...] = ()  # sigma and least, in the last ten minutes
 
 
 def followed(series: Series, mean: float, calm: bool, load: float, least: float, sudden: float, now: float) -> Series:
     """A rise must stand out from the scatter. It must also be `least` and last, or be `sudden` within a minute."""
-    means, scatter, rise = series
+    means, scatter, rise, limits = series
     if rise is not None:
-        over = fmean((*means, mean)) < rise.level + rise.size / 2 or now - rise.since > tuning.SHIFT_S
-        return Series((), scatter) if over else Series((mean,), scatter, rise)
+        means = (*means[1 - _LONG :], mean)
+        # The day's demand may have risen since, so a like step down also ends it.
+        shut = _step([-past for past in means], scatter.at_most(load), rise.size / 2)
+        over = shut or fmean(means[-2:]) < rise.level + rise.size / 2 or now - rise.since > tuning.SHIFT_S
+        return Series((), scatter) if over else Series(means, scatter, rise)
     # While the pumps catch up the flow understates the demand, so only a rise says anything.
-    if not calm and (not means or mean < fmean(means[-_BEFORE:])):
-        return Series(means, scatter.learned(None, load, least))
-    means, sigma = (*means[1 - _KEPT :], mean), scatter.at_most(load)
-    if len(means) > 4:
-        level, held = fmean(means[-_BEFORE - 3 : -3]), min(means[-2:])
-        if (
-            held - level > 2 * tuning.RISE_SIGMAS * sigma
-            and held - means[-4] > sudden
-            and mean - means[-2] < (held - level) / 4
-        ):
-            return Series((mean,), scatter, Rise(now, level, held - level))
-    if len(means) > _BEFORE + _AFTER:
-        level = fmean(means[-_AFTER - 1 - _BEFORE : -_AFTER - 1])
-        trend = max(level - fmean(means[:_BEFORE]), 0.0) / 3 if len(means) == _KEPT else 0.0
-        size = fmean(means[-_AFTER:]) - level
-        if size - trend > max(tuning.RISE_SIGMAS * sigma, least) and _is_step(means[-20:], sigma):
-            return Series((mean,), scatter, Rise(now, level, size))
-    return Series(means, scatter.learned(mean if calm else None, load, least / 100))
+    if not calm and (not means or mean < fmean(means[-6:])):
+        return series._replace(scatter=scatter.learned(None, load, least))
+    means, limits = (*means[1 - _LONG :], mean), (*limits[-9:], (scatter.at_most(load), least))
+    # A rise widens the scatter and swells the flow, so it is judged by the limits from before it.
+    sigma, least = (min(column) for column in zip(*limits, strict=True))
+    if step := _jump(means, sigma, sudden) or _step(means, sigma, least) or _step(means[-_SHORT:], sigma, least):
+        return Series((mean,), scatter, Rise(now, *step))
+    return Series(means, scatter.learned(mean if calm else None, load, least / 100), None, limits)
 
 
-def _is_step(means: Sequence[float], sigma: float) -> bool:
-    """Whether a step fits better than a town's own rises: one that goes on, or, clearly, one of five minutes."""
-    minutes = range(len(means))
+def _jump(means: Sequence[float], sigma: float, least: float) -> tuple[float, float] | None:
+    """The level and size of a rise that came within two minutes, and has levelled off."""
+    if len(means) <= 4:
+        return None
+    level, held = fmean(means[-9:-3]), min(means[-2:])
+    clear = held - level > tuning.JUMP_SIGMAS * sigma and held - means[-4] > max(least, 0.6 * (held - level))
+    return (level, held - level) if clear and means[-1] - means[-2] < (held - level) / 4 else None
 
-    def best_fit(length: float, starts: Iterable[float]) -> float:
-        explained = 0.0
-        for start in starts:
-            shape = [clamp((minute - start) / length, 0.0, 1.0) for minute in minutes]
-            middle = fmean(shape)
-            product = sum((part - middle) * mean for part, mean in zip(shape, means, strict=True))
-            explained = max(explained, max(product, 0.0) ** 2 / sum((part - middle) ** 2 for part in shape))
-        return explained
 
-    step = best_fit(2, [len(means) - _AFTER - 2 + shift for shift in (-0.5, 0.0, 0.5)])
-    return step > best_fit(len(means), minutes[:-2]) and step + 4 * sigma**2 > best_fit(5, minutes[:-2])
+def _step(means: Sequence[float], sigma: float, least: float) -> tuple[float, float] | None:
+    """The level and size of a step on top of the trend, if it fits better than a town's own changes do."""
+    if len(means) < _SHORT:
+        return None
+    flatten, steps, bends, ramps = _shapes(len(means))
+    rest = flatten @ means
+    scores = [shapes @ rest / np.linalg.norm(shapes, axis=1) for shapes in (steps, bends, ramps)]
+    best = int(scores[0].argmax())
+    size = float(steps[best] @ rest / (steps[best] @ steps[best]))
+    # How much of the variation each shape explains. Each day has many bends, so they get the benefit of the doubt.
+    step, bend, ramp = scores[0][best] ** 2, np.square(scores[1]).max(), np.square(scores[2]).max()
+    fits_best = step > max(tuning.STEP_SIGMAS**2 * sigma**2, bend + 3 * sigma**2, ramp - 4 * sigma**2)
+    fits_well = rest @ rest - step < max(3 * len(means) * sigma**2, step / 4)
+    if not (size > least and fits_best and fits_well):
+        return None
+    before = means[: -int(_STEPS[best][0]) - 1]
+    level = fmean(before[-4:])
+    trend = linear_regression(range(len(before)), before).slope * (len(means) - len(before))
+    return (level, size) if fmean(means[-2:]) > level + trend + size / 2 else None
+
+
+@cache
+def _shapes(count: int) -> list[NDArray[np.float64]]:
+    """A matrix that takes the trend and the taps' memory out of the means, and steps, bends and ramps so treated."""
+    minutes = np.arange(1.0 - count, 1.0)
+    whiten = (np.eye(count)[1:] - tuning.TAP_CARRY_OVER * np.eye(count)[:-1]) / sqrt(1 - tuning.TAP_CARRY_OVER**2)
+    line = np.linalg.qr(whiten @ np.vander(minutes, 2))[0]
+    flatten = whiten - line @ line.T @ whiten
+    steps = [np.clip((minutes + began) / took, 0, 1) for began, took in _STEPS]
+    bends = [np.maximum(minutes - start, 0) for start in minutes[1:-1]]
+    ramps = [np.clip((minutes - start) / 5, 0, 1) for start in np.arange(minutes[0] - 2, -2, 0.25)]
+    return [flatten, *(np.array(shapes) @ flatten.T for shapes in (steps, bends, ramps))]

@@ -26,8 +26,28 @@ def test_a_large_step_is_a_rise_in_its_second_minute_and_until_the_flow_is_back(
 
 
 def test_a_smaller_step_must_last_some_minutes():
-    assert 64 <= min(rises(HOUR + [120.0] * 20)) <= 68
+    assert 63 <= min(rises(HOUR + [120.0] * 20)) <= 68
     assert not rises(HOUR + [120.0] * 3 + HOUR)
+
+
+def test_a_step_is_found_on_a_mornings_ramp_and_ends_when_it_is_shut():
+    found = rises([100.0 + minute + 20.0 * (60 <= minute < 90) for minute in range(150)])
+    assert 63 <= min(found) <= 68
+    assert 90 <= max(found) <= 98
+    assert found[min(found)].size == approx(20.0, abs=3.0)
+
+
+def test_a_step_does_not_hide_in_the_scatter_that_it_adds():
+    assert 63 <= min(rises(HOUR + [124.0] * 20, sigma=3.0)) <= 69
+
+
+@pytest.mark.parametrize("sigma", [0.01, 1.0])
+@pytest.mark.parametrize("every_min", [15, 60])
+def test_changes_of_demand_that_take_five_minutes_are_no_rise(sigma, every_min):
+    flows = [100.0] * 60
+    for level in (160.0, 90.0, 140.0, 200.0, 120.0, 150.0):
+        flows += [flows[-1] + (level - flows[-1]) * min((minute + 0.5) / 5, 1) for minute in range(every_min)]
+    assert not rises(flows, sigma)
 
 
 def test_a_fall_or_one_wild_minute_is_no_rise():

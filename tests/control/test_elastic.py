@@ -1,0 +1,42 @@
+"""The loop on networks that ring. The `dynamics` and `reliability` benchmarks run the whole trials."""
+
+import numpy as np
+import pytest
+
+from tests.support import trials, weeks
+from tests.support.elastic_towns import TOWNS, long_main, village
+
+
+@pytest.mark.parametrize("name", TOWNS)
+def test_a_calm_night_stays_calm(name):
+    night = trials.calm_night(TOWNS[name]())
+    assert abs(night.surplus_m).max() <= 1
+    assert not night.alarms
+
+
+@pytest.mark.parametrize("town", [long_main, village])
+def test_a_drained_network_is_filled_without_overshoot(town):
+    start = trials.cold_start(town())
+    assert start.surplus_m.max() <= 3
+    assert abs(start.surplus_m[-120:]).max() <= 0.3
+
+
+def test_a_fire_is_served():
+    assert trials.hydrant(long_main()).surplus_m.mean() >= -0.75
+
+
+def test_a_restless_morning_is_held_as_well_as_by_the_plain_loop_and_raises_no_alarm():
+    ours, rival = trials.morning(village()), trials.morning(village(), rival=True)
+    assert ours.error_m() <= 1.15 * rival.error_m()
+    assert ours.error_m(600) <= 1.25 * rival.error_m(600) + 0.05
+    assert ours.travel_hz_h() <= 2.5 * rival.travel_hz_h()
+    assert not ours.alarms
+
+
+def test_a_margin_is_learned_and_then_a_burst_stands_out_from_the_scatter():
+    night = weeks.with_reliability(village(), 1).run(180)
+    surplus_m = np.array(night.surplus_m[30:])
+    assert np.mean(surplus_m >= 0) >= 0.97  # four minutes of 150, for 1.5 that are expected
+    assert surplus_m.mean() <= 3 * surplus_m.std()
+    assert not night.alarms
+    assert night.minutes_to_alarm(6, patience_min=10) is not None
