@@ -137,10 +137,11 @@ class Controller:
 
     def _distrusted(self, snapshot: Snapshot, validation: Validation, error_m: float | None, tick: Tick) -> Snapshot:
         """Marks the signals that a stage has refused, and raises the alarms of instruments and of wear."""
-        signals, alarm = snapshot.signals, tick.journal.alarm
+        alarm = tick.journal.alarm
         if tick.journal.refused:
-            signals = {**signals, **{key: Reading.failed(cause) for key, cause in tick.journal.refused.items()}}
-        for key, reading in signals.items():
+            refused = {key: Reading.failed(cause) for key, cause in tick.journal.refused.items()}
+            snapshot = Snapshot({**snapshot.signals, **refused}, snapshot.drives)
+        for key, reading in snapshot.signals.items():
             if reading.value is None and not any(
                 key in tick.site.stations[at].plc_zeros for at in validation.plcs if validation.excuses(at)
             ):
@@ -155,7 +156,7 @@ class Controller:
                         f"{station}.{name}",
                         f"its efficiency is {1 - pump.efficiency:.0%} below the catalogue's",
                     )
-        return Snapshot(signals, snapshot.drives)
+        return snapshot
 
     def _view(self, state: State, measured: Mapping[str, Measured], standing: tuple[Alarm, ...]) -> View:
         surpluses, targets, margins, met, stations = {}, {}, {}, {}, {}

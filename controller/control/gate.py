@@ -5,6 +5,7 @@ knows only the pumps' records.
 """
 
 from collections.abc import Mapping
+from functools import lru_cache
 from math import isfinite, sqrt
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from drivers.values import DriveCommand, DriveState, Snapshot
 
 _GARBAGE = 3.0  # times the maximum pressure: a pipe would have burst, so the reading is not a pressure
 _STUCK_S = 30.0  # pumps have slowed to their least speed by then, and a live gauge would have answered
+_UNKNOWN, _FAULTED = DriveState.UNKNOWN, DriveState.FAULTED  # looking up an enum's member is slow
 
 #: For each station whose gauge is at its maximum: the reading, and since when it has not changed.
 Overpressures = Mapping[str, tuple[float, float]]
@@ -28,6 +30,11 @@ class _Limits(NamedTuple):
     harmless_hz: float  # at which it cannot reach the maximum pressure even against a shut valve
     permit: SignalId | None
     in_service: bool
+
+
+@lru_cache  # most pumps stand idle, and are told the same in every cycle
+def _stop(reason: str, protective: bool) -> DriveCommand:
+    return DriveCommand(False, 0.0, reason, protective)
 
 
 class Gate:
@@ -61,9 +68,9 @@ class Gate:
         for key, proposal in proposals.items():
             status, limits, record = snapshot.drives[key], self._limits[key], records[key.station][key.pump]
             permitted = limits.permit is None or snapshot.signals[limits.permit].value
-            if not permitted or not status.remote or status.state is DriveState.UNKNOWN:
+            if not permitted or not status.remote or status.state is _UNKNOWN:
                 continue
-            if status.state is DriveState.FAULTED or record.lock_out:
+            if status.state is _FAULTED or record.lock_out:
                 if status.state is not DriveState.RUNNING:
                     reset = proposal.reset and record.reset_due(self._control, tick.now)
                     commands[key] = DriveCommand(False, 0.0, proposal.reason, reset=reset)
@@ -71,7 +78,12 @@ class Gate:
             allowed_hz = limits.max_hz
             if key.station in overpressures:
                 allowed_hz = limits.harmless_hz if tick.now - overpressures[key.station][1] >= _STUCK_S else 0.0
-            if refusal := self._refusal(proposal, record, limits, allowed_hz, tick.now):
+            refusal = ""
+            if proposal.run and not record.run:
+                refusal = self._start_refusal(record, limits, allowed_hz, tick.now)
+            elif record.run and not (proposal.run or proposal.protective):
+                refusal = self._stop_refusal(record, tick.now)
+            if refusal:
                 tick.journal.note(str(key), "gate", (record.started_at, record.stopped_at), refusal)
                 proposal = DriveCommand(not proposal.run, record.hz, refusal)
             commands[key] = self._bounded(proposal, record, limits, allowed_hz, tick.elapsed_s)
@@ -86,29 +98,26 @@ class Gate:
                 found[gauge.owner] = (pressure, since if pressure == last else now)
         return found
 
-    def _refusal(
-        self, proposal: DriveCommand, record: PumpRecord, limits: _Limits, allowed_hz: float, now: float
-    ) -> str:
-        """Why the pump may not start or stop now, if that is proposed."""
-        control = self._control
-        if proposal.run and not record.run:
-            if not limits.in_service:
-                return "not started: it is out of service"
-            if allowed_hz < limits.min_hz:
-                return "not started: the pressure is at its maximum"
-            if record.running or now - record.stopped_at < control.min_rest_s:
-                return "not started: it has not served its rest time"
-            if sum(now - at < SECONDS_PER_HOUR for at in record.starts) >= control.max_starts_per_hour:
-                return "not started: it has had its starts for this hour"
-        elif record.run and not (proposal.run or proposal.protective) and now - record.started_at < control.min_run_s:
-            return "not stopped: it has not served its run time"
+    def _start_refusal(self, record: PumpRecord, limits: _Limits, allowed_hz: float, now: float) -> str:
+        if not limits.in_service:
+            return "not started: it is out of service"
+        if allowed_hz < limits.min_hz:
+            return "not started: the pressure is at its maximum"
+        if record.running or now - record.stopped_at < self._control.min_rest_s:
+            return "not started: it has not served its rest time"
+        if sum(now - at < SECONDS_PER_HOUR for at in record.starts) >= self._control.max_starts_per_hour:
+            return "not started: it has had its starts for this hour"
         return ""
+
+    def _stop_refusal(self, record: PumpRecord, now: float) -> str:
+        served = now - record.started_at >= self._control.min_run_s
+        return "" if served else "not stopped: it has not served its run time"
 
     def _bounded(
         self, command: DriveCommand, record: PumpRecord, limits: _Limits, allowed_hz: float, elapsed_s: float
     ) -> DriveCommand:
         if not command.run:
-            return DriveCommand(False, 0.0, command.reason, command.protective)
+            return _stop(command.reason, command.protective)
         if not record.run:
             return DriveCommand(True, limits.min_hz, command.reason)
         hz, reason = min(command.hz if isfinite(command.hz) else record.hz, limits.max_hz), command.reason

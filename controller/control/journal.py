@@ -53,6 +53,8 @@ class Journal:
 
     def close(self) -> tuple[Logged, tuple[Alarm, ...]]:
         """Raises and clears alarms by their delays, and returns those that stand."""
+        if not (self._present or self._before):
+            return Logged({}, self._notes), ()
         now, conditions = self._now, {}
         for (kind, subject), cause in self._present.items():
             known = self._before.get((kind, subject)) or Condition(now, now, cause, raised=False)

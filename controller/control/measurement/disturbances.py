@@ -62,7 +62,7 @@ def _jump(means: Sequence[float], sigma: float, least: float) -> tuple[float, fl
 
 def _step(means: Sequence[float], sigma: float, least: float) -> tuple[float, float] | None:
     """The level and size of a step on top of the trend, if it fits better than a town's own changes do."""
-    if len(means) < _SHORT:
+    if len(means) < _SHORT or max(means[-10:]) - min(means[-_SHORT:]) < least / 2:
         return None
     flatten, steps, bends, ramps = _shapes(len(means))
     rest = flatten @ means

@@ -4,6 +4,7 @@ from math import inf
 from typing import NamedTuple
 
 from controller.control import tuning
+from controller.control.tick import clamp
 
 #: Quantities that move with the signal, each scaled so that a move of 1 should show in it. None if unknown.
 Witnesses = tuple[float | None, ...]
@@ -21,7 +22,7 @@ class Watch(NamedTuple):
     @property
     def overdue_s(self) -> float:
         """After this long, it has had its chance to show a change."""
-        return min(tuning.FROZEN_INTERVALS * self.interval_s, tuning.RAREST_REPORT_S)
+        return clamp(tuning.FROZEN_INTERVALS * self.interval_s, 0.0, tuning.RAREST_REPORT_S)
 
 
 def watched(
@@ -42,11 +43,15 @@ def watched(
         if present is not None and then is not None and abs(present - then) > moved:
             moved = abs(present - then)
     # A coarse or slow signal on a restless network lets its witnesses move far, and is given three times that.
-    tolerance = max(1.0, 3 * watch.scatter)
+    tolerance = clamp(3 * watch.scatter, 1.0, inf)
     if value != watch.value and value > nothing:
-        interval_s = min(now - watch.changed_at, 2 * watch.interval_s) or watch.interval_s
-        return Watch(value, now, interval_s, witnesses, watch.scatter + (min(moved, tolerance) - watch.scatter) / 10)
+        interval_s = clamp(now - watch.changed_at, 0.0, 2 * watch.interval_s) or watch.interval_s
+        return Watch(
+            value, now, interval_s, witnesses, watch.scatter + (clamp(moved, 0.0, tolerance) - watch.scatter) / 10
+        )
     doubted_since = min(watch.doubted_since, now) if moved > tolerance or contradicted else inf
-    known = tuple(p if t is None else t for p, t in zip(witnesses, watch.witnesses or witnesses, strict=True))
+    known = watch.witnesses or witnesses
+    if None in known:
+        known = tuple([present if then is None else then for present, then in zip(witnesses, known, strict=True)])
     frozen = watch.frozen or now - doubted_since >= patience_s
     return Watch(value, watch.changed_at, watch.interval_s, known, watch.scatter, doubted_since, frozen)

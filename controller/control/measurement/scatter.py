@@ -47,11 +47,11 @@ class Scatter(NamedTuple):
 
     def sigma(self, load: float) -> float:
         """Taps are independent, so variance goes with the flow; the bands correct that, and lend to each other."""
-        weighted = weights = 0.0
+        weighted, weights, place = 0.0, 0.0, _place(load)
         for band, (variance, minutes) in enumerate(self.bands):
-            weight = minutes * 0.05 ** abs(band + 0.5 - _place(load))
+            weight = minutes * 0.05 ** abs(band + 0.5 - place)
             weighted, weights = weighted + weight * variance, weights + weight
-        return sqrt(_place(load) * weighted / weights) if weights else 0.0
+        return sqrt(place * weighted / weights) if weights else 0.0
 
     def at_most(self, load: float) -> float:
         """What the standard deviation may yet prove to be, after so few minutes."""

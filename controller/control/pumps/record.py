@@ -56,7 +56,7 @@ class PumpRecord(NamedTuple):
         wait = rest_s if self.running else self.stopped_at + rest_s - now
         if len(self.starts) >= control.max_starts_per_hour:
             wait = max(wait, self.starts[-control.max_starts_per_hour] + SECONDS_PER_HOUR - now)
-        return max(wait, 0.0)
+        return wait if wait > 0 else 0.0
 
     def reset_due(self, control: Control, now: float) -> bool:
         if not self.faulted or self.lock_out or self.reset_at is not None:

@@ -34,7 +34,9 @@ class Protector:
         self._before, self._station, self._measured, self._tick = before, station, measured, tick
         self._limits = station.config.protection
         self._hazards: dict[str, float] = {}
-        self._stopped = {name: at for name, at in before.stopped.items() if tick.now - at[0] < tuning.RETRY_S}
+        self._stopped = before.stopped
+        if before.stopped:
+            self._stopped = {name: at for name, at in before.stopped.items() if tick.now - at[0] < tuning.RETRY_S}
 
     def protect(self, pumps: Mapping[str, PumpRecord], starting: bool, unneeded_at: float) -> Protection:
         """`unneeded_at`: the latest time at which stopping is known not to have left the town any worse off."""
@@ -73,7 +75,7 @@ class Protector:
 
     def _stop(self, hazard: str, pumps: Mapping[str, object], reason: str) -> None:
         self._hazards.pop(hazard, None)
-        self._stopped |= dict.fromkeys(pumps, (self._tick.now, reason))
+        self._stopped = {**self._stopped, **dict.fromkeys(pumps, (self._tick.now, reason))}
 
     def _alarm(self, kind: alarms.Kind, cause: str) -> None:
         self._tick.journal.alarm(kind, self._station.name, cause)

@@ -6,6 +6,7 @@ as flow, more slowly than the network rings, and the head stays put during a cha
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 
 from controller.control import tuning
 from controller.control.station.availability import Station
@@ -14,6 +15,7 @@ from controller.control.station.staging import PumpSet
 from controller.control.tick import Tick, clamp
 
 _NEGLIGIBLE_L_S = 1e-6
+_FLOW, _HIGH = attrgetter("flow"), attrgetter("high")
 
 
 @dataclass(slots=True)
@@ -34,12 +36,13 @@ class _Runner:
         per_hz = pump.tracking.scale / model.rated_hz
         self.speed = speed = pump.hz * per_hz  # that its standing command asks for
         allowed = model.min_speed + limits.speed_allowed * (model.max_speed - model.min_speed)
-        self.slowest = clamp(speed - ramp_hz_s * tick.step_s * per_hz, model.min_speed, model.max_speed)
-        self.fastest = max(min(speed + min(ramp_hz_s, limits.rise_hz_s) * tick.step_s * per_hz, allowed), self.slowest)
+        fall, rise = ramp_hz_s * tick.step_s * per_hz, clamp(ramp_hz_s, 0.0, limits.rise_hz_s) * tick.step_s * per_hz
+        self.slowest = clamp(speed - fall, model.min_speed, model.max_speed)
+        self.fastest = clamp(speed + rise, self.slowest, allowed) if allowed > self.slowest else self.slowest
         actual = 0.0 if not pump.running else speed if pump.actual_hz is None else pump.actual_hz / model.rated_hz
         self.lagging = actual < speed - tuning.FOLLOWING_HZ / model.rated_hz
         self.high = model.curve.flow(head, min(actual, self.fastest) if self.lagging else self.fastest)
-        self.low = min(model.curve.flow(head, self.slowest), self.high)
+        self.low = clamp(model.curve.flow(head, self.slowest), 0.0, self.high)
 
     def reference_hz(self, due_l_s: float, unplaced_l_s: float, tick: Tick) -> float:
         model, tracking = self.model, self.pump.tracking
@@ -61,12 +64,16 @@ class _Runner:
 
 def set_speeds(shares: Mapping[str, float], station: Station, pump_set: PumpSet, need: Need, tick: Tick) -> Speeds:
     flow, head, targets, bars = need.flow_l_s, need.head_m, pump_set.shares, station.protection.bars
-    ours = [name for name, pump in station.pumps.items() if pump.run and pump.commandable and not bars(name)]
-    runners = [_Runner(name, station, head, tick) for name in ours]
-    staying = [runner for runner in runners if runner.name in targets]
-    leaving = [runner for runner in runners if runner.name not in targets] if len(staying) < len(runners) else []
-    ready = len(staying) == len(targets) and all(runner.high for runner in staying)
-    if shares.keys() != set(ours):
+    ours: dict[str, _Runner] = {}
+    staying: list[_Runner] = []
+    leaving: list[_Runner] = []
+    for name, pump in station.pumps.items():
+        if pump.run and pump.commandable and not bars(name):
+            ours[name] = _Runner(name, station, head, tick)
+            (staying if name in targets else leaving).append(ours[name])
+    runners = list(ours.values())
+    ready = len(staying) == len(targets) and all(map(_HIGH, staying))
+    if shares.keys() != ours.keys():
         flows = {r.name: r.model.curve.flow(head, r.speed) if r.pump.running else 0.0 for r in runners}
         shares = {name: part / total for name, part in flows.items()} if (total := sum(flows.values())) else targets
 
@@ -85,7 +92,7 @@ def set_speeds(shares: Mapping[str, float], station: Station, pump_set: PumpSet,
         unplaced = _place(flow, staying, [])
         runners = staying if unplaced <= 0 else runners
     runners = runners if targets else []
-    total = sum([runner.flow for runner in runners])
+    total = sum(map(_FLOW, runners))
     shares = {runner.name: runner.flow / total for runner in runners} if total > 0 else targets
 
     references, starting = {}, bool(targets)
@@ -102,7 +109,7 @@ def set_speeds(shares: Mapping[str, float], station: Station, pump_set: PumpSet,
 
 def _place(flow: float, staying: Sequence[_Runner], leaving: Sequence[_Runner]) -> float:
     """Makes the flows add up, using whatever room the pumps have; returns what could not be placed."""
-    missing = flow - sum([runner.flow for runner in (*staying, *leaving)])
+    missing = flow - sum(map(_FLOW, (*staying, *leaving)))
     for group in (staying, leaving) if missing > 0 else (leaving, staying):
         if abs(missing) <= _NEGLIGIBLE_L_S:
             break

@@ -11,6 +11,7 @@ from controller.control.station.duty import Duty
 from controller.control.station.economy import Change, Need, best_set, improvement, named, working
 from controller.control.tick import Tick
 from controller.hydraulics.parallel import header_head
+from controller.hydraulics.pump import PumpModel
 from controller.planning.staging import Staging
 
 
@@ -50,7 +51,8 @@ class Stager:
         pumps, lost = self._as_found(state.pumps)
         # Pumps that are not Freehead's may meet the demand; a twentieth of it is not worth a start.
         idle = need.flow_l_s <= (0.0 if pumps.wanted else 0.05 * self._duty.flow_l_s) < self._duty.flow_l_s
-        change, wait = self._relief(pumps.wanted) or self._help(pumps.wanted, lost, idle)
+        models = [self._choices[name].model for name in pumps.wanted]
+        change, wait = self._relief(pumps.wanted, models) or self._help(pumps.wanted, models, lost, idle)
         passing = (self._short or self._duty.moving) and not wait
         unsettled = change or passing or self._station.protection.no_more_pumps
         pumps = pumps if change is None else self._taken(change)
@@ -94,17 +96,19 @@ class Stager:
         lost = len(kept) < len(state.wanted)
         return PumpSet((*kept, *joining), reason) if lost or joining else state, lost
 
-    def _relief(self, wanted: tuple[str, ...]) -> tuple[Change | None, str] | None:
+    def _relief(self, wanted: tuple[str, ...], models: list[PumpModel]) -> tuple[Change | None, str] | None:
         """The maximum pressure waits neither for the stage delay nor for a minimum run time."""
         choices, need = self._choices, self._need
-        if least_flow([choices[name].model for name in wanted], need.max_head_m) <= need.flow_l_s:
+        if least_flow(models, need.max_head_m) <= need.flow_l_s:
             return None
         best = best_set({name: replace(c, wait_s=0.0) if c.running else c for name, c in choices.items()}, need)
         if best is None or best.head_m > working(choices, wanted, need).head_m - tuning.RESERVE_M / 10:
             return None, ""
         return Change(frozenset(best.pumps), f"{named(wanted)} would pass the maximum pressure", urgent=True), ""
 
-    def _help(self, wanted: tuple[str, ...], lost: bool, idle: bool) -> tuple[Change | None, str]:
+    def _help(
+        self, wanted: tuple[str, ...], models: list[PumpModel], lost: bool, idle: bool
+    ) -> tuple[Change | None, str]:
         """A set that can meet the coming duty, or why there is none."""
         choices, duty, need, station = self._choices, self._duty, self._need, self._station
         if duty.moving:
@@ -112,7 +116,7 @@ class Stager:
             need = need_of(
                 station, duty.coming_l_s, max(duty.coming_head_m, duty.head_m), max_head, need.ripple, self._tick
             )
-        most = most_flow([choices[name].model for name in wanted], need.head_m)
+        most = most_flow(models, need.head_m)
         if idle or (station.protection.no_more_pumps and wanted) or not (lost or most < need.flow_l_s or most == 0):
             return None, ""
         lacking = f"{need.flow_l_s:.0f} L/s at {need.head_m:.1f} m"
