@@ -9,6 +9,7 @@ from drivers.values import DriveState, DriveStatus, Reading, Snapshot
 from tests.support.audit import Audit
 from tests.support.fault_days import INSTRUMENT_AND_DRIVE_FAULTS, PLANT_FAULTS, fault_run
 from tests.support.stations import STATIONS, station
+from tests.support.sweeps import swept
 
 GAUGE = {"link": "plant", "device": 9, "table": "input", "address": 0, "type": "float32", "unit": "m"}
 EVERY_OPTION = {
@@ -46,7 +47,7 @@ def random_status(random, last, command):
     return DriveStatus(DriveState.RUNNING if command.run else DriveState.STOPPED, command.hz, True)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", [*range(20), *swept(range(20, 60))])
 def test_random_readings(seed):
     random = Random(seed)
     control = {
@@ -77,7 +78,7 @@ def test_random_readings(seed):
     assert (commanded > 0) == (control["mode"] == "auto")
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(4), *swept(range(4, 12))])
 def test_random_faults_on_the_plant(seed):
     menu = INSTRUMENT_AND_DRIVE_FAULTS + PLANT_FAULTS
     loop, violations = fault_run(seed, menu, faults=12, seconds=4 * 3600, max_resets=20)

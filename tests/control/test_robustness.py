@@ -3,6 +3,7 @@
 import pytest
 
 from tests.support.stations import NOISE, STATIONS, closed_loop, running, station, trace
+from tests.support.sweeps import swept
 
 REGULATED = ["bobrovytsia", "high-lift", "village"]
 
@@ -19,7 +20,7 @@ def wrong_plant(name, period_s, resistance_factor, demand, **sensors):
     )
 
 
-@pytest.mark.parametrize("resistance_factor", [0.75, 1.25])
+@pytest.mark.parametrize("resistance_factor", [1.25, *swept([0.75])])
 @pytest.mark.parametrize("period_s", [0.1, 1, 10])
 @pytest.mark.parametrize("name", REGULATED)
 def test_starts_without_overshoot_settles_and_recovers_from_steps(name, period_s, resistance_factor):
@@ -34,7 +35,7 @@ def test_starts_without_overshoot_settles_and_recovers_from_steps(name, period_s
             assert trace(loop, 60 * scale).worst <= 0.3
 
 
-@pytest.mark.parametrize("resistance_factor", [0.75, 1.25])
+@pytest.mark.parametrize("resistance_factor", [1.25, *swept([0.75])])
 @pytest.mark.parametrize("name", list(STATIONS))
 def test_no_demand_makes_it_hunt_between_pump_sets(name, resistance_factor):
     lowest, *_, highest = STATIONS[name][1]

@@ -7,6 +7,7 @@ import pytest
 from controller.control.saved import restore, save
 from tests.support.faults import alarms, codes, inject, settled
 from tests.support.stations import NOISE, closed_loop, published_day, running, station, trace
+from tests.support.sweeps import swept
 
 OUTRIGHT = [("lost", {}), ("stale", {}), ("nan", {}), ("broken-loop", {}), ("swapped-words", {})]
 SILENT = [("stuck", {"value": 0}), ("frozen", {})]
@@ -36,6 +37,7 @@ def test_a_failed_dictating_sensor_gives_the_curve_and_a_margin_never_full_speed
     assert not alarms(back)
 
 
+@pytest.mark.sweep
 def test_a_whole_day_without_the_dictating_sensor():
     faults = [{"kind": "lost", "target": "hill.pressure"}]
     loop = closed_loop(station("bobrovytsia", control={"period_s": 5}), published_day(), sensors=NOISE, faults=faults)
@@ -44,7 +46,7 @@ def test_a_whole_day_without_the_dictating_sensor():
     assert -0.5 <= min(day.surplus) <= max(day.surplus) <= 3
 
 
-@pytest.mark.parametrize("declared", [{}, {"delay_s": 60, "report_s": 300}])
+@pytest.mark.parametrize("declared", [{}, *swept([{"delay_s": 60, "report_s": 300}])])
 def test_a_sensor_that_reports_every_five_minutes_a_minute_late(declared):
     loop = closed_loop(
         station("bobrovytsia", control={"period_s": 5}, points={"hill": declared}),

@@ -13,6 +13,7 @@ from controller.learning.expectation import expected_hours, peak_this_month_kw
 from controller.planning.dispatch import Dispatch, Row, Slot
 from tests.support.faults import alarms, codes, inject
 from tests.support.stations import trace
+from tests.support.sweeps import swept
 from tests.support.tower import run_priced, tower_loop, tower_site
 
 TOWER = tower_site().towers["hill"]
@@ -75,8 +76,10 @@ def test_a_tower_that_starts_under_its_reserve_is_alarmed_and_refilled():
     assert not codes(trace(loop, 3600))
 
 
-@pytest.mark.parametrize("kind", ["lost", "frozen"])
-@pytest.mark.parametrize(("planned", "scale"), [(True, 0.6), (False, 1.0)])
+@pytest.mark.parametrize(
+    ("kind", "planned", "scale"),
+    [("frozen", True, 0.6), ("lost", False, 1.0), *swept([("lost", True, 0.6), ("frozen", False, 1.0)])],
+)
 def test_without_its_level_the_tower_neither_spills_nor_runs_low(kind, planned, scale):
     loop = tower_loop(tower_site(30, 24), [scale], planned=planned)
     loop.run(600)

@@ -12,6 +12,7 @@ from controller.planning.sharing import Town, best_splits
 from tests.support.chernihiv import chernihiv, day, planned_kwh
 from tests.support.faults import alarms, inject
 from tests.support.stations import NOISE, closed_loop, station, trace
+from tests.support.sweeps import swept
 from tests.support.wired import wired
 
 
@@ -29,6 +30,7 @@ def without_limits(period_s=1.0):
     return site.model_copy(update={"planning": Planning(every_h=24)})
 
 
+@pytest.mark.sweep
 def test_the_day_keeps_to_its_plan_its_pressure_and_its_wells():
     site = chernihiv(period_s=10, every_h=8)
     loop = closed_loop(site, day())
@@ -58,7 +60,8 @@ def test_with_no_history_the_present_demand_is_shared_at_the_least_power():
 
 
 @pytest.mark.parametrize(
-    ("lost", "demand"), [("bobrovytsia", 200), ("bobrovytsia", 620), ("polubotky", 490), ("yalivshchyna", 700)]
+    ("lost", "demand"),
+    [("bobrovytsia", 200), ("yalivshchyna", 700), *swept([("bobrovytsia", 620), ("polubotky", 490)])],
 )
 def test_the_rest_cover_a_lost_station_within_two_minutes(lost, demand):
     loop = closed_loop(without_limits(), demand, sensors=NOISE)

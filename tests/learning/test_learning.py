@@ -13,6 +13,7 @@ from simulators.plant.demand import DemandProfile
 from simulators.scenario import Scenario
 from tests.support.recorded import START_S, run_into
 from tests.support.stations import NOISE, published_day, station, trace
+from tests.support.sweeps import swept
 
 DAY_S = 86_400
 
@@ -47,7 +48,7 @@ def site_with(static_m=12.5, resistance=0.00011, period_s=10):
     return station("bobrovytsia", control={"period_s": period_s}, stations={"bobrovytsia": keys})
 
 
-@pytest.mark.parametrize("wrong_by", [0.7, 1.3])
+@pytest.mark.parametrize("wrong_by", [1.3, *swept([0.7])])
 def test_three_days_mend_a_wrong_curve_and_the_next_needs_no_dictating_sensor(tmp_path, wrong_by):
     truth = {"resistance_factor": 1 / wrong_by, "static_offset_m": 12.5 * (1 - wrong_by)}
     learning = Learning(tmp_path, site_with(12.5 * wrong_by, 0.00011 * wrong_by), network=truth, pumps={"wear": 0.03})

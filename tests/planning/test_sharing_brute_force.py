@@ -9,6 +9,7 @@ import pytest
 from controller.hydraulics.station import StationModel
 from controller.planning.sharing import Period, Town, best_splits, share_load
 from controller.planning.staging import at_speeds, best_of, pump_sets
+from tests.support.sweeps import swept
 from tests.support.towns import MadeTown
 
 
@@ -80,7 +81,12 @@ def compare(seed, stations, count, folder, parts):
 @pytest.mark.parametrize("modelled", [False, True], ids=["curves", "epanet"])
 @pytest.mark.parametrize(
     ("seed", "stations", "count", "parts"),
-    [(1, 2, 1, 1000), (2, 2, 2, 500), (3, 2, 4, 200), (4, 2, 6, 100), (5, 3, 1, 80), (6, 3, 2, 50), (7, 3, 3, 40)],
+    [
+        (1, 2, 1, 1000),
+        (3, 2, 4, 200),
+        (6, 3, 2, 50),
+        *swept([(2, 2, 2, 500), (4, 2, 6, 100), (5, 3, 1, 80), (7, 3, 3, 40)]),
+    ],
 )
 def test_plan_is_within_a_fifth_of_a_percent_of_brute_force(tmp_path, modelled, seed, stations, count, parts):
     ratios = list(compare(seed, stations, count, tmp_path if modelled else None, parts))

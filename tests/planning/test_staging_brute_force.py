@@ -10,6 +10,7 @@ import pytest
 
 from controller.hydraulics.pump import HeadCurve, PumpModel, ShaftPower
 from controller.planning.staging import best_staging
+from tests.support.sweeps import swept
 
 GRID_POINTS = {1: 1, 2: 2001, 3: 161, 4: 35}
 SLACK = 1e-7
@@ -153,7 +154,7 @@ def compare(seed):
             yield "shared" if len(staging.pumps) > 1 else "alone"
 
 
-@pytest.mark.parametrize("first_seed", range(0, 400, 100))
+@pytest.mark.parametrize("first_seed", [0, *swept([100, 200, 300])])
 def test_staging_is_within_a_thousandth_of_brute_force(first_seed):
     seen = Counter(kind for seed in range(first_seed, first_seed + 100) for kind in compare(seed))
     assert min(seen[kind] for kind in ("short", "straying", "shared", "alone")) >= 50

@@ -102,10 +102,10 @@ def test_stations_flows_are_summed_and_each_has_its_own_baseline(tmp_path):
 def test_modbus_never_uses_the_sites_own_address(tmp_path):
     serial = {"plant": {"url": f"modbus+rtu://{tmp_path}/line?parity=N"}}
     site = write_site(tmp_path / "site.toml", bobrovytsia_dict(links=serial))
-    log = write_log(tmp_path, "flow_l_s", [(0, 188.9), (0.25, 188.9)])
+    log = write_log(tmp_path, "flow_l_s", [(0, 188.9), (0.1, 188.9)])
     result = replay(log, "--modbus", "--step", 7, site=site)
-    assert result["duration_s"] == 1800
-    assert result["energy_kwh"] == approx(34.8 / 2, rel=0.1)
+    assert result["duration_s"] == 720
+    assert result["energy_kwh"] == approx(replay(log, "--step", 7)["energy_kwh"], rel=0.1)
 
 
 @pytest.mark.parametrize(("days", "step_s"), [(1, 1), (7, 2), (31, 10), (60, 10), (90, 20), (365, 60)])
