@@ -15,7 +15,7 @@ _BURSTS, _BURST_SIGMAS, _PATIENCE_MIN = 16, 6, 20
 
 
 def controlled(name, days):
-    """The rows (what, value, unit, limit), and the energy. Bursts follow, about three hours apart."""
+    """The rows (what, value, unit, limit), and a day's energy. Bursts follow, about three hours apart."""
     run = weeks.with_reliability(town_named(name), days + 3, _RELIABILITY).run(days * weeks.DAY_MIN)
     surplus_m, result = np.array(run.surplus_m), run.loop.result()
     rows = [
@@ -33,13 +33,14 @@ def controlled(name, days):
     in_time = sum(wait <= 10 for wait in waits_min)
     rows.append((f"bursts alarmed within 10 minutes, of {_BURSTS}", in_time, "", {"at_least": _BURSTS}))
     rows.append(("their median wait", np.median(waits_min), "min", {}))
-    return rows, result["energy_kwh"]
+    return rows, result["energy_kwh"] / days
 
 
-def constant(name, days):
+def constant(name, _):
+    """One day is enough, since it learns nothing."""
     town = town_named(name)
     head_m = weeks.head_for(town, _RELIABILITY)
-    run = weeks.at_constant_head(town, days, head_m).run(days * weeks.DAY_MIN)
+    run = weeks.at_constant_head(town, 1, head_m).run(weeks.DAY_MIN)
     rows = [
         ("constant outlet pressure: its head", head_m, "m", {}),
         ("its minutes with ΔH on target or above", 100 * np.mean(np.array(run.surplus_m) >= 0), "%", {}),
@@ -62,7 +63,7 @@ def main():
             print(name)
             for what, value, unit, limit in [*ours, *theirs]:
                 figures.show(what, value, unit, **limit)
-            figures.show("energy a day", ours_kwh / options.days, "kWh")
+            figures.show("energy a day", ours_kwh, "kWh")
             figures.show("saving against constant outlet pressure", 100 * (1 - ours_kwh / theirs_kwh), "%")
 
 
