@@ -13,7 +13,7 @@ FULL_LOAD, LEAST_LOAD = 0.9, 0.04  # stations are built with a tenth to spare; i
 RISE_SOONER, FALL_LATER = 0.35, 1.25  # times the lags, beyond the ripple: pressure first, with most of the damping kept
 RIPPLE_SIGMAS = 3.5  # the second-by-second ripple of the flow stays within this
 TREND_LAG = 7.0  # a morning's rise lasts longer, and a network's ringing does not
-UNWATCHED_LAG = 0.1  # more for each metre of friction, with no live point: long thin pipes lose most and fill slowest
+UNWATCHED_LAG = 0.05  # more for each metre of friction, with no live point: long thin pipes lose most and fill slowest
 STORAGE_LAG = 0.4  # a vessel's intake is a derivative of the gauge, and must stay calm if it is valved off
 HANDOVER_TIME = 4.0  # for the whole load to change pumps: about as long as a town takes to ring once
 BACKLASH_HZ = 0.05  # gauge noise moves a speed by about this much, which only wears the drive
@@ -31,9 +31,10 @@ MOST_STEP_HEAD = 0.1  # the most that one sample is believed, since garbage is s
 TRICKLE_FLOW = 0.02  # meters are not to be trusted below this
 
 # The head lost on the way to a point: standard deviations of its offset, m, and of its share of the friction.
-CURVE_DOUBT = (1.0, 0.25)  # a site file's elevations and resistance are about this good
-CURVE_DRIFT_PER_H = (0.2, 0.02)  # as the demand moves about the town
-SAMPLE_NOISE_M = (0.1, 0.3)  # of a gauge, which is the least; and of a village's taps at low flow, until it is measured
+CURVE_DOUBT = (0.25, 0.25)  # elevations are surveyed, and a resistance is guessed; a gross error reopens the offset
+CURVE_DRIFT_PER_H = (0.1, 0.01)  # as the demand moves about the town
+LEAST_NOISE = (0.1, 0.04)  # of a sample: a gauge's, and what no curve follows
+FIRST_NOISE_M = 0.3  # of a village's taps at low flow, until the point's own is measured
 TAP_MEMORY_S = 60.0  # taps stay open about this long, so an older sample says little of the present ripple
 RAREST_REPORT_S = 960.0  # loggers report at least every quarter of an hour
 

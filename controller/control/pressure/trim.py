@@ -33,7 +33,7 @@ class Fit(NamedTuple):
     offset_m: float
     share: float = 0.0
     covariance: tuple[float, float, float] = (tuning.CURVE_DOUBT[0] ** 2, 0.0, tuning.CURVE_DOUBT[1] ** 2)
-    noise: float = tuning.SAMPLE_NOISE_M[1] ** 2  # a sample's variance, at little friction
+    noise: float = tuning.FIRST_NOISE_M**2  # a sample's variance, at little friction
     residual_m: float = 0.0  # of the last
     time: float = -inf
 
@@ -63,7 +63,8 @@ def trimmed(
         if sample.new and (pressure_m := sample.pressure_m) is not None and (pressure_m > tuning.DRY_M or never_wet):
             late = history and sample.taken_at < tick.now - tick.control.period_s
             then = history[max(bisect_left(history, (sample.taken_at + 1e-6,)) - 1, 0)] if late else present
-            trim = _counted(trim, pressure_m, then, pressure_m > seen.setpoints[name].goal_m, not history, tick)
+            surplus = pressure_m > seen.setpoints[name].goal_m
+            trim = _counted(trim, pressure_m, then, surplus, not history, sample.watch.interval_s, tick)
         # The trim moves toward what the last sample still says of the present.
         asked_m = trim.excess_m * exp(-sample.stale_s / tuning.TAP_MEMORY_S)
         gain = tick.gain(tuning.TRIM_LAG / load + min(delay_s / tick.response_s, 2))
@@ -73,7 +74,9 @@ def trimmed(
     return result, history
 
 
-def _counted(state: Trim, pressure_m: float, then: Working, surplus: bool, first: bool, tick: Tick) -> Trim:
+def _counted(
+    state: Trim, pressure_m: float, then: Working, surplus: bool, first: bool, interval_s: float, tick: Tick
+) -> Trim:
     """The `first` sample after pumps are adopted is taken whole, so that no speed moves."""
     fit, trim_m, _, batch = state
     loss_m, held_m = then.lift_m - pressure_m, fit.at(then.friction_m) + trim_m
@@ -84,7 +87,9 @@ def _counted(state: Trim, pressure_m: float, then: Working, surplus: bool, first
         step_m = tuning.MOST_STEP_HEAD * tick.site.shutoff_head_m
         loss_m = clamp(loss_m, held_m - step_m, held_m + step_m)
     if not then.moving:
-        batch = (batch[0] + loss_m, batch[1] + then.usual_m, batch[2] + 1)
+        # The station's ripple says little of the point. A live point's batch averages it out; a rare sample's cannot.
+        ripple_m = (then.friction_m - then.usual_m) * min(interval_s / tuning.TAP_MEMORY_S, 1.0)
+        batch = (batch[0] + loss_m + ripple_m, batch[1] + then.usual_m, batch[2] + 1)
     if batch[2] and (first or tick.now - fit.time >= tuning.TAP_MEMORY_S):
         fit, batch = _fitted(fit, batch[0] / batch[2], batch[1] / batch[2], tick.now), (0.0, 0.0, 0)
         trim_m = (loss_m if first else held_m) - fit.at(then.friction_m)
@@ -99,7 +104,7 @@ def _fitted(fit: Fit, loss_m: float, friction_m: float, now: float) -> Fit:
     error_m, size, noise = loss_m - fit.at(friction_m), (max(friction_m, 0.0) + 1) ** 1.5, fit.noise
     if fit.time > -inf:
         noise += (min((error_m - fit.residual_m) ** 2 / 2 / size, 9 * noise) - noise) / 8
-    variance = max(noise * size, (tuning.SAMPLE_NOISE_M[0] + tuning.CURVE_DRIFT_PER_H[1] * 2 * friction_m) ** 2)
+    variance = max(noise * size, (tuning.LEAST_NOISE[0] + tuning.LEAST_NOISE[1] * friction_m) ** 2)
     if error_m * fit.residual_m > 0 and min(error_m**2, fit.residual_m**2) > 6 * variance:
         offsets += error_m**2  # two samples that are both so far off show that the network has changed
     with_offset, with_share = offsets + both * friction_m, both + shares * friction_m
