@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from simulators.plant.demand import DemandProfile
 from tests.support import trials, weeks
-from tests.support.elastic_towns import TOWNS, long_main, village
+from tests.support.elastic_towns import POINT, TOWNS, long_main, village
 
 
 @pytest.mark.parametrize("name", TOWNS)
@@ -31,6 +32,12 @@ def test_a_restless_morning_is_held_as_well_as_by_the_plain_loop_and_raises_no_a
     assert ours.error_m(600) <= 1.25 * rival.error_m(600) + 0.05
     assert ours.travel_hz_h() <= 2.5 * rival.travel_hz_h()
     assert not ours.alarms
+
+
+def test_a_peak_near_the_limit_of_two_pumps_does_not_hunt():
+    site, restless = {"points": {POINT: {"reliability": 0.99}}}, {"demand": {"restless": True}}
+    peak = trials.run(village(), DemandProfile.constant(12.5), 7200, site=site, scenario=restless)
+    assert len(peak.changes_s) <= 3
 
 
 def test_a_margin_is_learned_and_then_a_burst_stands_out_from_the_scatter():

@@ -20,6 +20,7 @@ class Need(NamedTuple):
     head_m: float
     max_head_m: float
     ripple: float  # the flow's standard deviation, as a share of it
+    friction_m: float = 0.0  # the part of the head that grows with the square of the flow
 
     def differs_from(self, other: "Need") -> bool:
         """By enough to change the best set."""
@@ -54,11 +55,12 @@ def best_set(choices: Choices, need: Need, *, ample: bool = False) -> Staging | 
     )
     sets = [pumps for pumps in pump_sets({name: choices[name].model for name in usable}) if bound <= pumps.keys()]
     if ample:
-        peak = need.flow_l_s * (1 + tuning.RESERVE_SIGMAS * need.ripple)
+        peak = 1 + tuning.RESERVE_SIGMAS * need.ripple
+        peak_m = need.head_m + need.friction_m * (peak**2 - 1) + tuning.RESERVE_M
         sets = [
             pumps
             for pumps in sets
-            if most_flow(pumps.values(), need.head_m + tuning.RESERVE_M) >= peak
+            if most_flow(pumps.values(), peak_m) >= peak * need.flow_l_s
             and least_flow(pumps.values(), need.max_head_m) <= 0.75 * need.flow_l_s
         ]
     return best_of(sets, need.flow_l_s, need.head_m, need.max_head_m) if sets else None

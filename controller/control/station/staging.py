@@ -136,7 +136,7 @@ class Stager:
         resting = [(choice.wait_s, name) for name, choice in choices.items() if choice.wait_s and not choice.running]
         wait_s, soonest = min(resting, default=(0.0, ""))
         cause = f"{soonest} rests for {wait_s:.0f} s more" if soonest else "no other pump can help"
-        self._tick.journal.note(station.data.name, "short", soonest, f"short of {lacking}: {cause}", warning=True)
+        self._tick.journal.note(station.data.name, "short", None, f"short of {lacking}: {cause}", warning=True)
         return None, f"short of {lacking}: {cause}"
 
     def _top_head(self, names: tuple[str, ...]) -> float:
@@ -149,6 +149,8 @@ class Stager:
     def _economy(self, state: Staged, need: Need, present: Staging, idle: bool) -> tuple[Change | None, float, str]:
         """A change to make now; else since when one has been due, and why it waits."""
         choices, tick, station, wanted = self._choices, self._tick, self._station.data.name, state.pumps.wanted
+        system = self._station.data.model.system
+        need = need._replace(friction_m=system.head(need.flow_l_s) - system.static_m)
         free: Choices = {name: c if c.wait_s == inf else replace(c, wait_s=0.0) for name, c in choices.items()}
         if (ideal := improvement(tick.control, need, free, present, idle)) is None:
             excess_m = present.head_m - need.head_m
@@ -172,7 +174,8 @@ class Stager:
                 (allowed, inf, "") if most >= self._need.flow_l_s or present.shortfall_m or idle else (None, since, "")
             )
         else:
-            wait_s, name = max((choices[name].wait_s, name) for name in ideal.pumps.symmetric_difference(wanted))
+            changing = ideal.pumps.symmetric_difference(wanted) or ideal.pumps
+            wait_s, name = max((choices[name].wait_s, name) for name in changing)
             wait = (
                 f"{ideal.reason}, but {name} {'must run' if choices[name].running else 'rests'} for {wait_s:.0f} s more"
             )
