@@ -15,6 +15,7 @@ from controller.control.tick import Tick
 from drivers.values import DriveCommand
 
 _NOT_NEEDED = DriveCommand(False, 0.0, "not needed")
+_AWAKE = Sleep()
 _LOG_EVERY_S = 900.0
 
 
@@ -33,9 +34,9 @@ def regulate(
     data, measured, choices, steered = station.data, station.measured, station.choices, duty is not None
     duty = duty or (state.duty or _as_found(station))._replace(moving=True)
     max_head = data.model.max_head_m + measured.level_drop_m - tuning.UPSET_M
-    head, sleep = min(duty.head_m, max_head), state.sleep
+    head, sleep = min(duty.head_m, max_head), _AWAKE
     if data.config.sleep is not None and tick.auto:
-        sleep = slept(sleep, station, data.config.sleep, duty.flow_l_s, None if point_short else head, tick)
+        sleep = slept(state.sleep, station, data.config.sleep, duty.flow_l_s, None if point_short else head, tick)
         head = min(head + data.config.sleep.boost_m, max_head) if sleep.phase is Phase.BOOSTING else head
 
     need = need_of(station, duty.flow_l_s, head, max_head, ripple, tick)

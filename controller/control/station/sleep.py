@@ -35,7 +35,7 @@ def slept(state: Sleep, station: Station, sleep: site.Sleep, flow: float, target
         if quiet and (spare_m or 0.0) >= sleep.boost_m / 3:
             return state
         say(name, "waking: the stored head is nearly spent, or cannot be confirmed")
-        if lasted_s >= tick.response_s:
+        if lasted_s >= min(tick.response_s, tuning.CONFIRM_FLOW_S):
             return Sleep()
         say(name, "no sleep for a day: the vessel did not hold the head", warning=True)
         return Sleep(barred_until=now + 24 * SECONDS_PER_HOUR)

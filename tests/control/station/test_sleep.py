@@ -41,6 +41,6 @@ def test_demand_a_short_point_or_a_lost_gauge_wakes_it_whatever_is_stored():
     assert changes(STORED, ASLEEP, values={"pressure": None, "flow": 2.0})[1].phase is Phase.AWAKE
 
 
-def test_a_vessel_that_loses_its_head_within_the_response_time_bars_sleep_for_a_day():
-    found, state = changes(STORED * 10 + SPENT + QUIET * 300, ASLEEP)
-    assert (found, state.barred_until) == ({10: Phase.AWAKE}, 10 + 86400)
+def test_a_vessel_that_loses_its_head_within_seconds_bars_sleep_for_a_day():
+    found, state = changes(STORED * 5 + SPENT + QUIET * 300, ASLEEP)
+    assert (found, state.barred_until) == ({5: Phase.AWAKE}, 5 + 86400)
