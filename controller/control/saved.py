@@ -8,7 +8,7 @@ from pydantic import Field
 from config.wiring import Section
 from controller.control.measurement.frozen import Watch
 from controller.control.measurement.scatter import BANDS, Scatter
-from controller.control.measurement.station import Instruments
+from controller.control.measurement.station import Inlet, Instruments
 from controller.control.pressure.reliability import Reliability
 from controller.control.pumps.record import PumpRecord
 from controller.control.state import State
@@ -32,6 +32,7 @@ class SavedStation(Section):
     correction_m: float | None
     frozen_gauge_m: float | None  # the value at which it is frozen, if it is
     frozen_meter_l_s: float | None
+    refused_inlets_m: dict[str, float] = Field(default_factory=dict)  # level and suction, as last believed
     volume_m3: float = Field(0.0, ge=0)  # in the day that ends at day_end_s
 
 
@@ -78,6 +79,7 @@ def save(state: State, now: float) -> Saved:
             volume_m3=state.volumes.today_m3[name],
             frozen_gauge_m=instruments.gauge.value if instruments.gauge.frozen else None,
             frozen_meter_l_s=instruments.meter.value if instruments.meter.frozen else None,
+            refused_inlets_m={quantity: at.value_m for quantity, at in instruments.inlets.items() if at.refused},
         )
         for name, instruments in state.instruments.items()
     }
@@ -121,7 +123,8 @@ def restore(initial: State, saved: Saved, saved_at: float) -> State:
     for name in saved.stations.keys() & instruments.keys():
         known = saved.stations[name]
         gauge, meter = (Watch(at, frozen=at is not None) for at in (known.frozen_gauge_m, known.frozen_meter_l_s))
-        instruments[name], volumes[name] = Instruments(gauge, meter, known.correction_m), known.volume_m3
+        inlets = {quantity: Inlet(value_m, refused=True) for quantity, value_m in known.refused_inlets_m.items()}
+        instruments[name], volumes[name] = Instruments(gauge, meter, known.correction_m, None, inlets), known.volume_m3
     points, flow = dict(initial.supervision.points), initial.supervision.flow
     for name in saved.points.keys() & points.keys():
         at = saved.points[name]

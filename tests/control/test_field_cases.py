@@ -6,6 +6,8 @@ from itertools import pairwise
 import pytest
 
 from config.site import Site
+from controller.control.cycle import Controller
+from controller.control.saved import restore, save
 from tests.support.faults import alarms, codes, inject
 from tests.support.sites import CASES, merged
 from tests.support.stations import closed_loop, running, trace
@@ -23,6 +25,10 @@ def settled(name, demand, seconds=900, site=None, **scenario):
     loop = closed_loop(case(name, **site or {}), demand, **scenario)
     loop.run(seconds)
     return loop
+
+
+def restart(loop):
+    loop.state = restore(loop.controller.initial_state(), save(loop.state, loop.now), loop.now)
 
 
 def raised(run):
@@ -190,3 +196,60 @@ def test_the_pumps_slow_at_once_at_a_true_overpressure_after_a_garbage_sample():
     speeds = [max(command.hz for command in outcome.commands.values()) for outcome in run.outcomes]
     assert speeds[0] == pytest.approx(42.43 - 1, abs=0.05)
     assert [sooner - later for sooner, later in pairwise(speeds)] == pytest.approx([1, 1, 1])
+
+
+@pytest.mark.parametrize(
+    ("signal", "value"), [("s.pressure", 45), ("s.pressure", 25), ("s.pressure", 10), ("s.flow", 35)]
+)
+def test_an_instrument_that_leaps_to_a_wrong_value_and_sticks_leaves_no_lasting_error(signal, value):
+    loop = settled("site", 20, sensors=NOISE)
+    # Until it is refused, some seconds later, the pumps answer it at their ramp limit.
+    assert sum(surplus_m < -1 for surplus_m in inject(loop, "stuck", signal, 180, value=value).surplus) <= 20
+    after = trace(loop, 900)
+    assert after.worst <= 0.3
+    assert raised(after) == {("bad-signal", signal)}
+
+
+def test_a_false_suction_stays_refused_through_a_lost_reading_a_change_of_pumps_and_a_restart():
+    loop = settled("site-booster", 50, sensors=NOISE)
+    inject(loop, "stuck", "s.suction", 60, value=0)
+    assert inject(loop, "lost", "s.flow", 60, for_s=1).worst <= 0.3
+    loop.plant.set_demand(15, blend_s=600)
+    assert stops(trace(loop, 1200))
+    restart(loop)
+    run = trace(loop, 300)
+    assert run.worst <= 0.3
+    assert ("bad-signal", "s.suction") in alarms(run)
+
+
+def test_a_sleeping_station_wakes_when_sleep_leaves_the_site_file():
+    loop = closed_loop(case("site-sleep"), 0.5, sensors=NOISE, network={"vessel": {"volume_l": 2200}})
+    while loop.tick().view.stations["s"].reason != "asleep":
+        assert loop.now < 3600
+    site = loop.controller.site
+    awake = site.model_copy(update={"stations": {"s": site.stations["s"].model_copy(update={"sleep": None})}})
+    loop.controller = Controller(awake)
+    loop.plant.set_demand(20, blend_s=60)
+    assert abs(trace(loop, 900).surplus[-1]) <= 0.3
+
+
+@pytest.mark.parametrize(("band", "demand"), [([41, 44], 20), ([41, 46], 19)])
+def test_a_drive_that_is_held_just_under_its_reference_leaves_no_shortfall(band, demand):
+    assert min(trace(settled("site", demand, pumps={"skip_hz": [band]}, sensors=NOISE), 300).surplus) >= -0.3
+
+
+def test_a_restart_while_a_plc_serves_zeros_stops_no_pump():
+    loop = settled("site-plc", 50, sensors=NOISE)
+    inject(loop, "plc-zeros", "s", 5, for_s=20)
+    restart(loop)
+    assert trace(loop, 200).worst <= 0.5
+
+
+@pytest.mark.parametrize("kind", ["valve-shut", "dry"])
+def test_retries_against_a_lasting_fault_repeat_no_warning(kind):
+    loop = settled("site", 20, sensors=NOISE)
+    run = inject(loop, kind, "s", 3300)
+    warnings = [
+        (event.subject, event.text[:14]) for outcome in run.outcomes for event in outcome.events if event.warning
+    ]
+    assert len(warnings) == len(set(warnings)) >= 2

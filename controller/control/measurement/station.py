@@ -13,7 +13,14 @@ from controller.control.tick import Tick, clamp
 from controller.hydraulics.parallel import Spinning, header_head, total_flow
 
 Values = Mapping[str, float | None]  # by quantity; None unless it can be read and is believed
-Inlets = Mapping[str, tuple[float, float | None]]  # level and suction as last believed, with their witness
+
+
+class Inlet(NamedTuple):
+    """The level or the suction, as last believed."""
+
+    value_m: float
+    witness_m: float | None = None  # the discharge then, less what the pumps added
+    refused: bool = False  # it has since shown a fall that its witness did not
 
 
 class Instruments(NamedTuple):
@@ -21,7 +28,8 @@ class Instruments(NamedTuple):
     meter: Watch = Watch()
     correction_m: float | None = None  # how far the pumps fall short of their curves
     unseen_l_s: float | None = None  # flow put down to pumps whose speed is unknown
-    inlets: Inlets = {}
+    inlets: Mapping[str, Inlet] = {}
+    sound_m: tuple[float | None, float | None] = (None, None)  # the correction before gauge and meter last changed
 
 
 @dataclass(slots=True)
@@ -44,7 +52,7 @@ def measure(
     state: Instruments, station: StationData, read: Values, pumps: Mapping[str, PumpRecord], collapsed: bool, tick: Tick
 ) -> tuple[Instruments, Measured]:
     """`collapsed`: a point has lost its pressure."""
-    (gauge, meter, correction, unseen, inlets), values = state, dict(read)
+    (gauge, meter, correction, unseen, inlets, sound_m), values = state, dict(read)
 
     def refuse(quantity: str, cause: str) -> None:
         values[quantity] = None
@@ -59,21 +67,16 @@ def measure(
     flowing = flow is not None and flow > trickle
     promised = header_head(curves, max(flow, 0.0)) if top_head and flow is not None else None
 
-    # A true fall of the level or the suction shows in the discharge, less what the pumps add.
     for quantity, room in ("level", tuning.FROZEN_MISFIT), ("suction", tuning.MOST_STEP_HEAD):
         if (value := values.get(quantity)) is not None:
             sound = flowing and not (gauge.frozen or meter.frozen)
             witness = pressure - promised if sound and pressure is not None and promised is not None else None
-            last, then = inlets.get(quantity, (value, None))
-            if (
-                witness is not None
-                and then is not None
-                and last - value > max(room * station.shutoff_head_m, 3 * (then - witness))
-            ):
-                refuse(quantity, f"it has fallen by {last - value:.1f} m, though flow and discharge show no such fall")
-            else:
-                inlets = {**inlets, quantity: (value, witness)}
-    level = inlets["level"][0] if "level" in inlets else station.nominal_level_m
+            inlet = _believed(inlets.get(quantity, Inlet(value)), value, witness, room * station.shutoff_head_m)
+            inlets = {**inlets, quantity: inlet}
+            if inlet.refused:
+                fall_m = inlet.value_m - value
+                refuse(quantity, f"it has fallen by {fall_m:.1f} m, though flow and discharge show no such fall")
+    level = inlets["level"].value_m if "level" in inlets else station.nominal_level_m
     head = None if pressure is None else pressure + station.config.elevation_m - level
     gap = None if promised is None or head is None else promised - head
     if gap is not None and not flowing and gap <= (correction or 0.0):
@@ -90,12 +93,15 @@ def measure(
         speed = log(top_head) / (2 * tuning.FROZEN_MISFIT) if alone and top_head else None
         gauge = _watched(gauge, pressure, misfit, speed, tuning.DRY_M, tick.now)
         meter = _watched(meter, flow, misfit, speed, trickle, tick.now)
-        for quantity, watch in ("pressure", gauge), ("flow", meter):
+        sound_m = (
+            correction if gauge.changed_at == tick.now else sound_m[0],
+            correction if meter.changed_at == tick.now else sound_m[1],
+        )
+        for quantity, watch, before_m in ("pressure", gauge, sound_m[0]), ("flow", meter, sound_m[1]):
             if watch.frozen:
                 refuse(quantity, "it is frozen: it stands still while the pumps' speed or duty changes")
-                if misfit is not None and (then := watch.witnesses[0]) is not None:
-                    # What the correction has learned since then, it has learned from a dead instrument.
-                    correction = _corrected(None, then * unit_m, station, tick)
+                if not alone:
+                    correction = before_m  # what it has learned since, it has learned from a dead instrument
     head, flow = None if gauge.frozen else head, None if meter.frozen or flow is None else max(flow, 0.0)
 
     unseen = unseen if any_unseen else None
@@ -110,7 +116,15 @@ def measure(
         correction = _corrected(correction, gap, station, tick)
     turning, delivering = bool(curves) or any_unseen, flow is not None and flow > trickle
     found = station.nominal_level_m - level, correction or 0.0, spinning, unseen or 0.0, turning, delivering, dry
-    return Instruments(gauge, meter, correction, unseen, inlets), Measured(flow, head, values, *found)
+    return Instruments(gauge, meter, correction, unseen, inlets, sound_m), Measured(flow, head, values, *found)
+
+
+def _believed(before: Inlet, value_m: float, witness_m: float | None, room_m: float) -> Inlet:
+    """A true fall shows in the witness. While there is none, as in a change of pumps, the last verdict stands."""
+    last_m, then_m, refused = before
+    if witness_m is not None and then_m is not None:
+        refused = last_m - value_m > 3 * (then_m - witness_m)
+    return Inlet(last_m, then_m, True) if refused and last_m - value_m > room_m else Inlet(value_m, witness_m)
 
 
 def _spinning(station: StationData, pumps: Mapping[str, PumpRecord]) -> tuple[dict[str, Spinning], bool, float]:

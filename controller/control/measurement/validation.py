@@ -66,7 +66,7 @@ def _checked(state: Plc, station: StationData, snapshot: Snapshot, records: Reco
         return Plc()
     if (
         all(drive.state is DriveState.STOPPED and not drive.hz for drive in drives)
-        and any(pump.running and pump.hz for pump in pumps)
+        and any(pump.ran_when_saved if pump.running is None else pump.running and pump.hz for pump in pumps)
         and all(value is None or abs(value - station.plc_zeros[key]) < 1e-6 for key, value in values.items())
         and not _stop_confirmed(station, snapshot, tick.now - state.zeros_since, tick)
     ):
@@ -93,4 +93,5 @@ def _stop_confirmed(station: StationData, snapshot: Snapshot, lasted_s: float, t
         return flow <= tuning.TRICKLE_FLOW * station.largest_flow_l_s
     points = [(others.get(key), tick.site.config.points[name]) for name, key in tick.site.points.items()]
     lost = [pressure < tuning.COLLAPSED * at.required_head_m for pressure, at in points if pressure is not None]
-    return any(lost) if lost else lasted_s > tuning.PLC_ZEROS_S
+    # A tower would hold the points either way.
+    return any(lost) if lost and not tick.site.config.towers else lasted_s > tuning.PLC_ZEROS_S

@@ -29,8 +29,9 @@ def tracked(tracking: Tracking, reference_hz: float, actual_hz: float, top_hz: f
     still_s = tick.now - marked_at
     if ceiling_hz is not None and (actual_hz > ceiling_hz + tuning.FOLLOWING_HZ or tick.now - seen_at > tuning.RETRY_S):
         ceiling_hz = None
-    behind_hz = reference_hz * mark[2] - actual_hz
-    if behind_hz > tuning.FOLLOWING_HZ and still_s > max(tuning.STALL_S, 2 * tick.control.period_s):
+    behind_hz, told_more = reference_hz * mark[2] - actual_hz, reference_hz - mark[1] > tuning.FOLLOWING_HZ
+    excusable_hz = tuning.PROGRESS_HZ if told_more and actual_hz < top_hz - tuning.PROGRESS_HZ else tuning.FOLLOWING_HZ
+    if behind_hz > excusable_hz and still_s > max(tuning.STALL_S, 2 * tick.control.period_s):
         scale, ceiling_hz, seen_at = mark[2], round(actual_hz, 1), tick.now
     elif abs(reference_hz - mark[1]) > tuning.FOLLOWING_HZ and actual_hz < top_hz - tuning.PROGRESS_HZ:
         scale = mark[2]

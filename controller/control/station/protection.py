@@ -11,6 +11,11 @@ from controller.control.site_data import StationData
 from controller.control.station.proving import Proving, proven
 from controller.control.tick import Tick, clamp
 
+_UNTIL_WATER_FLOWS = {
+    "ran dry": (alarms.DRY_RUNNING, "the pumps turn, but give neither flow nor head"),
+    "ran shut": (alarms.DEAD_HEADING, "the pumps give head but no flow: is a valve shut?"),
+}
+
 
 class Protection(NamedTuple):
     """What the protections remember, and what they leave to the control law."""
@@ -48,14 +53,16 @@ class Protector:
         if measured.dry and self._lasted("dry", self._limits.dry_run_s):
             self._stop("dry", ours, "it ran dry")
             self._lasted("ran dry", 0)
-        elif "ran dry" in self._before.hazards and not (measured.delivering and (pressure or 0.0) > tuning.DRY_M):
-            self._lasted("ran dry", 0)
-        if "ran dry" in self._hazards:
-            self._alarm(alarms.DRY_RUNNING, "the pumps turn, but give neither flow nor head")
         if ours and not (
             measured.delivering or measured.dry or starting or None in (pressure, measured.values["flow"])
         ):
             self._dead_heading(ours, unneeded_at)
+        # After such a stop the alarm stands through every retry, until water flows.
+        for stop, alarm in _UNTIL_WATER_FLOWS.items():
+            if stop in self._before.hazards and not (measured.delivering and (pressure or 0.0) > tuning.DRY_M):
+                self._lasted(stop, 0)
+            if stop in self._hazards:
+                self._alarm(*alarm)
         proving, barren = proven(self._before.proving, station, measured, self._tick)
         if barren in ours:
             self._stop("", {barren: ours[barren]}, "it adds no flow")
@@ -112,10 +119,11 @@ class Protector:
     def _dead_heading(self, ours: Mapping[str, PumpRecord], unneeded_at: float) -> None:
         """A meter may read nothing at a small flow, so the valve counts as shut only on evidence from since then."""
         lasted = self._lasted("dead-headed", self._limits.dead_head_s)
-        if unneeded_at > self._hazards["dead-headed"]:
-            self._alarm(alarms.DEAD_HEADING, "the pumps give head but no flow: is a valve shut?")
-            if lasted:
+        if unneeded_at > -inf:
+            self._alarm(*_UNTIL_WATER_FLOWS["ran shut"])
+            if lasted and unneeded_at > self._hazards["dead-headed"]:
                 self._stop("dead-headed", ours, "it ran against a shut valve")
+                self._lasted("ran shut", 0)
         elif self._station.config.sleep is None:
             self._alarm(alarms.DEAD_HEADING, "the meter shows no demand; the pumps run on to hold the pressure")
 
