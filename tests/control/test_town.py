@@ -59,6 +59,14 @@ def test_with_no_history_the_present_demand_is_shared_at_the_least_power():
     assert sum(house.power_kw for house in loop.plant.stations.values()) == pytest.approx(best.power_kw, rel=0.015)
 
 
+def test_while_a_slow_network_refills_the_plan_for_what_is_pumped_is_followed():
+    loop = closed_loop(without_limits(4), 900, sensors={"point_delay_s": 20})
+    loop.run(120)
+    pumped_l_s = sum(house.flow_l_s for house in loop.plant.stations.values())
+    assert loop.state.pressure.transfer.refill is not None
+    assert loop.state.pressure.following.row.demand_l_s == pytest.approx(pumped_l_s, rel=0.1)
+
+
 @pytest.mark.parametrize(
     ("lost", "demand"),
     [("bobrovytsia", 200), ("yalivshchyna", 700), *swept([("bobrovytsia", 620), ("polubotky", 490)])],

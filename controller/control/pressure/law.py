@@ -37,8 +37,10 @@ def hold_points(state: PressureState, seen: Situation, tick: Tick) -> tuple[Pres
     crowding = sum([at.share**2 / tick.site.stations[name].capacity_l_s for name, at in state.shares.items()])
     load = state.demand.load(1 / crowding) if state.demand and crowding else 1.0
     demand = _demand(state, seen, load, tick)
-    delay_s = 0.0 if seen.supply.shortfall_m else tick.control.stage_delay_s
-    following = follow(state.following, seen.dispatch, demand.network_l_s, delay_s, tick)
+    delay_s = 0.0 if seen.supply.shortfall_m or state.transfer.refill else tick.control.stage_delay_s
+    # While the pipes fill, the demand is unknown, but the stations must still share what they pump.
+    shared_l_s = demand.pumps_l_s if state.transfer.filling(tick) else demand.network_l_s
+    following = follow(state.following, seen.dispatch, shared_l_s, delay_s, tick)
     shares = shares_of(state.shares, seen, following.row, demand.pumps_l_s, tick)
 
     curves_m, friction_m = _curves(shares, demand.network_l_s, tick)
