@@ -126,6 +126,16 @@ async def test_the_margin_and_the_achieved_share(browser, tmp_path, monkeypatch)
         await assert_fits_both_screens(page)
 
 
+async def test_a_wide_margin_widens_the_scale_and_the_band(browser, tmp_path, monkeypatch):
+    showing(monkeypatch, margins_m={"hill": 4.0}, surplus_m={"hill": -2.0})
+    async with (
+        served(bobrovytsia(points={"hill": {"reliability": 0.99}}), tmp_path) as loop,
+        opened(browser, loop) as page,
+    ):
+        await expect(page.locator(".point .aim")).to_have_attribute("style", "left: 75%;")  # on a scale of ±8 m
+        await expect(page.locator("#verdict")).to_have_text("The town has pressure")
+
+
 async def test_advice_stands_beside_what_runs(browser, tmp_path):
     site = bobrovytsia(control={"mode": "advisory"})
     async with served(site, tmp_path, 120.0, pumps={"running_hz": {"p1": 49.0}}) as loop:

@@ -2,16 +2,19 @@
 import { byId, element, setText, show } from "./dom.js";
 import { known, number, quantity } from "./format.js";
 
-const BAND_M = 0.5; // as for the alarm low-pressure
-const SCALE_M = 3;
+const BAND_M = 0.5;
+const LEAST_SCALE_M = 3;
 
-const isShort = (point) => known(point.surplus_m) && point.surplus_m < point.target_m - BAND_M;
-const percent = (errorM) => Math.round(50 + 50 * Math.max(-1, Math.min(1, errorM / SCALE_M)));
+/** A margin tells how far the point scatters, and a dip within that is no news. */
+const dipM = (margin_m) => Math.max(BAND_M, margin_m ?? 0);
+const isShort = (point) => known(point.surplus_m) && point.surplus_m < point.target_m - dipM(point.margin_m);
 
 /** The normal band takes in the margin. Under a tower the level sets the pressure, so the band has no upper end. */
 function indicator({ surplus_m, target_m, margin_m }, underTower) {
+  const scaleM = Math.max(LEAST_SCALE_M, Math.ceil(2 * (margin_m ?? 0)));
+  const percent = (errorM) => Math.round(50 + 50 * Math.max(-1, Math.min(1, errorM / scaleM)));
   const band = element("span.band");
-  band.style.left = `${percent(-BAND_M)}%`;
+  band.style.left = `${percent(-dipM(margin_m))}%`;
   band.style.right = underTower ? "0" : `${100 - percent((margin_m ?? 0) + BAND_M)}%`;
   const aim = known(margin_m) && element("span.aim");
   if (aim) aim.style.left = `${percent(margin_m)}%`;
@@ -19,7 +22,7 @@ function indicator({ surplus_m, target_m, margin_m }, underTower) {
   if (needle) needle.style.left = `${percent(surplus_m - target_m)}%`;
   const scale = element(
     "span.scale",
-    [number(target_m - SCALE_M), `target ${quantity(target_m, "m")}`, number(target_m + SCALE_M)].map((text) => element("span", text)),
+    [number(target_m - scaleM), `target ${quantity(target_m, "m")}`, number(target_m + scaleM)].map((text) => element("span", text)),
   );
   return element("div.indicator", band, element("span.target"), aim, needle, scale);
 }
