@@ -136,7 +136,7 @@ def print_summary(console: Console, plant: Plant, result: Mapping[str, Any]) -> 
     table.add_row("Water delivered", f"{result['volume_m3']:.0f} m³")
     if plant.towers:
         table.add_row("Least ΔH", f"{result['surplus_m']['min']:+z.2f} m")
-    else:
+    elif not result["points"]:  # a margin is no error
         table.add_row("Mean |ΔH|", f"{result['surplus_m']['mean_abs']:.2f} m")
     short = f"{result['short_time_share']:.2%} of the time{'' if plant.towers else ', the cold start included'}"
     table.add_row(f"Over {SHORT_BELOW_TARGET_M} m short", short)
@@ -161,6 +161,7 @@ def _add_reliability(table: Table, result: Mapping[str, Any]) -> None:
         table.add_row(
             "Target met in", f"{share:.2%} of the minutes, at a mean ΔH of {result['surplus_m']['mean']:+z.2f} m"
         )
+        table.add_row("", "the first hour's learning included")
     for name, point in result["points"].items():
         margin = "not known" if point["margin_m"] is None else f"{point['margin_m']:z.2f} m"
         table.add_row(Text(f"Final margin at {name}"), f"{margin}, for a reliability of {point['reliability']:g}")

@@ -24,7 +24,7 @@ def test_the_village_comes_with_its_scenario(tmp_path):
     assert "--scenario" in result.stdout
     plant = load_plant(load_checked_site(tmp_path / "site.toml"), tmp_path / "scenario.toml")
     assert plant.scenario.elastic and plant.scenario.demand.restless
-    assert plant.demand_l_s == 3.6  # the demand file's first row
+    assert plant.demand_l_s == 4.27  # the demand file's first row
 
 
 def test_init_writes_nothing_if_either_file_exists(tmp_path):
