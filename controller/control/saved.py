@@ -32,7 +32,7 @@ class SavedStation(Section):
     correction_m: float | None
     frozen_gauge_m: float | None  # the value at which it is frozen, if it is
     frozen_meter_l_s: float | None
-    refused_inlets_m: dict[str, float] = Field(default_factory=dict)  # level and suction, as last believed
+    refused_inlets: dict[str, Inlet] = Field(default_factory=dict)  # level and suction
     volume_m3: float = Field(0.0, ge=0)  # in the day that ends at day_end_s
 
 
@@ -79,7 +79,7 @@ def save(state: State, now: float) -> Saved:
             volume_m3=state.volumes.today_m3[name],
             frozen_gauge_m=instruments.gauge.value if instruments.gauge.frozen else None,
             frozen_meter_l_s=instruments.meter.value if instruments.meter.frozen else None,
-            refused_inlets_m={quantity: at.value_m for quantity, at in instruments.inlets.items() if at.refused},
+            refused_inlets={quantity: at for quantity, at in instruments.inlets.items() if at.refused_m is not None},
         )
         for name, instruments in state.instruments.items()
     }
@@ -123,8 +123,8 @@ def restore(initial: State, saved: Saved, saved_at: float) -> State:
     for name in saved.stations.keys() & instruments.keys():
         known = saved.stations[name]
         gauge, meter = (Watch(at, frozen=at is not None) for at in (known.frozen_gauge_m, known.frozen_meter_l_s))
-        inlets = {quantity: Inlet(value_m, refused=True) for quantity, value_m in known.refused_inlets_m.items()}
-        instruments[name], volumes[name] = Instruments(gauge, meter, known.correction_m, None, inlets), known.volume_m3
+        instruments[name] = Instruments(gauge, meter, known.correction_m, inlets=known.refused_inlets)
+        volumes[name] = known.volume_m3
     points, flow = dict(initial.supervision.points), initial.supervision.flow
     for name in saved.points.keys() & points.keys():
         at = saved.points[name]

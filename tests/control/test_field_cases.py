@@ -7,7 +7,7 @@ import pytest
 
 from config.site import Site
 from controller.control.cycle import Controller
-from controller.control.saved import restore, save
+from controller.control.saved import Saved, restore, save
 from tests.support.faults import alarms, codes, inject
 from tests.support.sites import CASES, merged
 from tests.support.stations import closed_loop, running, trace
@@ -28,7 +28,8 @@ def settled(name, demand, seconds=900, site=None, **scenario):
 
 
 def restart(loop):
-    loop.state = restore(loop.controller.initial_state(), save(loop.state, loop.now), loop.now)
+    saved = Saved.model_validate_json(save(loop.state, loop.now).model_dump_json())
+    loop.state = restore(loop.controller.initial_state(), saved, loop.now)
 
 
 def raised(run):
@@ -220,6 +221,36 @@ def test_a_false_suction_stays_refused_through_a_lost_reading_a_change_of_pumps_
     run = trace(loop, 300)
     assert run.worst <= 0.3
     assert ("bad-signal", "s.suction") in alarms(run)
+
+
+@pytest.mark.parametrize(("false_m", "then"), [(40, "restart"), (0, "restart"), (0, "meter lost")])
+def test_a_suction_gauge_that_was_false_for_a_while_still_protects_the_pumps(false_m, then):
+    loop = settled("site-booster", 20, 400, sensors=NOISE)
+    inject(loop, "stuck", "s.suction", 60, value=false_m, for_s=120)
+    if then == "restart":
+        restart(loop)
+    else:
+        inject(loop, "lost", "s.flow", 1)
+    trace(loop, 30)
+    assert ("low-suction", "s") in raised(inject(loop, "level", "s", 300, value=27))
+
+
+def test_two_seconds_of_a_high_suction_do_not_get_the_true_one_refused():
+    loop = settled("site-booster", 20, 400, sensors=NOISE)
+    assert not alarms(inject(loop, "stuck", "s.suction", 300, value=40, for_s=2))
+
+
+def test_pumps_that_were_saved_as_running_are_started_although_the_point_has_some_pressure():
+    before, loop = settled("site-plc", 20, 400), closed_loop(case("site-plc"), 20)
+    loop.state = restore(loop.controller.initial_state(), save(before.state, before.now), loop.now)
+    inject(loop, "stuck", "top.pressure", 180, value=15)
+    assert any(pump.turning for pump in loop.plant.pumps.values())
+
+
+def test_dead_heading_clears_when_water_flows_although_the_gauge_is_lost():
+    loop = settled("site", 20, 400, sensors=NOISE)
+    assert ("dead-heading", "s") in alarms(inject(loop, "valve-shut", "s", 400, for_s=400))
+    assert ("dead-heading", "s") not in alarms(inject(loop, "lost", "s.pressure", 1200))
 
 
 def test_a_sleeping_station_wakes_when_sleep_leaves_the_site_file():

@@ -19,8 +19,8 @@ class Inlet(NamedTuple):
     """The level or the suction, as last believed."""
 
     value_m: float
-    witness_m: float | None = None  # the discharge then, less what the pumps added
-    refused: bool = False  # it has since shown a fall that its witness did not
+    witness_m: float | None = None  # what the discharge then made it, less what the pumps added
+    refused_m: float | None = None  # what it shows now, if that is a fall which its witness does not show
 
 
 class Instruments(NamedTuple):
@@ -67,17 +67,18 @@ def measure(
     flowing = flow is not None and flow > trickle
     promised = header_head(curves, max(flow, 0.0)) if top_head and flow is not None else None
 
-    for quantity, room in ("level", tuning.FROZEN_MISFIT), ("suction", tuning.MOST_STEP_HEAD):
+    elevation_m = station.config.elevation_m
+    for quantity, datum, room in ("level", elevation_m, tuning.FROZEN_MISFIT), ("suction", 0, tuning.MOST_STEP_HEAD):
         if (value := values.get(quantity)) is not None:
             sound = flowing and not (gauge.frozen or meter.frozen)
-            witness = pressure - promised if sound and pressure is not None and promised is not None else None
+            witness = pressure + datum - promised if sound and pressure is not None and promised is not None else None
             inlet = _believed(inlets.get(quantity, Inlet(value)), value, witness, room * station.shutoff_head_m)
             inlets = {**inlets, quantity: inlet}
-            if inlet.refused:
+            if inlet.refused_m is not None:
                 fall_m = inlet.value_m - value
                 refuse(quantity, f"it has fallen by {fall_m:.1f} m, though flow and discharge show no such fall")
     level = inlets["level"].value_m if "level" in inlets else station.nominal_level_m
-    head = None if pressure is None else pressure + station.config.elevation_m - level
+    head = None if pressure is None else pressure + elevation_m - level
     gap = None if promised is None or head is None else promised - head
     if gap is not None and not flowing and gap <= (correction or 0.0):
         gap = None  # behind shut check valves the header may hold more than the pumps give
@@ -120,11 +121,14 @@ def measure(
 
 
 def _believed(before: Inlet, value_m: float, witness_m: float | None, room_m: float) -> Inlet:
-    """A true fall shows in the witness. While there is none, as in a change of pumps, the last verdict stands."""
-    last_m, then_m, refused = before
-    if witness_m is not None and then_m is not None:
-        refused = last_m - value_m > 3 * (then_m - witness_m)
-    return Inlet(last_m, then_m, True) if refused and last_m - value_m > room_m else Inlet(value_m, witness_m)
+    """A true fall shows in the witness. While there is none, as in a change of pumps, a refused value stays so."""
+    last_m, then_m, refused_m = before
+    if witness_m is None or then_m is None:
+        false = refused_m is not None and abs(value_m - refused_m) < tuning.UPSET_M
+    else:
+        # It may be the last value that was false, so one that its witness bears out is believed.
+        false = last_m - value_m > max(room_m, 3 * (then_m - witness_m)) and abs(value_m - witness_m) > room_m / 2
+    return Inlet(last_m, then_m, value_m) if false else Inlet(value_m, witness_m)
 
 
 def _spinning(station: StationData, pumps: Mapping[str, PumpRecord]) -> tuple[dict[str, Spinning], bool, float]:

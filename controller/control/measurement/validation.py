@@ -64,11 +64,12 @@ def _checked(state: Plc, station: StationData, snapshot: Snapshot, records: Reco
     values = {key: snapshot.signals[key].value for key in station.plc_zeros}
     if any(drive.state is DriveState.UNKNOWN for drive in drives):
         return Plc()
+    witnessed = any(pump.running and pump.hz for pump in pumps)
     if (
         all(drive.state is DriveState.STOPPED and not drive.hz for drive in drives)
-        and any(pump.ran_when_saved if pump.running is None else pump.running and pump.hz for pump in pumps)
+        and (witnessed or any(pump.running is None and pump.ran_when_saved for pump in pumps))
         and all(value is None or abs(value - station.plc_zeros[key]) < 1e-6 for key, value in values.items())
-        and not _stop_confirmed(station, snapshot, tick.now - state.zeros_since, tick)
+        and not _stop_confirmed(station, snapshot, tick.now - state.zeros_since, witnessed, tick)
     ):
         return Plc(Watch(), min(state.zeros_since, tick.now), "shows nothing but zeros")
     # Commands go on, since only an answer to one can show that it runs. Without a gauge or meter of its own to stand
@@ -86,12 +87,12 @@ def _checked(state: Plc, station: StationData, snapshot: Snapshot, records: Reco
     return Plc(watch, inf, "shows the same values whatever it is told: is it in STOP?" if watch.frozen else "")
 
 
-def _stop_confirmed(station: StationData, snapshot: Snapshot, lasted_s: float, tick: Tick) -> bool:
-    """Whether an instrument that is not on the PLC shows that the pumps have really stopped."""
+def _stop_confirmed(station: StationData, snapshot: Snapshot, lasted_s: float, witnessed: bool, tick: Tick) -> bool:
+    """Whether the pumps have really stopped. `witnessed`: they were seen running, and not only saved so."""
     others = {key: at.value for key, at in snapshot.signals.items() if key not in station.plc_zeros}
     if (flow := others.get(station.signals["flow"])) is not None:
         return flow <= tuning.TRICKLE_FLOW * station.largest_flow_l_s
     points = [(others.get(key), tick.site.config.points[name]) for name, key in tick.site.points.items()]
     lost = [pressure < tuning.COLLAPSED * at.required_head_m for pressure, at in points if pressure is not None]
-    # A tower would hold the points either way.
-    return any(lost) if lost and not tick.site.config.towers else lasted_s > tuning.PLC_ZEROS_S
+    lost = [] if tick.site.config.towers else lost  # a tower would hold the points either way
+    return any(lost) or (lasted_s > tuning.PLC_ZEROS_S and not (lost and witnessed))

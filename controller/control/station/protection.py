@@ -58,8 +58,9 @@ class Protector:
         ):
             self._dead_heading(ours, unneeded_at)
         # After such a stop the alarm stands through every retry, until water flows.
+        flowing = measured.delivering and (pressure is None or pressure > tuning.DRY_M)
         for stop, alarm in _UNTIL_WATER_FLOWS.items():
-            if stop in self._before.hazards and not (measured.delivering and (pressure or 0.0) > tuning.DRY_M):
+            if stop in self._before.hazards and not flowing:
                 self._lasted(stop, 0)
             if stop in self._hazards:
                 self._alarm(*alarm)
