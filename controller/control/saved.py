@@ -7,8 +7,9 @@ from pydantic import Field
 
 from config.wiring import Section
 from controller.control.measurement.frozen import Watch
+from controller.control.measurement.inlet import Inlet
 from controller.control.measurement.scatter import BANDS, Scatter
-from controller.control.measurement.station import Inlet, Instruments
+from controller.control.measurement.station import Instruments
 from controller.control.pressure.reliability import Reliability
 from controller.control.pumps.record import PumpRecord
 from controller.control.state import State

@@ -7,20 +7,13 @@ from typing import NamedTuple
 
 from controller.control import alarms, tuning
 from controller.control.measurement.frozen import Watch, watched
+from controller.control.measurement.inlet import Inlet, judged
 from controller.control.pumps.record import PumpRecord
 from controller.control.site_data import StationData
 from controller.control.tick import Tick, clamp
 from controller.hydraulics.parallel import Spinning, header_head, total_flow
 
 Values = Mapping[str, float | None]  # by quantity; None unless it can be read and is believed
-
-
-class Inlet(NamedTuple):
-    """The level or the suction, as last believed."""
-
-    value_m: float
-    witness_m: float | None = None  # what the discharge then made it, less what the pumps added
-    refused_m: float | None = None  # what it shows now, if that is a fall which its witness does not show
 
 
 class Instruments(NamedTuple):
@@ -68,11 +61,11 @@ def measure(
     promised = header_head(curves, max(flow, 0.0)) if top_head and flow is not None else None
 
     elevation_m = station.config.elevation_m
-    for quantity, datum, room in ("level", elevation_m, tuning.FROZEN_MISFIT), ("suction", 0, tuning.MOST_STEP_HEAD):
+    for quantity, datum in ("level", elevation_m), ("suction", 0.0):
         if (value := values.get(quantity)) is not None:
             sound = flowing and not (gauge.frozen or meter.frozen)
             witness = pressure + datum - promised if sound and pressure is not None and promised is not None else None
-            inlet = _believed(inlets.get(quantity, Inlet(value)), value, witness, room * station.shutoff_head_m)
+            inlet = judged(inlets.get(quantity, Inlet(value)), quantity, value, witness, station.shutoff_head_m)
             inlets = {**inlets, quantity: inlet}
             if inlet.refused_m is not None:
                 fall_m = inlet.value_m - value
@@ -118,17 +111,6 @@ def measure(
     turning, delivering = bool(curves) or any_unseen, flow is not None and flow > trickle
     found = station.nominal_level_m - level, correction or 0.0, spinning, unseen or 0.0, turning, delivering, dry
     return Instruments(gauge, meter, correction, unseen, inlets, sound_m), Measured(flow, head, values, *found)
-
-
-def _believed(before: Inlet, value_m: float, witness_m: float | None, room_m: float) -> Inlet:
-    """A true fall shows in the witness. While there is none, as in a change of pumps, a refused value stays so."""
-    last_m, then_m, refused_m = before
-    if witness_m is None or then_m is None:
-        false = refused_m is not None and abs(value_m - refused_m) < tuning.UPSET_M
-    else:
-        # It may be the last value that was false, so one that its witness bears out is believed.
-        false = last_m - value_m > max(room_m, 3 * (then_m - witness_m)) and abs(value_m - witness_m) > room_m / 2
-    return Inlet(last_m, then_m, value_m) if false else Inlet(value_m, witness_m)
 
 
 def _spinning(station: StationData, pumps: Mapping[str, PumpRecord]) -> tuple[dict[str, Spinning], bool, float]:
