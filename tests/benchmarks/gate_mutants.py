@@ -105,6 +105,7 @@ def verdict(tree, *, quiet=True):
         options = [
             "-xq",
             "--assert=plain",
+            "-oaddopts=--import-mode=importlib",
             "--noconftest",
             "-pno:cacheprovider",
             "-Wignore::pytest.PytestConfigWarning",
