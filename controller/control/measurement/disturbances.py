@@ -36,10 +36,11 @@ def followed(series: Series, mean: float, calm: bool, load: float, least: float,
     means, scatter, rise, limits = series
     if rise is not None:
         means = (*means[1 - _LONG :], mean)
-        # The day's demand may have risen since, so a like step down also ends it.
-        shut = _step([-past for past in means], scatter.at_most(load), rise.size / 2)
-        over = shut or fmean(means[-2:]) < rise.level + rise.size / 2 or now - rise.since > tuning.SHIFT_S
-        return Series((), scatter) if over else Series(means, scatter, rise)
+        # The day's demand may have risen since, so a fall of half its size within minutes also ends it.
+        shut = len(means) >= 9 and fmean(means[-9:-5]) - fmean(means[-3:]) > rise.size / 2
+        if shut or fmean(means[-2:]) < rise.level + rise.size / 2:
+            return Series((), scatter)
+        return Series(means, scatter, None if now - rise.since > tuning.SHIFT_S else rise)
     # While the pumps catch up the flow understates the demand, so only a rise says anything.
     if not calm and (not means or mean < fmean(means[-6:])):
         return series._replace(scatter=scatter.learned(None, load, least))

@@ -37,6 +37,12 @@ def test_a_step_is_found_on_a_mornings_ramp_and_ends_when_it_is_shut():
     assert found[min(found)].size == approx(20.0, abs=3.0)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_step_near_the_threshold_ends_when_it_is_shut_although_the_morning_has_taken_its_place(seed):
+    found = rises([100.0 + max(minute - 65, 0) + 22.0 * (60 <= minute < 80) for minute in range(150)], 3.0, seed)
+    assert 80 <= max(found) <= 88
+
+
 def test_a_step_does_not_hide_in_the_scatter_that_it_adds():
     assert 63 <= min(rises(HOUR + [124.0] * 20, sigma=3.0)) <= 69
 
@@ -66,3 +72,7 @@ def test_a_day_of_noise_is_no_rise(sigma):
 
 def test_a_rise_that_lasts_six_hours_is_the_new_normal():
     assert max(rises(HOUR + [140.0] * 480)) == 61 + 360
+
+
+def test_a_second_rise_is_seen_just_after_the_first_has_become_normal():
+    assert 430 in rises(HOUR + [140.0] * 363 + [160.0] * 20)
