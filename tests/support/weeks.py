@@ -4,6 +4,7 @@ from math import exp, sqrt
 
 import numpy as np
 
+from controller.control.cycle import Controller
 from simulators.closed_loop import ClosedLoop
 from simulators.faults import Fault
 from simulators.plant.demand import DemandProfile
@@ -63,7 +64,9 @@ def at_constant_head(town, days, head_m):
     """Freehead's own staging, on a flat curve and without its point, is a booster set at its best."""
     flat = {"required_head": {"static_m": head_m, "resistance": 0.0}}
     site = town.site(stations={STATION: flat}, control={"fallback_margin_m": 0.0})
-    return Days(town, days, site, faults=[{"kind": "lost", "target": f"{POINT}.pressure"}])
+    run = Days(town, days, town.site(), faults=[{"kind": "lost", "target": f"{POINT}.pressure"}])
+    run.loop.controller = Controller(site)  # the plant takes its ground from the true site
+    return run
 
 
 def head_for(town, reliability):
