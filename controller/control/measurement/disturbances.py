@@ -37,8 +37,8 @@ def followed(series: Series, mean: float, calm: bool, load: float, least: float,
     if rise is not None:
         means = (*means[1 - _LONG :], mean)
         # The day's demand may have risen since, so a fall of half its size within minutes also ends it.
-        shut = len(means) >= 9 and fmean(means[-9:-5]) - fmean(means[-3:]) > rise.size / 2
-        if shut or fmean(means[-2:]) < rise.level + rise.size / 2:
+        fall = fmean(means[-9:-5]) - fmean(means[-3:]) if len(means) >= 9 else 0.0
+        if fall > max(rise.size / 2, 3 * scatter.at_most(load)) or fmean(means[-2:]) < rise.level + rise.size / 2:
             return Series((), scatter)
         return Series(means, scatter, None if now - rise.since > tuning.SHIFT_S else rise)
     # While the pumps catch up the flow understates the demand, so only a rise says anything.

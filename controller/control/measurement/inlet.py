@@ -22,7 +22,8 @@ def judged(before: Inlet, quantity: str, value_m: float, witness_m: float | None
     if witness_m is None or then_m is None:
         false = refused_m is not None and last_m - value_m > leap_m and abs(value_m - refused_m) < leap_m / 3
     elif value_m - last_m > max(leap_m, 3 * (witness_m - then_m)):
-        return Inlet(last_m, then_m)  # or the end of a spike would look like a false fall
+        # The end of a spike must not look like a false fall. No wear puts a true value under its witness, though.
+        return Inlet(value_m, witness_m) if then_m - last_m > leap_m else Inlet(last_m, then_m)
     else:
         # It was the last value that was false, if no wear explains it and the witness bears this one out.
         mended = last_m - then_m > tuning.MOST_STEP_HEAD * shutoff_head_m and abs(value_m - witness_m) <= leap_m / 2

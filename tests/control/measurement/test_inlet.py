@@ -29,6 +29,11 @@ def test_a_gauge_that_read_high_from_the_start_is_believed_once_it_is_mended():
     assert refusals("suction", (45, 29), (30, 29)) == [False]
 
 
+def test_a_gauge_that_sagged_and_recovered_is_judged_from_its_true_value_again():
+    readings = [(value_m, 30) for value_m in (30, 26, 22, 18, 14, 10, 30, 4.5)]
+    assert refusals("suction", *readings) == [False] * 6 + [True]
+
+
 def test_without_a_witness_a_refusal_outlasts_a_drift_but_not_a_jump():
     assert refusals("suction", (30, 30), (0, 30), (0.7, None), (4, None)) == [True, True, False]
 
