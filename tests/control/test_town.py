@@ -79,6 +79,13 @@ def test_the_rest_cover_a_lost_station_within_two_minutes(lost, demand):
     assert all(row.flows_l_s.get(lost, 0) == 0 for row in loop.dispatch.by_demand)
 
 
+def test_a_station_that_joins_running_ones_opens_its_check_valve():
+    loop = closed_loop(without_limits(), 400, sensors=NOISE)
+    loop.run(900)
+    assert ("dead-heading", "podusivka") not in alarms(inject(loop, "blackout", "polubotky", 150))
+    assert loop.plant.stations["podusivka"].flow_l_s > 20
+
+
 def test_without_any_point_the_model_and_the_margin_hold_the_pressure():
     loop = closed_loop(without_limits(2), 300, sensors=NOISE)
     loop.run(900)

@@ -55,6 +55,8 @@ def hold_points(state: PressureState, seen: Situation, tick: Tick) -> tuple[Pres
         station, system = seen.stations[name], seen.stations[name].data.model.system
         flow = max(share.share + share.probe, 0.0) * demand.pumps_l_s
         head_m = coming_m = curves_m[name] + station.measured.level_drop_m + lift_m + biases_m.get(name, 0.0)
+        if share.probe > 0 and not station.measured.delivering:
+            head_m += tuning.UPSET_M  # at just the network's head, a check valve may stay shut
         coming = max(flow, share.goal * demand.pumps_l_s)
         if moving := share.moving or transfer.refill is not None:
             # Stations that share mains trade load for about half the head that their own curves tell.
