@@ -86,6 +86,16 @@ def test_a_station_that_joins_running_ones_opens_its_check_valve():
     assert loop.plant.stations["podusivka"].flow_l_s > 20
 
 
+@pytest.mark.parametrize("fault", ["dry", "valve-shut"])
+def test_a_station_that_joins_and_cannot_deliver_winds_nothing_up_and_is_stopped(fault):
+    loop = closed_loop(without_limits(), 400, sensors=NOISE)
+    loop.run(900)
+    inject(loop, fault, "podusivka", 0)
+    run = inject(loop, "blackout", "polubotky", 180)
+    assert any(line.startswith("podusivka.p1: stop") for line in run.lines)
+    assert abs(loop.state.pressure.biases_m["podusivka"]) < 1.5
+
+
 def test_without_any_point_the_model_and_the_margin_hold_the_pressure():
     loop = closed_loop(without_limits(2), 300, sensors=NOISE)
     loop.run(900)

@@ -55,8 +55,7 @@ def hold_points(state: PressureState, seen: Situation, tick: Tick) -> tuple[Pres
         station, system = seen.stations[name], seen.stations[name].data.model.system
         flow = max(share.share + share.probe, 0.0) * demand.pumps_l_s
         head_m = coming_m = curves_m[name] + station.measured.level_drop_m + lift_m + biases_m.get(name, 0.0)
-        if share.probe > 0 and not station.measured.delivering:
-            head_m += tuning.UPSET_M  # at just the network's head, a check valve may stay shut
+        head_m += share.opening_m
         coming = max(flow, share.goal * demand.pumps_l_s)
         if moving := share.moving or transfer.refill is not None:
             # Stations that share mains trade load for about half the head that their own curves tell.
@@ -102,7 +101,7 @@ def _working(
     for name, station in seen.stations.items():
         measured = station.measured
         moving = moving or shares[name].moving
-        lifts[name] = (measured.head_m or 0.0) - measured.level_drop_m - curves_m[name]
+        lifts[name] = (measured.head_m or 0.0) - measured.level_drop_m - curves_m[name] - shares[name].opening_m
         mean_m += ((measured.flow_l_s or 0.0) + 1e-3) / (seen.flow_l_s + 1e-3 * len(shares)) * lifts[name]
     if len(tick.site.stations) > 1:
         limit_m = tuning.MOST_CORRECTION_HEAD * tick.site.shutoff_head_m

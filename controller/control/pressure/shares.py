@@ -15,6 +15,7 @@ class Share(NamedTuple):
     probe: float = 0.0  # asked of a station that has not followed, to see when it can
     coupling: float = 0.0  # head that the other stations' flows add to its curve, per square of the demand
     in_reserve: bool = False  # running against the plan, since the others cannot hold the pressure
+    opening_m: float = 0.0  # more head until it delivers: at just the network's, a check valve may stay shut
 
     @property
     def moving(self) -> bool:
@@ -54,7 +55,8 @@ def shares_of(before: Shares, seen: Situation, row: Row | None, demand: float, t
             added_m = row.heads_m[name] - station.data.model.target_head(row.flows_l_s[name])
             coupling += in_step * (added_m / row.demand_l_s**2 - coupling)
         probe = clamp(goals[name] - share, -0.05, 0.05) if name in held else 0.0
-        result[name] = Share(share, goals[name], probe, coupling, name in reserves)
+        opening_m = tuning.UPSET_M if probe > 0 and not station.measured.delivering else 0.0
+        result[name] = Share(share, goals[name], probe, coupling, name in reserves, opening_m)
     return result
 
 
