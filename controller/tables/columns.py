@@ -1,32 +1,29 @@
 """A table's columns as arrays of times and numbers, with errors that name the line."""
 
-import re
 from datetime import tzinfo
 from pathlib import Path
 
 import numpy as np
 
 from config.errors import InputError
-from controller.arrays import Floats, Ints, Mask
-from controller.tables.cells.local_time import localise
-from controller.tables.cells.notation import DateOrder, DecimalMark, ReadOptions
+from controller.arrays import Floats, Ints
+from controller.tables.cells.notation import DecimalMark, ReadOptions
 from controller.tables.cells.numerals import first_doubtful, mark_shown, parse_numbers
-from controller.tables.cells.stamps import DoubtfulDateError, has_date, parse_readings
 from controller.tables.extent import Extent, plain_extent, timed_extent
 from controller.tables.formats.detection import read_sheet
-from controller.tables.formats.sheet import TEXT, Sheet, Texts
+from controller.tables.formats.text_column import TEXT, Texts
 from controller.tables.headers import FACTORS, TELLING_WORDS, ColumnKind, unit_in, without_unit
-from controller.tables.timeline import Timeline, counted
+from controller.tables.row_times import read_times
+from controller.tables.spoilt import counted, first_of_too_many
+from controller.tables.timeline import Timeline
 
-# A long log has a few spoilt cells, which are left out with a note. More than this share means a misreading.
-_SPOILT_SHARE = 0.01
 _LARGEST = 1e300  # a larger number would overflow in another unit, and counts as text
-_ORDER_IN_HEADER = {DateOrder.DAY_FIRST: r"\bdd?\Wmm?\Wyy", DateOrder.MONTH_FIRST: r"\bmm?\Wdd?\Wyy"}
 
 
 class InputTable:
-    def __init__(self, sheet: Sheet, extent: Extent, options: ReadOptions) -> None:
-        self._sheet, self._extent, self._options = sheet, extent, options
+    def __init__(self, extent: Extent, options: ReadOptions) -> None:
+        self._sheet, self._extent, self._options = extent.sheet, extent, options
+        self.dated = True
         self._rows = extent.rows
         width = max(len(extent.header.cells), len(extent.units.cells))
         self.names = [extent.header.cell(index) for index in range(width)]
@@ -41,12 +38,6 @@ class InputTable:
     def lines(self) -> Ints:
         return self._sheet.lines[self._rows]
 
-    @property
-    def dated(self) -> bool:
-        """False for a typical day, which gives only times of day."""
-        column = self._sheet.columns[self._extent.time_columns[0]]
-        return any(has_date(" ".join(text.split())) for text in column[self._rows[:100]].tolist())
-
     def header(self, index: int) -> str:
         """The name and what stands under it, unless that would only hide the name's own unit."""
         name, under = self.names[index], self._extent.units.cell(index)
@@ -60,27 +51,14 @@ class InputTable:
 
     def timeline(self, zone: tzinfo) -> Timeline:
         """Call this before `numbers`: it drops the rows that have no time."""
-        texts = self._stamps()
-        try:
-            instants, local = parse_readings(texts, self.dated, self._options.date_order or self._stated_order())
-        except DoubtfulDateError as doubt:
-            message = f"{texts[doubt.row]!r} can be read two ways. Give --date-order day-first or month-first."
-            raise self.error(message, doubt.row) from None
-        spoilt = np.isnan(instants)
-        if (row := first_of_too_many(spoilt)) is not None:
-            raise self.error(f"{texts[row]!r} is not a time. Write every row's as 2024-07-16 13:00.", row)
-        local &= ~spoilt
-        instants[local] = localise(instants[local], zone)
-        if (skipped := np.isnan(instants) & local).any():
-            row = int(skipped.argmax())
-            raise self.error(
-                f"{texts[row]} does not exist in {zone}: the clocks went forward. If the logger keeps "
-                "another time, name its zone with --timezone (UTC, or Etc/GMT-2 for UTC+2 all year).",
-                row,
-            )
-        self.notes += counted("A row without a readable time is left out", self.lines[spoilt])
-        self._rows = self._rows[~spoilt]
-        return Timeline.of(instants[~spoilt], self.lines, zone)
+        rows = self._rows
+        times = read_times(
+            self._extent, rows, self._options, str(zone), np.zeros(len(rows), np.int64), np.zeros(len(rows), bool)
+        )
+        self.notes += times.notes
+        self.dated, timed = times.dated, ~np.isnan(times.starts)
+        self._rows = rows[timed]
+        return Timeline.of(times.starts[timed], self.lines, times.zone)
 
     def numbers(self, index: int, unit: tuple[ColumnKind, str] | None = None) -> Floats:
         """NaN for a missing value. The cells may repeat the column's `unit`, if that is given."""
@@ -104,19 +82,7 @@ class InputTable:
         return np.where(spoilt, np.nan, values)
 
     def _texts(self, index: int) -> Texts:
-        column, rows = self._sheet.columns[index], self._rows
-        # A slice copies nothing.
-        return column[rows[0] : rows[-1] + 1] if rows[-1] - rows[0] + 1 == len(rows) else column[rows]
-
-    def _stamps(self) -> Texts:
-        texts, *clocks = map(self._texts, self._extent.time_columns)
-        if self._extent.counts_hours:
-            return np.array([f"{int(t) % 24}:00" if re.fullmatch(r"\d{1,6}", t) else t for t in texts.tolist()], TEXT)
-        return texts + " " + clocks[0] if clocks else texts
-
-    def _stated_order(self) -> DateOrder | None:
-        header = self.header(self._extent.time_columns[0]).casefold()
-        return next((order for order, form in _ORDER_IN_HEADER.items() if re.search(form, header)), None)
+        return self._sheet.columns[index].take(self._rows).spelt()
 
     def _decimal_mark(self, texts: Texts) -> DecimalMark:
         if mark := mark_shown(texts):
@@ -134,10 +100,4 @@ class InputTable:
 def read_table(path: Path, options: ReadOptions, *, timed: bool = True) -> InputTable:
     asked = [header for header in options.columns.values() if not header.isascii()]
     sheet = read_sheet(path, options.sheet, (*TELLING_WORDS, *asked))
-    return InputTable(
-        sheet, timed_extent(sheet, options.columns.get("time")) if timed else plain_extent(sheet), options
-    )
-
-
-def first_of_too_many(spoilt: Mask) -> int | None:
-    return int(spoilt.argmax()) if spoilt.mean() > _SPOILT_SHARE else None
+    return InputTable(timed_extent(sheet, options.columns.get("time")) if timed else plain_extent(sheet), options)

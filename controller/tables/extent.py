@@ -22,6 +22,8 @@ _NO_UNITS = SheetRow(0, [])
 
 
 class Extent(NamedTuple):
+    sheet: Sheet
+    titles: Sequence[SheetRow]  # above the header
     header: SheetRow
     units: SheetRow  # a second header row, or an empty one
     rows: NDArray[np.intp]  # of data, as positions in the sheet
@@ -37,7 +39,15 @@ def timed_extent(sheet: Sheet, time_header: str | None) -> Extent:
     while first > 1 and _looks_like_data(head[first - 1], head[first]):
         first -= 1
     header, units = _header(head, first, time_columns)
-    return Extent(header, units, _body(sheet, first, header, units, time_columns[0]), time_columns, counts_hours)
+    return Extent(
+        sheet,
+        _above(head, header),
+        header,
+        units,
+        _body(sheet, first, header, units, time_columns[0]),
+        time_columns,
+        counts_hours,
+    )
 
 
 def plain_extent(sheet: Sheet) -> Extent:
@@ -52,7 +62,11 @@ def plain_extent(sheet: Sheet) -> Extent:
             "found no header with rows of numbers under it. The file needs a header such as 'flow_l_s,head_m'."
         )
     header, units = _header(head, first, ())
-    return Extent(header, units, _body(sheet, first, header, units, 0))
+    return Extent(sheet, _above(head, header), header, units, _body(sheet, first, header, units, 0))
+
+
+def _above(head: Sequence[SheetRow], header: SheetRow) -> list[SheetRow]:
+    return [row for row in head if row.line < header.line]
 
 
 def _first_data_row(
@@ -125,10 +139,10 @@ def _is_unit_row(row: SheetRow, above: SheetRow, time_columns: tuple[int, ...]) 
 
 def _body(sheet: Sheet, first: int, header: SheetRow, units: SheetRow, key_column: int) -> NDArray[np.intp]:
     keep = np.arange(len(sheet.lines)) >= first
-    keep &= ~np.strings.startswith(sheet.columns[0], "# ")
+    keep &= ~sheet.columns[0].each(lambda texts: np.strings.startswith(texts, "# "))
     for repeated in (header, units):  # on each page of a report
         if repeated.cells:
-            alike = keep & (sheet.columns[len(repeated.cells) - 1] == repeated.cells[-1])
+            alike = keep & sheet.columns[len(repeated.cells) - 1].equals(repeated.cells[-1])
             keep[[row for row in np.flatnonzero(alike) if sheet.row(row).cells == repeated.cells]] = False
     rows = np.flatnonzero(keep)
     if not len(rows):
@@ -137,7 +151,7 @@ def _body(sheet: Sheet, first: int, header: SheetRow, units: SheetRow, key_colum
         rows = rows[:-1]
     width = max(len(header.cells), len(units.cells))
     for column in sheet.columns[width:]:
-        if (filled := column[rows] != "").any():
+        if (filled := ~column.equals("")[rows]).any():
             row = sheet.row(rows[filled.argmax()])
             raise sheet.error(
                 f"{len(row.cells)} cells under {width} headers. Name every column; "

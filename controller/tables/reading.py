@@ -9,14 +9,15 @@ import numpy as np
 
 from config.ids import PumpId, SignalId
 from config.schema.site import Site
-from controller.arrays import Floats
+from controller.arrays import Floats, Ints
 from controller.tables.cells.local_time import zone_named
 from controller.tables.cells.notation import ReadOptions
-from controller.tables.columns import InputTable, first_of_too_many, read_table
+from controller.tables.columns import InputTable, read_table
 from controller.tables.headers import FACTORS, ColumnKind
 from controller.tables.log import Log
 from controller.tables.roles import check_roles, find_column, listed, log_columns, site_roles, sole_column, unit_of
-from controller.tables.timeline import Timeline, counted
+from controller.tables.spoilt import counted, first_of_too_many
+from controller.tables.timeline import Timeline
 
 __all__ = ["Columns", "ReadOptions", "TimeSeries", "read_columns", "read_log", "read_series"]
 
@@ -37,6 +38,7 @@ class Columns:
 
     values: Mapping[str, Floats]  # by role, in L/s, m and kW; a speed in Hz, in rpm or as a share
     units: Mapping[str, str]  # as in the file; a speed's is "Hz", "rpm" or "relative"
+    lines: Ints  # of each row, in the file
     notes: Sequence[str] = ()
 
 
@@ -109,7 +111,7 @@ def read_columns(
     if not whole.any():
         raise table.error(f"no row has all of: {', '.join(wanted)}. Fill them in.")
     notes = table.notes + counted("An incomplete row is left out", table.lines[~whole])
-    return Columns({role: column[whole] for role, column in values.items()}, units, notes)
+    return Columns({role: column[whole] for role, column in values.items()}, units, table.lines[whole], notes)
 
 
 def timed_column(path: Path, kind: ColumnKind, options: ReadOptions) -> tuple[InputTable, Timeline, Floats]:

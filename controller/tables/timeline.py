@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from config.units import SECONDS_PER_HOUR
 from controller.arrays import Floats, Ints
+from controller.tables.spoilt import counted
 
 _GAP_STEPS = 6  # of the usual step
 
@@ -20,13 +21,6 @@ def usual_step_s(times: Floats) -> float:
 def longest_hold_s(times: Floats) -> float:
     """A longer time between two values is a gap. A logger that writes on change may be silent for an hour."""
     return max(_GAP_STEPS * usual_step_s(times), SECONDS_PER_HOUR)
-
-
-def counted(what: str, lines: Ints) -> list[str]:
-    """A note on these lines, if there are any."""
-    if not len(lines):
-        return []
-    return [f"{what}: line {lines.min()}" + (f" and {len(lines) - 1} more." if len(lines) > 1 else ".")]
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,6 +3,19 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Literal
+
+from config.errors import InputError
+
+OptionName = Literal["column", "unit", "timezone", "date-order", "decimal", "sheet"]
+
+
+class OptionNeededError(InputError):
+    """`problem` names the place and the possible readings. Where there are no flags, another cure is put after it."""
+
+    def __init__(self, problem: str, option: OptionName, cure: str) -> None:
+        super().__init__(f"{problem} {cure}")
+        self.problem, self.option = problem, option
 
 
 class DateOrder(StrEnum):

@@ -9,7 +9,7 @@ import numpy as np
 
 from controller.arrays import Floats
 from controller.tables.cells.notation import DecimalMark
-from controller.tables.formats.sheet import Texts
+from controller.tables.formats.text_column import Texts
 
 _MISSING = {
     *("", "-", "--", "---", "\u2013", "\u2014", "?", "nan", "na", "n/a", "n.a.", "null", "none", "\\n"),

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from config.units import SECONDS_PER_DAY
 from controller.arrays import Floats, Mask
 from controller.tables.cells.notation import DateOrder
-from controller.tables.formats.sheet import Texts
+from controller.tables.formats.text_column import Texts
 
 # Stands in for the date of a typical day, whose rows give only the time.
 _UNDATED = (2000, 1, 1)

@@ -4,21 +4,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from config.errors import InputError
 from controller.arrays import Floats, Ints, Mask
+from controller.tables.cells.notation import OptionName, OptionNeededError
+from controller.tables.formats.text_column import TextColumn
 
 MOST_BYTES = 400_000_000  # of a file, and of a workbook once unpacked
 MOST_CELLS = 50_000_000
 _MOST_COLUMNS = 16_384  # as in a spreadsheet
 BATCH_ROWS = 2000
-TEXT = np.dtypes.StringDType()
-
-Texts = NDArray[Any]
 
 
 class SheetRow(NamedTuple):
@@ -33,12 +31,12 @@ class SheetRow(NamedTuple):
 class Sheet:
     path: Path
     lines: Ints  # of each row; blank rows and comments are left out
-    columns: Sequence[Texts]
+    columns: Sequence[TextColumn]
     delimiter: str = ""
     numbers: Sequence[Floats] = ()  # by column: the cells that a workbook holds as numbers, and NaN for the rest
 
     def row(self, position: int | np.intp) -> SheetRow:
-        cells = [" ".join(column[position].split()) for column in self.columns]
+        cells = [" ".join(column.at(position).split()) for column in self.columns]
         while cells and not cells[-1]:
             cells.pop()
         return SheetRow(int(self.lines[position]), cells)
@@ -49,6 +47,10 @@ class Sheet:
     def error(self, message: str, line: int | None = None) -> InputError:
         return InputError(f"{self.path}{f', line {line}' if line else ''}: {message}")
 
+    def doubt(self, problem: str, option: OptionName, cure: str, line: int | None = None) -> OptionNeededError:
+        """An error whose `cure` is a flag."""
+        return OptionNeededError(str(self.error(problem, line)), option, cure)
+
 
 class SheetBuilder:
     """Takes rows in batches."""
@@ -56,7 +58,7 @@ class SheetBuilder:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._lines: list[Ints] = []
-        self._pieces: list[list[Texts]] = []  # by column, then by batch
+        self._pieces: list[list[TextColumn]] = []  # by column, then by batch
         self._rows = 0
 
     def add(self, rows: Sequence[Sequence[str]], lines: Ints) -> Mask:
@@ -70,22 +72,22 @@ class SheetBuilder:
             )
         self._rows += len(rows)
         check_cells(self._path, self._rows * width)
-        columns = [np.array(list(map(str.strip, cells)), TEXT) for cells in zip_longest(*rows, fillvalue="")]
-        columns += [np.zeros(len(rows), TEXT)] * (width - len(columns))
-        kept: Mask = (columns[0] != "") & (columns[0] != "#") & ~np.strings.startswith(columns[0], "# ")
+        columns = [TextColumn.of(cells) for cells in zip_longest(*rows, fillvalue="")]
+        columns += [TextColumn.of([""] * len(rows))] * (width - len(columns))
+        kept: Mask = columns[0].each(lambda texts: (texts != "") & (texts != "#") & ~np.strings.startswith(texts, "# "))
         for column in columns[1:]:
-            kept |= column != ""
+            kept |= ~column.equals("")
         while len(self._pieces) < width:
-            self._pieces.append([np.zeros(sum(map(len, self._lines)), TEXT)])
+            self._pieces.append([TextColumn.of([""] * sum(map(len, self._lines)))])
         for pieces, column in zip(self._pieces, columns, strict=True):
-            pieces.append(column if kept.all() else column[kept])
+            pieces.append(column if kept.all() else column.take(np.flatnonzero(kept)))
         self._lines.append(lines[kept])
         return kept
 
     def sheet(self, delimiter: str = "", numbers: Sequence[Floats] = ()) -> Sheet:
         columns = []
         while self._pieces:  # one at a time, so that the cells are not all held twice
-            columns.append(np.concatenate(self._pieces.pop(0)))
+            columns.append(TextColumn.joined(self._pieces.pop(0)))
         lines = np.concatenate([np.zeros(0, np.int64), *self._lines])
         return Sheet(self._path, lines, columns, delimiter, numbers)
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from controller.tables.cells.notation import DecimalMark
 from controller.tables.cells.numerals import first_doubtful, mark_shown, parse_numbers
-from controller.tables.formats.sheet import TEXT
+from controller.tables.formats.text_column import TEXT
 from tests.support.fuzzing import examples, joined, watchdog
 
 MARKS = st.sampled_from(DecimalMark)

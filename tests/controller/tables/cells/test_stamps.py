@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from controller.tables.cells.notation import DateOrder
 from controller.tables.cells.stamps import DoubtfulDateError, has_clock, has_date, is_stamp, parse_readings
-from controller.tables.formats.sheet import TEXT
+from controller.tables.formats.text_column import TEXT
 from tests.support.fuzzing import examples, joined, mangled, watchdog
 
 DATES = {
