@@ -25,7 +25,8 @@ _STATION_TERMINALS = ("permit", "heartbeat", "life_counter", "setpoint")
 
 
 def reference_mistakes(draft: Draft[Site]) -> Iterator[Mistake]:
-    yield from _time_zone(draft)
+    yield from _time_zone(draft, ("timezone",))
+    yield from _time_zone(draft, ("tariff", "price_timezone"))
     yield from link_mistakes(draft)
     for key, quantity in signal_keys(draft):
         yield from _dangling(draft, (*key, "link"), "link", ("links",))
@@ -76,14 +77,14 @@ def _terminal_keys(draft: Draft[Site]) -> list[Key]:
     return [key for key in keys if draft.names(*key)]
 
 
-def _time_zone(draft: Draft[Site]) -> Iterator[Mistake]:
-    name = draft.get("timezone")
+def _time_zone(draft: Draft[Site], key: Key) -> Iterator[Mistake]:
+    name = draft.get(*key)
     if name is not None and find_zone(name) is None:
         zones = sorted(available_timezones())
         by_city = (zone for zone in zones if zone.casefold().endswith("/" + name.casefold()))
         match = next(by_city, None) or nearest(name, zones)
         cure = f"Did you mean {quoted(match)}?" if match else "Give an IANA name, such as Europe/Kyiv."
-        yield Mistake(("timezone",), f"{quoted(name)} is not a time zone", cure)
+        yield Mistake(key, f"{quoted(name)} is not a time zone", cure)
 
 
 def _dangling(draft: Draft[Site], key: Key, noun: str, table: Key) -> Iterator[Mistake]:

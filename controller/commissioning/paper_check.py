@@ -13,17 +13,20 @@ from controller.commissioning.catalogue_check import catalogue_warnings, read_ca
 from controller.commissioning.drive_scale_check import check_drive_scales
 from controller.commissioning.feasibility import hydraulic_mistakes, hydraulic_warnings
 from controller.commissioning.logger_check import check_loggers
+from controller.commissioning.tariff_check import check_price_file, check_tariff
 from drivers.profiles.files import ProfileKind, draft_profile, own_files, shipped_names, shipped_table
 
 _ELEVATION_TOLERANCE_M = 2.0
 
 
-def check_site(path: Path) -> SiteDraft:
+def check_site(path: Path, *, read_prices: bool = True) -> SiteDraft:
     draft = draft_site(path)
     _check_profiles(draft)
     check_loggers(draft)
     _check_model(draft)
-    _check_prices(draft)
+    check_tariff(draft)
+    if read_prices:
+        check_price_file(draft)
     read_catalogues(draft)
     draft.add(hydraulic_mistakes(draft))
     draft.warn(catalogue_warnings(draft))
@@ -31,9 +34,9 @@ def check_site(path: Path) -> SiteDraft:
     return draft
 
 
-def load_checked_site(path: Path) -> Site:
-    """Raises InputError, listing every mistake."""
-    return check_site(path).accept()
+def load_checked_site(path: Path, *, read_prices: bool = True) -> Site:
+    """Raises InputError, listing every mistake. What keeps the water flowing does without `read_prices`."""
+    return check_site(path, read_prices=read_prices).accept()
 
 
 def _check_model(draft: SiteDraft) -> None:
@@ -61,18 +64,6 @@ def _check_model(draft: SiteDraft) -> None:
         elif None not in (node, elevation) and abs(elevation - junctions[node].elevation_m) > _ELEVATION_TOLERANCE_M:
             problem = f"is {elevation:g} m, but the model has {quoted(node)} at {junctions[node].elevation_m:.1f} m"
             draft.warn([Mistake((*key, "elevation_m"), problem, "Check the node, and that both use one datum.")])
-
-
-def _check_prices(draft: SiteDraft) -> None:
-    if (written := draft.get("tariff", "prices")) is None:
-        return
-    from controller.tables.price_file import read_day_ahead
-
-    zone_is_wrong = any(mistake.key == ("timezone",) for mistake in draft.mistakes)
-    try:
-        read_day_ahead(draft.beside(written), "UTC" if zone_is_wrong else draft.get("timezone") or "UTC")
-    except InputError as error:
-        draft.add([Mistake(("tariff", "prices"), "the prices cannot be read", str(error).replace("\n", "\n    "))])
 
 
 def _check_profiles(draft: SiteDraft) -> None:

@@ -44,8 +44,7 @@ def plan_demand(
     # Slow to load, and a station that stands alone has no use for it.
     from controller.planning.sharing.town_day import TownPlanner
 
-    mean_price = Prices(site).mean if site.tariff else None
-    planner = TownPlanner(*series, demand.time_at, dated=demand.dated, mean_price=mean_price)
+    planner = TownPlanner(*series, demand.time_at, dated=demand.dated, prices=Prices(site) if site.tariff else None)
     baselines = {}
     if site.towers:
         plan = planner.with_towers(levels_m, progress("Planning"))

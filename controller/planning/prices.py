@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike
 
 from config.errors import InputError
 from config.schema.site import Site
-from config.schema.tariff import Tariff
+from config.schema.tariff import Tariff, TimedPrice
 from config.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from controller.arrays import Floats
 from controller.tables.price_file import DayAhead, read_day_ahead
 
 _QUARTER_S = 900  # every zone's offset, and so every change of its clocks, is a whole number of these
+_SAME_TIME_S = 1.0
 
 
 class Cost(NamedTuple):
@@ -29,7 +30,7 @@ class Cost(NamedTuple):
 class Prices:
     """Reads the day-ahead file when it is made. Times are seconds since the epoch.
 
-    An unreadable file never stops a plan: the timetable counts, and `notes` says so.
+    An unreadable file never stops a plan: the timetable counts. `notes` says so, or how the file was read.
     """
 
     def __init__(self, site: Site) -> None:
@@ -40,7 +41,8 @@ class Prices:
         self.notes: Sequence[str] = ()
         if tariff.prices is not None:
             try:
-                self._day_ahead = read_day_ahead(tariff.prices, site.timezone)
+                self._day_ahead = read_day_ahead(tariff.prices, site.timezone, tariff)
+                self.notes = self._day_ahead.notes
             except InputError as error:
                 self.notes = (f"The day-ahead prices are not used, and the timetable counts. {error}",)
 
@@ -58,6 +60,12 @@ class Prices:
         first, last = np.searchsorted(edges, starts, "right"), np.searchsorted(edges, ends)
         summed = np.interp(ends, edges, running) - np.interp(starts, edges, running)
         return np.where(last > first, summed / np.where(spans > 0, spans, 1.0), prices[first - 1])
+
+    def changes(self, start_s: float, end_s: float) -> list[float]:
+        """The times within the span at which the price becomes another."""
+        edges, prices = self._steps(start_s, end_s)
+        times = edges[1:-1][np.diff(prices) != 0]
+        return [time for time in times.tolist() if start_s + _SAME_TIME_S < time < end_s - _SAME_TIME_S]
 
     def cost(self, times_s: ArrayLike, durations_s: ArrayLike, power_kw: ArrayLike) -> Cost:
         """Of spans that do not overlap. A span of unknown power is left out.
@@ -77,16 +85,19 @@ class Prices:
     def notes_over(self, start_s: float, end_s: float) -> list[str]:
         """What the reader of a cost over this span should know."""
         notes = list(self.notes)
-        if self._tariff.prices is not None and not notes and end_s > start_s:
-            share = self._day_ahead.covered_s(start_s, end_s) / (end_s - start_s)
-            if round(share, 3) < 1:
+        if len(self._day_ahead.per_kwh) and end_s > start_s:
+            covered_s = self._day_ahead.covered_s(start_s, end_s)
+            if not covered_s:
+                notes.append("The day-ahead file covers none of this time, so the timetable counts throughout.")
+            elif covered_s < end_s - start_s - _SAME_TIME_S:
+                share = min(max(covered_s / (end_s - start_s), 0.001), 0.999)  # never rounded to none or all
                 notes.append(f"The day-ahead file covers {share:.1%} of this time, and the timetable the rest.")
         return notes
 
     def _steps(self, start_s: float, end_s: float) -> tuple[Floats, Floats]:
         """Edges around the span, and the price between each two."""
         days = range(floor(start_s / SECONDS_PER_DAY), floor(end_s / SECONDS_PER_DAY) + 1)
-        by_day = [_timetable_day(self._tariff, self._zone, day) for day in days]
+        by_day = [_timetable_day(self._tariff.timetable, self._tariff.per_kwh, self._zone, day) for day in days]
         begins, timetabled = (np.concatenate(parts) for parts in zip(*by_day, strict=True))
         last_s = float(days.stop * SECONDS_PER_DAY)
         edges = np.union1d(np.append(begins, last_s), self._day_ahead.edges_within(begins[0], last_s))
@@ -114,12 +125,13 @@ class Prices:
 
 
 @lru_cache(maxsize=1024)
-def _timetable_day(tariff: Tariff, zone: ZoneInfo, day: int) -> tuple[Floats, Floats]:
+def _timetable_day(timetable: tuple[TimedPrice, ...], per_kwh: float, zone: ZoneInfo, day: int) -> tuple[Floats, Floats]:
     """When the price may change in a UTC day, and what it is from then."""
-    if not tariff.timetable:
-        return np.array([float(day * SECONDS_PER_DAY)]), np.array([tariff.per_kwh])
-    offsets_s = {0, *(int(time[3:]) * 60 % _QUARTER_S for span in tariff.timetable for time in (span.start, span.end))}
+    if not timetable:
+        return np.array([float(day * SECONDS_PER_DAY)]), np.array([per_kwh])
+    offsets_s = {0, *(int(time[3:]) * 60 % _QUARTER_S for span in timetable for time in (span.start, span.end))}
     begins = (
         day * SECONDS_PER_DAY + np.add.outer(np.arange(0.0, SECONDS_PER_DAY, _QUARTER_S), sorted(offsets_s)).ravel()
     )
-    return begins, np.array([tariff.timetabled_at(datetime.fromtimestamp(at, zone)) for at in begins.tolist()])
+    times = (datetime.fromtimestamp(at, zone) for at in begins.tolist())
+    return begins, np.array([next((span.per_kwh for span in timetable if span.covers(at)), per_kwh) for at in times])

@@ -15,6 +15,7 @@ from controller.hydraulics.learned import Learned
 from controller.record import RECORD_FILE
 from controller.service.alarm_board import AlarmBoard
 from controller.service.background.planner import Planner
+from controller.service.background.price_watch import PriceWatch
 from controller.service.cadence import Cadence
 from controller.service.clock import Clock
 from controller.service.storage.state_dir import holding
@@ -64,6 +65,7 @@ class Daemon:
         self._state = self.controller.initial_state()
         self.alarms = AlarmBoard(site.name)
         self.planner = Planner(self.controller, state_dir and state_dir / RECORD_FILE, self.alarms)
+        self.prices = PriceWatch(self.alarms, lambda: self.planner.reconfigure(self.site, "the prices have changed"))
         self._learned: Learned | None = None
         self.storage: Storage | None = None
         self._cycling: asyncio.Task[None] | None = None
@@ -87,6 +89,7 @@ class Daemon:
                 self.controller = Controller(self.site, self._learned)
                 self._state = storage.persistence.restored(self.controller.initial_state())
             parts.push_async_callback(self.planner.close)
+            parts.push_async_callback(self.prices.close)
             for companion in self._companions:
                 await parts.enter_async_context(companion(self))
             parts.callback(self._field.close)
@@ -155,8 +158,10 @@ class Daemon:
         await self._field.write(outcome.commands, outcome.setpoints)
         if self.site.control.mode == "auto":
             await self._field.beat(outcome.adrift)
+        self.prices.look(self.site, self.clock.wall(), now)
         self.planner.look(self.controller, self._state, now)
         if self._wait_for_plans:
+            await self.prices.finished()
             await self.planner.finished()
         alarms = self.alarms.merged_with(outcome.view.alarms)
         if self.storage is not None:

@@ -41,7 +41,7 @@ class SiteWatch:
         with suppress(OSError, ValidationError):
             last_good = _LastGood.model_validate_json(self._last_good.read_bytes()).site
         try:
-            self.site = load_checked_site(path)
+            self.site = load_checked_site(path, read_prices=False)  # those have alarms of their own
         except InputError as mistake:
             if last_good is None:
                 raise
@@ -83,7 +83,7 @@ class SiteWatch:
     async def _load(self, daemon: Daemon, contents: bytes | None, insisted: bool) -> None:
         before = self._mistake
         try:
-            edited = await asyncio.to_thread(load_checked_site, self._path)
+            edited = await asyncio.to_thread(load_checked_site, self._path, read_prices=False)
             if not insisted and _breaks_off(contents or b"", self._whole):
                 raise InputError(f"{self._path} breaks off in the middle of a line. Save it again.")
             edit = take_up(daemon.site, edited)

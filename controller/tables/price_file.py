@@ -1,11 +1,13 @@
 """A file of day-ahead prices."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 
+from config.schema.tariff import Tariff
 from config.units import SECONDS_PER_HOUR
 from controller.arrays import Floats
 from controller.tables.headers import words
@@ -22,7 +24,8 @@ class DayAhead:
 
     starts_s: Floats
     ends_s: Floats
-    per_kwh: Floats
+    per_kwh: Floats  # in the tariff's currency
+    notes: Sequence[str] = ()  # how the file was read, and what of it was left out
 
     @classmethod
     def empty(cls) -> Self:
@@ -37,11 +40,15 @@ class DayAhead:
         edges = np.append(self.starts_s, self.ends_s)
         return edges[(edges > start_s) & (edges < end_s)]
 
+    def run_edges_s(self) -> Floats:
+        """Where each unbroken run of prices begins and ends."""
+        return np.setxor1d(self.starts_s, self.ends_s)
+
     def covered_s(self, start_s: float, end_s: float) -> float:
         return float(np.sum(self.ends_s.clip(start_s, end_s) - self.starts_s.clip(start_s, end_s)))
 
 
-def read_day_ahead(path: Path, timezone: str) -> DayAhead:
+def read_day_ahead(path: Path, timezone: str, tariff: Tariff | None = None) -> DayAhead:
     """A row's time is when its price begins. Raises InputError."""
     options = ReadOptions(timezone=timezone)
     table, timeline, prices = timed_column(path, "price", options)

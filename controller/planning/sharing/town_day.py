@@ -1,17 +1,18 @@
 """A town's plan for a series of demands, by any strategy, with each well's account by calendar day."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, time, timedelta
 from functools import partial
-from itertools import groupby
+from itertools import groupby, pairwise
 
 from config.schema.site import Site
 from config.units import LITRES_PER_M3, SECONDS_PER_DAY, SECONDS_PER_HOUR, SECONDS_PER_MINUTE
 from controller.hydraulics.least_power import Staging
 from controller.hydraulics.roots import falling_root
 from controller.planning.day_plan import DayPlan, Operation, PlanStep, WellDay
+from controller.planning.prices import Prices
 from controller.planning.sharing import Period, Split, Town, share_load
 from controller.planning.sharing.period import PeakCharge
 from controller.planning.sharing.town_practice import ConstantOutletPressure, FixedShares, available_head_m
@@ -25,7 +26,8 @@ _NEARLY_DRAWN = 0.9  # whole pumps can keep a binding limit from being reached e
 class TownPlanner:
     """One demand, ready to be planned in several ways. A step that crosses midnight is cut there.
 
-    With towers it is cut at every hour, when the price may change.
+    With towers it is cut at every hour. Where pumping can be moved in time, which takes towers or well limits, it is
+    also cut at each change of price, if some of those fall within an hour.
     """
 
     def __init__(
@@ -37,17 +39,19 @@ class TownPlanner:
         time_at: Callable[[float], datetime],
         *,
         dated: bool = True,
-        mean_price: Callable[[float, float], float] | None = None,
+        prices: Prices | None = None,
     ) -> None:
-        """A typical day, which is not `dated`, is one day whenever it begins. `mean_price` takes epoch times."""
+        """A typical day, which is not `dated`, is one day whenever it begins."""
         self._town = Town(site)
         self._times_s: list[float] = []
         self._periods: list[Period] = []
-        self._peak_per_kw = site.tariff.peak_per_kw if site.tariff and mean_price else 0.0
+        self._peak_per_kw = site.tariff.peak_per_kw if site.tariff and prices else 0.0
         self._hours: dict[int, float] = defaultdict(float)  # that the demand covers, by day
         covered: dict[int, float] = defaultdict(float)  # the same as a share, since a day may have 23 or 25 hours
         first_date = time_at(0.0).date()
-        for start_s, duration_s, flow in zip(times_s, durations_s, flows_l_s, strict=True):
+        movable = site.towers or any(station.max_daily_m3 for station in site.stations.values())
+        steps = zip(times_s, durations_s, flows_l_s, strict=True)
+        for start_s, duration_s, flow in _cut_by_price(steps, prices, time_at) if prices and movable else steps:
             at_s, end_s = start_s, start_s + duration_s
             while at_s < end_s:
                 now = time_at(at_s)
@@ -61,7 +65,7 @@ class TownPlanner:
                 if site.towers:
                     left_s = min(left_s, SECONDS_PER_HOUR - clock_s % SECONDS_PER_HOUR)
                 until_s = min(end_s, at_s + max(left_s, 1e-3))
-                price = mean_price(now.timestamp(), now.timestamp() + until_s - at_s) if mean_price else 1.0
+                price = prices.mean(now.timestamp(), now.timestamp() + until_s - at_s) if prices else 1.0
                 period = Period(until_s - at_s, flow, clock_s, day, price)
                 self._times_s.append(at_s)
                 self._periods.append(period)
@@ -220,6 +224,19 @@ class TownPlanner:
         for step, period in zip(plan.steps, self._periods, strict=True):
             totals[period.day] += step.energy_kwh
         return totals
+
+
+def _cut_by_price(
+    steps: Iterable[tuple[float, float, float]], prices: Prices, time_at: Callable[[float], datetime]
+) -> Iterator[tuple[float, float, float]]:
+    """A step is its start, its duration and its flow."""
+    for start_s, duration_s, flow in steps:
+        epoch_s = time_at(start_s).timestamp()
+        cuts = [start_s + change_s - epoch_s for change_s in prices.changes(epoch_s, epoch_s + duration_s)]
+        if any(time_at(cut).minute for cut in cuts):
+            yield from ((a, b - a, flow) for a, b in pairwise([start_s, *cuts, start_s + duration_s]))
+        else:
+            yield start_s, duration_s, flow
 
 
 def _overall_progress(on_progress: Callable[[float], None], run: int, runs: int, share: float) -> None:

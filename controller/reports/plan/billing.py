@@ -30,7 +30,8 @@ class Billing:
         return f"{total}, of which {number(cost.peak, 2)} is the peak charge" if cost.peak else total
 
     def notes(self) -> list[str]:
-        notes = []
+        end_s = self._start_s + self._demand.duration_s
+        notes = self._prices.notes_over(self._start_s, end_s) if self._demand.dated else list(self._prices.notes)
         if not self._demand.dated and (self._tariff.timetable or self._tariff.prices):
             unused = ", and not by the table of prices" if self._tariff.prices else ""
             notes.append(f"The demand has no dates, so it is priced as a {self._demand.start:%A}{unused}.")

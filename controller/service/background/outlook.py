@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 from statistics import fmean
 from zoneinfo import ZoneInfo
@@ -42,11 +43,17 @@ def plan_ahead(site: Site, learned: Learned, request: PlanRequest, record: Path 
         raise NoBasisError("there is no day of history and no planning.demand to expect a demand from")
     expected = foreseen or [Expected(request.demand_l_s)] * count
     spans = [(max(start, now_s), start + SECONDS_PER_HOUR) for start in starts]
+    prices = Prices(site)
+    hour_price = prices.mean(*spans[0])
+    if site.towers or any(station.max_daily_m3 is not None for station in site.stations.values()):
+        # Pumping can be moved in time, so each price within an hour gets a period of its own.
+        parts = [list(pairwise([start, *prices.changes(start, end), end])) for start, end in spans]
+        spans = [span for own in parts for span in own]
+        expected = [hour for hour, own in zip(expected, parts, strict=True) for _ in own]
     if site.towers and spans[0][1] - now_s < _SHORTEST_PERIOD_S:
-        # No pump is worth starting for so short a time, so those minutes go with the next hour.
+        # No pump is worth starting for so short a time, so those minutes go with the next period.
         spans, expected = [(now_s, spans[1][1]), *spans[2:]], expected[1:]
 
-    prices = Prices(site)
     periods = [
         Period(
             end - start,
@@ -77,7 +84,8 @@ def plan_ahead(site: Site, learned: Learned, request: PlanRequest, record: Path 
         )
         for index, (span, split, period, hour) in enumerate(zip(spans, sharing.steps, periods, expected, strict=True))
     )
-    by_demand = () if site.towers else _by_demand(town, request, periods[0], sharing)
+    # The table serves until the next plan, so it takes the hour's price rather than the first quarter's.
+    by_demand = () if site.towers else _by_demand(town, request, periods[0]._replace(price=hour_price), sharing)
     return Dispatch(slots if foreseen or budgets else (), by_demand, tuple(sharing.unmet) if site.towers else ())
 
 

@@ -28,8 +28,8 @@ class Planner:
         if (self._task is None or self._task.done()) and (due := self._replanning.due(state, self.dispatch, now)):
             self._task = asyncio.create_task(self._plan(controller, *due, now))
 
-    def reconfigure(self, site: Site) -> None:
-        self._replanning = Replanning(site, "the site file has changed")
+    def reconfigure(self, site: Site, reason: str = "the site file has changed") -> None:
+        self._replanning = Replanning(site, reason)
 
     async def finished(self) -> None:
         if self._task is not None:

@@ -16,6 +16,7 @@ class EntryPoint(StrEnum):
     """The functions that workers run. They are named, not imported, which spares the daemon their libraries."""
 
     PLAN = "controller.service.background.outlook:plan_ahead"
+    PRICES = "controller.service.background.price_watch:read_coverage"
     REFIT = "controller.fitting.refit:refit_from_record"
     QUERY = "controller.web.queries:answer"
 
