@@ -4,7 +4,7 @@ from config.errors import InputError
 from config.loading import SiteDraft
 from config.mistakes import Mistake, quoted
 from config.schema.tariff import Tariff
-from controller.tables.money import currency_named
+from controller.tables.currencies import currency_named
 from controller.tables.price_units import given_price_unit
 
 

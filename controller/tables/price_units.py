@@ -5,7 +5,7 @@ import unicodedata
 from typing import NamedTuple
 
 from controller.tables.headers import NAMES
-from controller.tables.money import Money, known_money, merged, money_words, unknown_money
+from controller.tables.currencies import MoneyUnit, known_money, merged, money_words, unknown_money
 
 KWH_IN = {"Wh": 0.001, "kWh": 1.0, "MWh": 1000.0, "GWh": 1e6}
 
@@ -25,7 +25,7 @@ _NO_MONEY = {*_PRICE_WORDS, "currency", "value", "unit", "ціни", "варті
 
 
 class PriceUnit(NamedTuple):
-    monies: tuple[Money, ...] = ()  # more than one is a contradiction
+    monies: tuple[MoneyUnit, ...] = ()  # more than one is a contradiction
     energies: tuple[str, ...] = ()  # likewise
     per_energy: bool = False  # unlike a volume, it has a stroke or a "per"
     multiple: str | None = None  # as in "per 100 kWh"
@@ -37,7 +37,7 @@ class PriceUnit(NamedTuple):
 
 def price_unit_in(text: str) -> PriceUnit:
     text = unicodedata.normalize("NFKC", text)
-    monies: list[Money] = []
+    monies: list[MoneyUnit] = []
     energies, per_energy, multiple = [], False, None
     for match in _ENERGY.finditer(text):
         before = text[: match.start()]

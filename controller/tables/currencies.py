@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 
-class Money(NamedTuple):
+class MoneyUnit(NamedTuple):
     written: str
     codes: frozenset[str]  # of the currencies that it may be: "kr" is any of four
     share: float = 1.0  # of the whole unit: 0.01 for cents
@@ -79,23 +79,23 @@ def money_words(text: str) -> list[str]:
     return re.findall(r"[元円원分€£$¢¥₴₺₽₸₹₩]|[^\W\d_元円원分]+", unicodedata.normalize("NFKC", text))
 
 
-def known_money(word: str, *, as_unit: bool = True) -> Money | None:
+def known_money(word: str, *, as_unit: bool = True) -> MoneyUnit | None:
     key = "gbx" if word == "GBp" else word.casefold()
     if key in _ALSO_WORDS and not as_unit:
         return None
     if key in _HUNDREDTHS:
-        return Money(word, _HUNDREDTHS[key], 0.01)
-    return Money(word, _WHOLE[key]) if key in _WHOLE else None
+        return MoneyUnit(word, _HUNDREDTHS[key], 0.01)
+    return MoneyUnit(word, _WHOLE[key]) if key in _WHOLE else None
 
 
-def unknown_money(word: str) -> Money:
+def unknown_money(word: str) -> MoneyUnit:
     """It is the same only as itself."""
-    return Money(word, frozenset([word.upper()]))
+    return MoneyUnit(word, frozenset([word.upper()]))
 
 
-def merged(monies: list[Money]) -> list[Money]:
+def merged(monies: list[MoneyUnit]) -> list[MoneyUnit]:
     """One for each currency: "EUR" and "ct" together are cents of a euro."""
-    distinct: list[Money] = []
+    distinct: list[MoneyUnit] = []
     for money in monies:
         place = next((i for i, other in enumerate(distinct) if other.codes & money.codes), None)
         if place is None:
@@ -104,11 +104,11 @@ def merged(monies: list[Money]) -> list[Money]:
             other = distinct[place]
             same = (other.codes, other.share) == (money.codes, money.share)
             written = other.written if same else f"{other.written} {money.written}"
-            distinct[place] = Money(written, other.codes & money.codes, min(other.share, money.share))
+            distinct[place] = MoneyUnit(written, other.codes & money.codes, min(other.share, money.share))
     return distinct
 
 
-def currency_named(text: str) -> Money | None:
+def currency_named(text: str) -> MoneyUnit | None:
     """A tariff's currency, which is free text. None if it is empty."""
     found = merged([money for word in money_words(text) if (money := known_money(word))])
     if len(found) == 1:
@@ -116,9 +116,9 @@ def currency_named(text: str) -> Money | None:
     return unknown_money(text.strip()) if text.strip() else None
 
 
-def worth(money: Money, currency: Money, exchange_rates: Mapping[str, float]) -> float | None:
+def worth(money: MoneyUnit, currency: MoneyUnit, exchange_rates: Mapping[str, float]) -> float | None:
     """Of one `money` in `currency`; None if that is not known. A rate is for a whole unit of the other currency."""
     if money.codes & currency.codes:
         return money.share / currency.share
-    rates = [rate for name, rate in exchange_rates.items() if (own := currency_named(name)) and own.codes & money.codes]
-    return money.share * rates[0] if len(rates) == 1 else None
+    rates = {own.code: rate for name, rate in exchange_rates.items() if (own := currency_named(name))}
+    return money.share * rates[money.code] if money.code and money.code in rates else None
