@@ -29,6 +29,7 @@ class Extent(NamedTuple):
     rows: NDArray[np.intp]  # of data, as positions in the sheet
     time_columns: tuple[int, ...] = ()  # one, or a date and a time of day
     counts_hours: bool = False
+    notes: Sequence[str] = ()  # what was left out or rearranged, for the user
 
 
 def timed_extent(sheet: Sheet, time_header: str | None) -> Extent:
