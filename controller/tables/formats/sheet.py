@@ -34,6 +34,8 @@ class Sheet:
     columns: Sequence[TextColumn]
     delimiter: str = ""
     numbers: Sequence[Floats] = ()  # by column: the cells that a workbook holds as numbers, and NaN for the rest
+    source: str = ""  # how the file was read, such as "sheet 'June' of a workbook"
+    notes: Sequence[str] = ()  # what was passed over or mended on the way to the cells
 
     def row(self, position: int | np.intp) -> SheetRow:
         cells = [" ".join(column.at(position).split()) for column in self.columns]
