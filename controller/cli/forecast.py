@@ -1,6 +1,7 @@
 """`freehead forecast`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -61,7 +62,8 @@ def forecast(
 
         site = load_checked_site(site_file)
     zone = ZoneInfo(str(zone_named(options.timezone or (site.timezone if site else "UTC"))))
-    demand = _demand(log_file, site, options)
+    # Days are counted in this zone, so a file that names another for its stamps does not contradict it.
+    demand = _demand(log_file, site, replace(options, timezone=None), str(zone))
     notes = list(demand.notes)
     if not options.timezone and site is None:
         notes.append("Days and hours are those of UTC. Give --timezone to follow the local clock.")
@@ -80,7 +82,7 @@ def forecast(
     show(as_json, report.as_json, lambda console: print_forecast(console, report), html)
 
 
-def _demand(path: Path, site: "Site | None", options: ReadOptions) -> "TimeSeries":
+def _demand(path: Path, site: "Site | None", options: ReadOptions, zone: str) -> "TimeSeries":
     import numpy as np
 
     from controller.forecast.consumption import demand_of
@@ -91,12 +93,12 @@ def _demand(path: Path, site: "Site | None", options: ReadOptions) -> "TimeSerie
     if site is None:
         if is_record:
             raise InputError(f"{path} is a record. Give its site file with --site.")
-        return read_series(path, "flow", options)
+        return read_series(path, "flow", options, zone)
     if is_record:
         with Record(path) as record:
             log = record.log(step_s=_RECORD_STEP_S)
     else:
-        log = read_log(path, site, options)
+        log = read_log(path, site.model_copy(update={"timezone": zone}), options)
     flows = demand_of(site, log)
     if np.isnan(flows).all():
         unmetered = [name for name in site.stations if log.flows_of(name) is None]

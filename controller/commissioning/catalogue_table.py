@@ -10,7 +10,6 @@ from config.errors import InputError
 from controller.tables.cells.notation import ReadOptions
 from controller.tables.columns import InputTable, read_table
 from controller.tables.headers import FACTORS, ColumnKind, is_named, unit_in, words
-from controller.tables.roles import listed
 
 _EFFICIENCY = {"efficiency", "eff", "eta", "eta2", "η", "η2", "ηp", "ккд", "кпд", "效率"}
 _EFFICIENCY |= {"wirkungsgrad", "rendement", "rendimiento", "rendimento"}
@@ -42,7 +41,7 @@ def _catalogue(table: InputTable, stated: Units | None) -> TableCatalogue:
     if flow is None or head is None or (power is None and efficiency is None):
         lacking = "flow" if flow is None else "head" if head is None else "shaft power or the pump's efficiency"
         raise table.error(
-            f"no column is the {lacking}, among {listed(table, table.value_columns)}. "
+            f"no column is the {lacking}, among {table.listed(table.value_columns)}. "
             "Head them as in Flow (m3/h), Head (m), and Power (kW) or Efficiency (%)."
         )
     for_flow, for_head, for_power = stated or (None, None, None)
@@ -64,7 +63,9 @@ def _catalogue(table: InputTable, stated: Units | None) -> TableCatalogue:
         if isnan(q) or isnan(h):
             if isnan(q) and isnan(h) and isnan(third):
                 continue
-            raise table.error(f"the {'flow' if isnan(q) else 'head'} is missing. Fill it in, or delete the row.", index)
+            raise table.error(
+                f"the {'flow' if isnan(q) else 'head'} is missing. Fill it in, or delete the row.", table.lines[index]
+            )
         if isnan(third) and percents[index] > 0:
             point = sheet_point((q, h, percents[index]), (units[0], units[1], EFFICIENCY_UNIT))
             third = point.power_kw / FACTORS["power"][units[2]] if point.power_kw else third
@@ -95,7 +96,7 @@ def _efficiency_column(table: InputTable) -> int | None:
 
 def _sole(table: InputTable, quantity: str, found: list[int]) -> int | None:
     if len(found) > 1:
-        raise table.error(f"more than one column could be the {quantity}: {listed(table, found)}. Keep one.")
+        raise table.error(f"more than one column could be the {quantity}: {table.listed(found)}. Keep one.")
     return found[0] if found else None
 
 

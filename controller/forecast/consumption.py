@@ -6,7 +6,7 @@ from config.ids import SignalId
 from config.schema.site import Site
 from config.units import LITRES_PER_M3
 from controller.arrays import Floats
-from controller.tables.log import Log
+from controller.tables.log import TOWN_FLOW, Log
 
 _GAP_STEPS = 3
 
@@ -14,7 +14,8 @@ _GAP_STEPS = 3
 def demand_of(site: Site, log: Log) -> Floats:
     """The stations' flows less what the towers store, in L/s for each row. NaN where any of them is unknown."""
     missing = np.full(len(log.times), np.nan)
-    demand: Floats = np.sum([missing if flows is None else flows for flows in map(log.flows_of, site.stations)], axis=0)
+    flows = [missing if each is None else each for each in map(log.flows_of, site.stations)]
+    demand: Floats = log.signals.get(TOWN_FLOW, np.sum(flows, axis=0))
     if not site.towers:
         return demand
     if len(log.times) < 3:

@@ -1,100 +1,221 @@
-"""A table's columns as arrays of times and numbers, with errors that name the line."""
+"""A table's columns as numbers against time, with errors that name the line."""
 
-from datetime import tzinfo
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from config.errors import InputError
-from controller.arrays import Floats, Ints
-from controller.tables.cells.notation import DecimalMark, ReadOptions
+from config.units import SECONDS_PER_MINUTE
+from controller.arrays import Floats, Ints, Mask
+from controller.tables.account import Account, listed
+from controller.tables.cells.notation import DecimalMark, OptionName, OptionNeededError, ReadOptions
 from controller.tables.cells.numerals import first_doubtful, mark_shown, parse_numbers
 from controller.tables.extent import Extent, plain_extent, timed_extent
 from controller.tables.formats.detection import read_sheet
-from controller.tables.formats.text_column import TEXT, Texts
-from controller.tables.headers import FACTORS, TELLING_WORDS, ColumnKind, unit_in, without_unit
+from controller.tables.formats.text_column import TEXT, Rows, TextColumn
+from controller.tables.headers import TELLING_WORDS, ColumnKind, heading, without_unit
+from controller.tables.historian.long_layout import labels_of
+from controller.tables.historian.quality import good_codes
+from controller.tables.layout import layout_of
 from controller.tables.row_times import read_times
 from controller.tables.spoilt import counted, first_of_too_many
-from controller.tables.timeline import Timeline
+from controller.tables.timed_values import TimedValues, usual_step_s
+from controller.tables.vocabulary import SETPOINT, name_words, words
 
-_LARGEST = 1e300  # a larger number would overflow in another unit, and counts as text
+_LARGEST = 1e30  # nothing measures as much, and PLCs write 3.4e38 for no value
+_SPARSE_SHARE = 0.4  # of empty cells: the column has times of its own
+_CLASHING_SHARE = 0.25  # of the times, with two values each: more than a clock change or a correction explains
+
+CellUnit = tuple[ColumnKind, str]
 
 
 class InputTable:
+    """Columns are known by their index. `value_columns` are those that may be given a role without an option."""
+
     def __init__(self, extent: Extent, options: ReadOptions) -> None:
-        self._sheet, self._extent, self._options = extent.sheet, extent, options
-        self.dated = True
-        self._rows = extent.rows
-        width = max(len(extent.header.cells), len(extent.units.cells))
-        self.names = [extent.header.cell(index) for index in range(width)]
-        self.value_columns = [
-            index
-            for index in range(width)
-            if index not in extent.time_columns and (self.header(index) or (self._texts(index) != "").any())
-        ]
-        self.notes: list[str] = []  # grows as columns are read
+        self._sheet, self._extent, self.options = extent.sheet, extent, options
+        self.titles, self.is_timed = extent.titles, bool(extent.time_columns)
+        self.layout = layout_of(extent)
+        self.names = [column.name for column in self.layout.columns]
+        self.account = Account(extent, self.layout)
+        self.ignored = {index for pattern in options.ignored for index in self._matching(pattern)}
+        self.account.reasons |= {
+            index: reason for index in range(len(self.names)) if (reason := self._reason_against(index))
+        }
+        self.value_columns = [index for index in range(len(self.names)) if index not in self.account.reasons]
+        self._good_codes: dict[int, set[str] | None] = {}
 
     @property
     def lines(self) -> Ints:
-        return self._sheet.lines[self._rows]
+        """Of every row."""
+        return self._sheet.lines[self._extent.rows]
 
     def header(self, index: int) -> str:
-        """The name and what stands under it, unless that would only hide the name's own unit."""
-        name, under = self.names[index], self._extent.units.cell(index)
-        if any(unit_in(name, kind) and unit_in(under, kind) in (None, unit_in(name, kind)) for kind in FACTORS):
-            return name
-        return f"{name} {under}".strip()
+        return self.layout.columns[index].header
 
-    def error(self, message: str, row: int | None = None) -> InputError:
-        """An error at a row of data, or else at the header."""
-        return self._sheet.error(message, self._extent.header.line if row is None else int(self.lines[row]))
+    def listed(self, columns: Sequence[int]) -> str:
+        return listed([repr(self.names[index]) for index in columns])
 
-    def timeline(self, zone: tzinfo) -> Timeline:
-        """Call this before `numbers`: it drops the rows that have no time."""
-        rows = self._rows
-        times = read_times(
-            self._extent, rows, self._options, str(zone), np.zeros(len(rows), np.int64), np.zeros(len(rows), bool)
-        )
-        self.notes += times.notes
-        self.dated, timed = times.dated, ~np.isnan(times.starts)
-        self._rows = rows[timed]
-        return Timeline.of(times.starts[timed], self.lines, times.zone)
+    def error(self, message: str, line: int | np.integer | None = None) -> InputError:
+        """At the header, unless a line is given."""
+        return self._sheet.error(message, int(line or self._extent.header.line))
 
-    def numbers(self, index: int, unit: tuple[ColumnKind, str] | None = None) -> Floats:
-        """NaN for a missing value. The cells may repeat the column's `unit`, if that is given."""
-        texts, name = self._texts(index), self.names[index]
-        if unit:
-            texts = np.array([without_unit(text, *unit) for text in texts.tolist()], TEXT)
-        if self._sheet.numbers:
-            stored = self._sheet.numbers[index][self._rows]
-            texts = np.where(np.isnan(stored), texts, "")
-        mark = self._options.decimal or self._decimal_mark(texts)
-        values = parse_numbers(texts, mark)
-        if self._sheet.numbers:
-            values = np.where(np.isnan(stored), values, stored)
+    def doubt(self, problem: str, option: OptionName, cure: str, line: int | None = None) -> OptionNeededError:
+        return self._sheet.doubt(problem, option, cure, line or self._extent.header.line)
+
+    def numbers(self, index: int, unit: CellUnit | None = None) -> Floats:
+        """For each of the column's rows; NaN if missing or of bad quality. The cells may repeat the `unit`."""
+        column, name, notes = self.layout.columns[index], self.names[index], self.account.mends
+        cells, lines, bad = self._cells(index, unit), self._sheet.lines[column.rows], self._of_bad_quality(index)
+        stored = self._sheet.numbers[column.position][column.rows] if self._sheet.numbers else None
+        as_text = np.flatnonzero(~bad if stored is None else ~bad & np.isnan(stored))
+        texts = cells.take(as_text)
+        mark = self.options.decimal or self._decimal_mark(texts, lines[as_text])
+        values = np.full(len(lines), np.nan) if stored is None else np.where(bad, np.nan, stored)
+        values[as_text] = texts.each(lambda each: parse_numbers(each, mark))
         spoilt = np.abs(values) > _LARGEST
         if (row := first_of_too_many(spoilt)) is not None:
             fault = "is too large" if np.isfinite(values[row]) else f"is not a number with a decimal {mark}"
-            cell = texts[row] or f"{values[row]:g}"  # a workbook stores numbers without their text
-            raise self.error(f"{cell!r} under {name!r} {fault}. Correct it, or leave the cell empty.", row)
-        self.notes += counted(f"No value under {name!r}", self.lines[np.isnan(values)])
-        self.notes += counted(f"Text under {name!r} is taken as missing", self.lines[spoilt])
+            message = f"{cells.at(row)!r} under {name!r} {fault}. Correct it, or leave the cell empty."
+            raise self.error(message, lines[row])
+        notes += counted(f"No value under {name!r}", lines[np.isnan(values) & ~bad])
+        notes += counted(f"A value under {name!r} has a bad quality, and is taken as missing", lines[bad])
+        notes += counted(f"Text under {name!r} is taken as missing", lines[spoilt])
         return np.where(spoilt, np.nan, values)
 
-    def _texts(self, index: int) -> Texts:
-        return self._sheet.columns[index].take(self._rows).spelt()
+    def samples(self, units: Mapping[int, CellUnit | None], local_zone: str) -> dict[int, TimedValues]:
+        """These columns against time, as their numbers stand."""
+        columns = {index: self.layout.columns[index] for index in units}
+        values = {index: self.numbers(index, unit) for index, unit in units.items()}
+        tags, blank = np.full(len(self._sheet.lines), -1), np.ones(len(self._sheet.lines), bool)
+        for index, column in columns.items():
+            tags[column.rows] = column.tag
+            blank[column.rows] &= np.isnan(values[index])
+        rows = np.flatnonzero(tags >= 0)
+        times = read_times(self._extent, rows, self.options, local_zone, tags[rows], blank[rows])
+        self.account.take_times(times)
+        found = {}
+        for index, column in columns.items():
+            places = np.searchsorted(rows, column.rows)
+            ends = None if times.ends is None else times.ends[places]
+            unsorted = TimedValues(times.starts[places], values.pop(index), self._sheet.lines[column.rows], ends)
+            kept = ~np.isnan(unsorted.times)
+            if len(columns) > 1:
+                kept &= ~self._between_samples(column.position, column.rows)
+            if not kept.any():
+                raise self.error(f"no row of {self.names[index]!r} has a time. Write it as 2024-07-16 13:00.")
+            found[index] = self._in_order(unsorted.where(kept), self.names[index])
+        return found
 
-    def _decimal_mark(self, texts: Texts) -> DecimalMark:
-        if mark := mark_shown(texts):
+    def _matching(self, pattern: str) -> list[int]:
+        form = re.compile(".*".join(map(re.escape, pattern.split("*"))), re.IGNORECASE | re.DOTALL)
+        found = [index for index, name in enumerate(self.names) if form.fullmatch(name)] or [
+            index
+            for index, name in enumerate(self.names)
+            if words(pattern) == words(name) or tuple(name_words(pattern)) == heading(self.header(index)).stem
+        ]
+        if not found and not any(form.fullmatch(cell) for cell in self._extent.header.cells):
+            among = self.listed(range(len(self.names)))
+            raise self.error(f"--ignore: no column is named {pattern!r}. Choose from: {among}.")
+        return found
+
+    def _reason_against(self, index: int) -> str:
+        column = self.layout.columns[index]
+        cells = self._sheet.columns[column.position]
+        if index in self.ignored:
+            return "ignored"
+        if (cells.texts == "")[cells.codes[column.rows]].all():
+            return "empty"
+        return "a setpoint or a limit" if heading(column.header).says(SETPOINT) else ""
+
+    def _cells(self, index: int, unit: CellUnit | None) -> TextColumn:
+        column = self.layout.columns[index]
+        cells = self._sheet.columns[column.position].take(column.rows)
+        worded = np.flatnonzero(np.strings.strip(cells.texts, "0123456789.,+- ") != "")
+        if unit is None or not len(worded):
+            return cells
+        texts = cells.texts.copy()
+        texts[worded] = np.array([without_unit(text, *unit) for text in texts[worded].tolist()], TEXT)
+        return replace(cells, texts=texts)
+
+    def _between_samples(self, position: int, rows: Rows) -> Mask:
+        """In a wide export of tags that are logged at different times, the rows of the other tags."""
+        cells = self._sheet.columns[position]
+        empty: Mask = (cells.texts == "")[cells.codes[rows]]
+        return empty if _SPARSE_SHARE <= empty.mean() < 1 else np.zeros(len(rows), bool)
+
+    def _of_bad_quality(self, index: int) -> Mask:
+        column = self.layout.columns[index]
+        bad = np.zeros(len(column.rows), bool)
+        ignored = {pattern.casefold() for pattern in self.options.ignored}
+        judges = [place for place in column.quality if self._extent.header.cell(place).casefold() not in ignored]
+        clear = {place: good for place in judges if (good := self._good_in(place)) is not None}
+        if judges and not clear:
+            header, codes = self._extent.header.cell(judges[0]), listed(list(map(repr, self._codes_in(judges[0]))))
+            problem = f"{header!r} has the codes {codes}, and makers differ in which of them mark a good value."
+            raise self.doubt(problem, "good-quality", f"Give --good-quality CODE, or --ignore {header!r}.")
+        for place, good in clear.items():
+            labels = labels_of(self._extent, place, column.rows)
+            bad |= np.array([bool(code) and code not in good for code in labels.texts])[labels.places]
+        return bad
+
+    def _good_in(self, place: int) -> set[str] | None:
+        if place not in self._good_codes:
+            header, codes = self._extent.header.cell(place), self._codes_in(place)
+            given = {code.casefold() for code in self.options.good_quality}
+            good = {code for code in codes if code.casefold() in given} or None
+            if good is None and not given:
+                good = good_codes(header, codes, self.layout.wonderware)
+            if good is not None:
+                self.account.quality[header] = sorted(good)
+            self._good_codes[place] = good
+        return self._good_codes[place]
+
+    def _codes_in(self, place: int) -> list[str]:
+        return [code for code in labels_of(self._extent, place, self._extent.rows).texts if code]
+
+    def _decimal_mark(self, cells: TextColumn, lines: Ints) -> DecimalMark:
+        if mark := mark_shown(cells.texts):
             return mark
-        row = first_doubtful(texts, self._sheet.delimiter)
-        if row is None:
+        doubtful = first_doubtful(cells.texts, self._sheet.delimiter)
+        if doubtful is None:
             return DecimalMark.POINT
-        others = set() if self._sheet.numbers else {mark_shown(self._texts(i)[:1000]) for i in self.value_columns}
-        shown = [mark for mark in others if mark]
+        places = () if self._sheet.numbers else {column.position for column in self.layout.columns}
+        rows = self._extent.rows[:5000]
+        shown = {mark for place in places if (mark := mark_shown(self._sheet.columns[place].take(rows).texts))}
         if len(shown) == 1:
-            return shown[0]
-        raise self.error(f"{texts[row]!r} can be read two ways. Give --decimal point or --decimal comma.", row)
+            return shown.pop()
+        text, line = str(cells.texts[doubtful]), int(lines[(cells.codes == doubtful).argmax()])
+        problem = f"{text!r} can be read two ways: with a decimal mark, or as thousands."
+        raise self.doubt(problem, "decimal", "Give --decimal point or --decimal comma.", line)
+
+    def _in_order(self, rows: TimedValues, name: str) -> TimedValues:
+        """One value for each time: the last that the file gives."""
+        if (np.diff(rows.times) > 0).all():
+            return rows
+        times, firsts, slots = np.unique(rows.times, return_index=True, return_inverse=True)
+        given, last = np.flatnonzero(~np.isnan(rows.values)), firsts.copy()
+        np.maximum.at(last, slots[given], given)
+        values, note = rows.values[last], "A time is repeated, and its last row counts"
+        clashes = given[rows.values[given] != values[slots[given]]]
+        if len(np.unique(slots[clashes])) > max(_CLASHING_SHARE * len(times), 1) or len(clashes) > len(times):
+            row, other = clashes[0], last[slots[clashes[0]]]
+            if len(times) == 1 or usual_step_s(times) > SECONDS_PER_MINUTE:
+                raise self.error(
+                    f"{name!r} is both {rows.values[row]:g} here and {rows.values[other]:g} in line "
+                    f"{rows.lines[other]} at one time, and so are many other times. Give each row its whole time, "
+                    "and add a column 'tag' if the rows are of different instruments.",
+                    rows.lines[row],
+                )
+            # A spreadsheet saves times without their seconds.
+            counts = np.bincount(slots[given], minlength=len(times))
+            values = np.bincount(slots[given], rows.values[given], len(times)) / np.where(counts, counts, np.nan)
+            note = "A time is repeated, and the mean of its rows counts"
+        self.account.mends += counted(note, np.delete(rows.lines, firsts))
+        return TimedValues(times, values, rows.lines[last], None if rows.ends is None else rows.ends[last])
 
 
 def read_table(path: Path, options: ReadOptions, *, timed: bool = True) -> InputTable:

@@ -8,6 +8,9 @@ import numpy as np
 from config.ids import PumpId, SignalId
 from controller.arrays import Floats, Mask
 
+#: Among several stations, their total flow. A log has it only in place of their own.
+TOWN_FLOW = SignalId("stations", "", "flow")
+
 
 @dataclass(frozen=True)
 class Log:
@@ -19,6 +22,7 @@ class Log:
     disturbed: Mask | None = None  # where a burst or a closed main was suspected
     notes: Sequence[str] = ()  # gaps and dropped rows, for the user to see
     estimated_flows: Mapping[str, Floats] = field(default_factory=dict)  # from the pumps, by station without a meter
+    flow_ends: Floats | None = None  # until when each row's flow holds, where the source tells more than the times do
 
     def flows_of(self, station: str) -> Floats | None:
         """The metered flow, and the estimate where there is none."""

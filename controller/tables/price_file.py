@@ -9,8 +9,7 @@ import numpy as np
 from config.units import SECONDS_PER_HOUR
 from controller.arrays import Floats
 from controller.tables.headers import words
-from controller.tables.reading import ReadOptions, timed_column
-from controller.tables.roles import sole_column
+from controller.tables.reading import ReadOptions, sole_series, timed_table
 
 _HUNDREDTHS = {"c", "ct", "cent", "cents", "p", "pence", "öre", "øre", "коп"}
 _TYPICAL_DAY_BEFORE_S = 978_307_200.0  # 2001: rows without a date are read as 1 January 2000
@@ -43,12 +42,11 @@ class DayAhead:
 
 def read_day_ahead(path: Path, timezone: str) -> DayAhead:
     """A row's time is when its price begins. Raises InputError."""
-    options = ReadOptions(timezone=timezone)
-    table, timeline, prices = timed_column(path, "price", options)
-    header = table.header(sole_column(table, "price", options))
+    table = timed_table(path, "price", ReadOptions(), timezone)
+    samples = sole_series(table, "price", timezone)
+    header, times, prices = table.header(table.account.uses[0].columns[0]), samples.times, samples.values
     if _HUNDREDTHS.intersection(words(header)):
         raise table.error(f"{header!r} is in hundredths. Give the prices in the tariff's currency, as in EUR/kWh.")
-    times = timeline.times
     if times[0] < _TYPICAL_DAY_BEFORE_S:
         raise table.error("the prices have no dates. Add them, or put prices that repeat in the tariff's timetable.")
     # A price lasts as long as the shorter step beside it, so a missing row is a hole, and a file may change from

@@ -17,11 +17,9 @@ from config.schema.site import Site
 from config.schema.wiring import Signal
 from config.units import SECONDS_PER_HOUR
 from controller.arrays import Floats
-from controller.tables.columns import read_table
-from controller.tables.log import Log
-from controller.tables.reading import ReadOptions, read_log, read_series
-from controller.tables.roles import find_column
-from controller.tables.timeline import longest_hold_s, usual_step_s
+from controller.tables.log import TOWN_FLOW, Log
+from controller.tables.reading import ReadOptions, read_log
+from controller.tables.timed_values import longest_hold_s, usual_step_s
 from simulators.plant.as_built import as_built
 from simulators.plant.demand import DemandProfile
 from simulators.replay.stored_water import drawn_l_s, gauged_towers
@@ -57,8 +55,12 @@ class LoggedDemand:
         steps_s = np.diff(log.times) if log.times.size > 1 else np.array([SECONDS_PER_HOUR], float)
         usual_s, longest_s = usual_step_s(log.times), longest_hold_s(log.times)
         begins = log.times[rows]
-        ends = np.append(begins[1:], log.times[-1] + (steps_s[-1] if steps_s[-1] <= longest_s else usual_s))
-        ends = np.where(ends - begins > longest_s, begins + usual_s, ends)
+        own_ends, last_s = begins + usual_s, log.times[-1] + (steps_s[-1] if steps_s[-1] <= longest_s else usual_s)
+        if log.flow_ends is not None:
+            own_ends = np.where(np.isfinite(log.flow_ends[rows]), log.flow_ends[rows], own_ends)
+            last_s = own_ends[-1]
+        ends = np.append(begins[1:], last_s)
+        ends = np.where((ends - begins > longest_s) & (ends > own_ends), own_ends, ends)
         kept = (ends > start_s) & (begins < end_s)
         if not kept.any():
             first, last = (f"{datetime.fromtimestamp(at, zone):%Y-%m-%d %H:%M}" for at in (begins[0], ends[-1]))
@@ -138,36 +140,16 @@ def with_estimated_flows(log: Log) -> Log:
 def read_flows(path: Path, site: Site, options: ReadOptions) -> Log:
     """A log of the site's signals. A town's total flow, given alone, is divided by the fixed shares."""
     site = with_flow_meters(site)
-    if len(site.stations) == 1:
-        return read_log(path, site, options)
-    try:
-        log = read_log(path, site, options)
-    except InputError as error:
-        try:
-            return _shared_total(path, site, options)
-        except InputError:
-            raise error from None
-    if any(_flow_of(name) in log.signals for name in site.stations):
+    log = read_log(path, site, options)
+    if TOWN_FLOW not in log.signals:
         return log
-    try:
-        total = _shared_total(path, site, options)
-    except InputError:
-        return log
-    return replace(log, signals={**log.signals, **total.signals}, notes=total.notes)
-
-
-def _shared_total(path: Path, site: Site, options: ReadOptions) -> Log:
     from controller.planning.sharing.town_practice import fixed_shares
 
-    table = read_table(path, options)
-    column = find_column(table, "flow", options, table.value_columns)
-    if column is not None and any(name.casefold() in table.names[column].casefold() for name in site.stations):
-        raise table.error("this is one station's flow, not the town's.")
-    total = read_series(path, "flow", replace(options, timezone=options.timezone or site.timezone))
-    shares = fixed_shares(as_built(site, Scenario()))
-    flows = {_flow_of(name): share * total.values for name, share in shares.items()}
+    signals = dict(log.signals)
+    total = signals.pop(TOWN_FLOW)
+    flows = {_flow_of(name): share * total for name, share in fixed_shares(as_built(site, Scenario())).items()}
     note = "The flow is the town's total" + ("." if site.towers else "; fixed speed has fixed shares.")
-    return Log(total.times, flows, notes=[*total.notes, note])
+    return replace(log, signals=signals | flows, notes=[*log.notes, note])
 
 
 def _flow_of(station: str) -> SignalId:

@@ -15,7 +15,7 @@ _Command = Callable[..., None]
 
 def reads_table(*, timed: bool = True) -> Callable[[_Command], _Command]:
     """Gives a command the flags of `read_options`, in place of its keyword parameter `options`."""
-    left_out = () if timed else ("timezone", "date_order")
+    left_out = () if timed else ("timezone", "date_order", "good_quality")
     flags = [flag for flag in signature(read_options).parameters.values() if flag.name not in left_out]
 
     def decorate(command: _Command) -> _Command:
@@ -36,7 +36,13 @@ def read_options(
     *,
     column: Annotated[
         list[str] | None,
-        typer.Option(metavar="[ROLE=]HEADER", help="Which column is what; the flow, if no role. Repeatable."),
+        typer.Option(
+            metavar="[ROLE=]HEADER", help="Which column is what; the flow, if no role. A + B is a sum. Repeatable."
+        ),
+    ] = None,
+    ignore: Annotated[
+        list[str] | None,
+        typer.Option(metavar="HEADER", help="A column or tag to pass over; * is any text. Repeatable."),
     ] = None,
     unit: Annotated[
         list[str] | None,
@@ -51,11 +57,13 @@ def read_options(
     date_order: Annotated[DateOrder | None, typer.Option(help="How to read 01/02/2024.")] = None,
     decimal: Annotated[DecimalMark | None, typer.Option(help="How to read 1,234.")] = None,
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet, if there are several.")] = None,
+    good_quality: Annotated[
+        list[str] | None, typer.Option(metavar="CODE", help="A quality code that marks a good value. Repeatable.")
+    ] = None,
 ) -> ReadOptions:
     units = [*(unit or ()), *([f"flow={flow_unit}"] if flow_unit else ())]
-    return ReadOptions(
-        _by_role("--column", column or ()), _by_role("--unit", units), timezone, date_order, decimal, sheet
-    )
+    by_role = _by_role("--column", column or ()), _by_role("--unit", units)
+    return ReadOptions(*by_role, timezone, date_order, decimal, sheet, tuple(ignore or ()), tuple(good_quality or ()))
 
 
 def _by_role(option: str, entries: Sequence[str]) -> dict[str, str]:

@@ -1,13 +1,13 @@
 """What a user can declare about a file that reads two ways. Kept light, for `--help`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Literal
 
 from config.errors import InputError
 
-OptionName = Literal["column", "unit", "timezone", "date-order", "decimal", "sheet"]
+OptionName = Literal["column", "unit", "timezone", "date-order", "decimal", "sheet", "good-quality"]
 
 
 class OptionNeededError(InputError):
@@ -38,3 +38,5 @@ class ReadOptions:
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
     sheet: str | None = None
+    ignored: Sequence[str] = ()  # headers or tags; * stands for any text
+    good_quality: Sequence[str] = ()  # the codes that mark a good value

@@ -44,7 +44,8 @@ def rows(day, *clocks):
 def test_the_same_demand_however_it_was_saved(read, name):
     demand = read(SAME_DEMAND[name])
     assert demand.start.isoformat() == "2024-07-16T00:00:00+03:00"
-    assert (demand.times_s, demand.duration_s, demand.notes) == ([0, 3600], 7200, [])
+    assert (demand.times_s, demand.duration_s) == ([0, 3600], 7200)
+    assert "2 rows, from 2024-07-16 00:00 to 2024-07-16 01:00" in demand.notes[0]
     assert demand.flows_l_s == approx([10.5, 20])
 
 
@@ -73,7 +74,7 @@ def test_every_mend_is_noted(read):
     demand = read("time,flow_l_s\n0:00,100\n0:10,#N/A\n0:20,-0.5\n0:30,7\n0:30,8\n9:00,9\n9:10,-\n")
     assert (demand.times_s, demand.flows_l_s) == ([0, 1200, 1800, 32_400], [100, 0, 8, 9])
     assert demand.duration_s == 33_600
-    for note, words in zip(demand.notes, ["line 3 and 1 more", "line 4", "line 6", "8.5 h"], strict=True):
+    for note, words in zip(demand.notes[1:], ["line 3 and 1 more", "line 6", "line 4", "8.5 h"], strict=True):
         assert words in note
 
 
@@ -90,12 +91,12 @@ def test_options_settle_what_the_file_leaves_open(read):
         (PLAIN.removeprefix("time,flow_l_s\n"), {}, "no header"),
         (b"PK\x03\x04", {}, "Save the sheet as CSV"),
         (PLAIN.replace("_l_s", ""), {}, "line 1: .*no unit.*--flow-unit"),
-        (PLAIN.replace("_l_s", " (1000 m3/d)"), {}, "no unit"),
+        (PLAIN.replace("_l_s", " (100 m3/d)"), {}, "has a multiplier"),
         (PLAIN, {"flow_unit": "gpm"}, "says L/s, but --flow-unit says gpm"),
         (PLAIN, {"flow_unit": "bar"}, "not a unit of flow"),
         (PLAIN, {"column": "q"}, "no column is named 'q'.*'flow_l_s'"),
         (PLAIN, {"timezone": "Mars"}, "not a time zone"),
-        ("time,a_l_s,b_l_s\n0:00,1,2\n", {}, "--column, from: 'a_l_s', 'b_l_s'"),
+        ("time,a_l_s,b_l_s\n0:00,1,2\n", {}, "'a_l_s', 'b_l_s'.*--column"),
         (PLAIN.replace("10.5", "10,5"), {}, "line 2: 3 cells under 2 headers"),
         (PLAIN.replace("10.5", '"1,050"'), {}, "line 2: .*--decimal"),
         (PLAIN.replace("10.5", "1e999"), {}, "line 2: .*not a number"),

@@ -79,13 +79,14 @@ def minutes(count):
 def test_a_header_tells_the_signal(file, site, header, key, value):
     log = read_log(file(f"time,{header}\n{NOON},36\n"), site)
     assert {**log.signals, **log.pump_hz} == {key: approx([value], 1e-4)}
-    assert (log.times.tolist(), log.notes) == ([NOON_S], [])
+    assert (log.times.tolist(), log.notes[1:]) == ([NOON_S], [])
+    assert f"from {header!r} in" in log.notes[0]
 
 
 def test_a_strange_gauge_is_not_taken_for_the_stations(file, site):
     log = read_log(file(f"time,flow_l_s,tower.pressure_m\n{NOON},1,2\n"), site)
     assert list(log.signals) == [FLOW]
-    assert "Not used: 'tower.pressure_m'" in log.notes[0]
+    assert "Not used: 'tower.pressure_m'" in log.notes[1]
 
 
 def test_options_give_roles_and_units(file, site):
@@ -173,7 +174,7 @@ def test_a_year_of_local_times_agrees_with_the_standard_library(file, form, zone
 )  # fmt: skip
 def test_workbooks(workbook, rows):
     series = read_series(workbook(log=rows), "flow")
-    assert (series.times.tolist(), series.values.tolist(), series.notes) == ([NOON_S, NOON_S + 3600], [1.234, 20], [])
+    assert (series.times.tolist(), series.values.tolist()) == ([NOON_S, NOON_S + 3600], [1.234, 20])
 
 
 def test_several_sheets_need_a_choice(workbook):

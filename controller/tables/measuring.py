@@ -1,0 +1,149 @@
+"""From a column's numbers to the program's units: what its header, an option and its values say of the unit."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from config.errors import InputError
+from config.units import LITRES_PER_M3, SECONDS_PER_DAY
+from controller.arrays import Floats, Ints
+from controller.tables.account import Use
+from controller.tables.cells.notation import OptionNeededError
+from controller.tables.columns import InputTable
+from controller.tables.headers import FACTORS, heading
+from controller.tables.historian import amounts
+from controller.tables.roles import Role
+from controller.tables.spoilt import counted, first_of_too_many
+from controller.tables.timed_values import TimedValues, summed
+from controller.tables.unit_spellings import IMPERIAL, Unit
+from controller.tables.vocabulary import ColumnKind
+
+_METER_NOISE = 0.02  # of the peak flow: a meter at rest may read this far below zero
+_COUNTINGS = {"total": "as a running total", "per row": "for the time that begins at each row"}
+
+
+class ColumnUnit(NamedTuple):
+    unit: Unit
+    by_option: bool = False
+    counting: amounts.Counting | None = None  # of an amount, if an option says
+
+    def __str__(self) -> str:
+        gallons = " (US)" if self.unit.name.startswith(("gpm", "MGD", "gal", "Mgal")) else ""
+        return f"{self.unit.name}{gallons}{f' {_COUNTINGS[self.counting]}' if self.counting else ''}"
+
+
+def unit_of(table: InputTable, index: int, role: Role) -> ColumnUnit:
+    """A unit given for a whole quantity serves the headers that lack one."""
+    header, kind, given_units = table.header(index), role.kind, table.options.units
+    said, choices = heading(header), ", ".join(FACTORS[kind])
+    stated = said.units_of(kind)
+    if said.caveat:
+        raise table.error(f"the header {header!r} {said.caveat}. Convert the column to one of: {choices}.")
+    if len(stated) > 1:
+        raise table.error(f"the header {header!r} says both {stated[0].name} and {stated[1].name}. Correct one.")
+    if said.units and not stated:
+        other = next(iter(said.units[0].values())).name
+        raise table.error(f"the header {header!r} says {other}, which is no unit of {kind}. Choose from: {choices}.")
+    given = next((given_units[name] for name in role.names if name in given_units), None)
+    if given is None and not stated:
+        given = given_units.get(kind)
+    if given is None:
+        if not stated:
+            problem = f"the header {header!r} names no unit of {kind}, such as {choices}."
+            raise table.doubt(problem, "unit", f"Add one in brackets, or give {_option(role, 'UNIT')}.")
+        return ColumnUnit(stated[0])
+    asked = heading(f"({given})")
+    if len(units := asked.units_of(kind)) != 1 or asked.caveat:
+        raise InputError(f"{_option(role)}: {given!r} is not a unit of {kind}. Choose from: {choices}.")
+    # A header's bare gallons may be either country's.
+    is_imperial_form = units[0].name == f"Imp {stated[0].name}" if stated else False
+    if stated and stated != units and not (is_imperial_form and not said.says({"us", *IMPERIAL})):
+        flag = _option(role).split()[0]
+        raise table.error(f"the header {header!r} says {stated[0].name}, but {flag} says {units[0].name}. Correct one.")
+    return ColumnUnit(units[0], not stated, amounts.counting_said(asked) if units[0].is_amount else None)
+
+
+def measured_rows(table: InputTable, index: int, role: Role) -> tuple[Floats, str]:
+    """A column of a table without times, and its unit."""
+    found = unit_of(table, index, role)
+    if found.unit.is_amount:
+        choices = ", ".join(FACTORS[role.kind])
+        raise table.error(f"{table.names[index]!r} is in {found.unit.name}, which is no rate. Give it in: {choices}.")
+    values = table.numbers(index, (role.kind, found.unit.name))
+    table.account.uses.append(Use(role.names[0], [index], str(found)))
+    return _vetted(table, index, role.kind, values, table.lines) * found.unit.factor, found.unit.name
+
+
+def measured_series(
+    table: InputTable, chosen: Mapping[Role, Sequence[int]], local_zone: str
+) -> dict[Role, TimedValues]:
+    """Each role's values against time. An energy that nobody asked for is left out if it can be read two ways."""
+    units = {(role, index): unit_of(table, index, role) for role, columns in chosen.items() for index in columns}
+    numbers = table.samples({index: (role.kind, each.unit.name) for (role, index), each in units.items()}, local_zone)
+    series = {}
+    for role, columns in chosen.items():
+        try:
+            parts = [_in_own_unit(table, index, role, numbers[index], units[role, index]) for index in columns]
+        except OptionNeededError:
+            if role.kind == "flow" or any(name in table.options.columns for name in role.names):
+                raise
+            table.account.reasons |= dict.fromkeys(columns, "either a running total or an amount for each row")
+            continue
+        series[role] = summed([samples for samples, _ in parts])
+        table.account.uses.append(Use(role.names[0], columns, " and ".join(dict.fromkeys(str(u) for _, u in parts))))
+    return series
+
+
+def _in_own_unit(
+    table: InputTable, index: int, role: Role, samples: TimedValues, found: ColumnUnit
+) -> tuple[TimedValues, ColumnUnit]:
+    name, said, known = table.names[index], heading(table.header(index)), samples.known().values
+    if found.unit.is_amount and len(known):
+        counting = found.counting or amounts.counting_of(samples, said)
+        if counting is None:
+            raise _either_counting(table, name, role, samples, found.unit)
+        if counting == "per row":
+            samples = amounts.rates_per_row(samples)
+        elif len(known) > 1 and (amounts.counts_up(known) or (np.diff(known) >= 0).all()):
+            samples, notes = amounts.rates_of_total(samples, name)
+            table.account.mends += notes
+        else:
+            raise table.error(f"{name!r} does not count up, as a running total does. Check {_option(role)}.")
+        found = found._replace(counting=counting)
+    elif found.by_option and amounts.counting_of(samples, said) == "total" and len(known) > 3:
+        raise table.error(
+            f"{name!r} counts up like a running total, but is said to be in {found.unit.name}. "
+            f"Give the total's own unit, as in {_option(role, 'kWh' if role.kind == 'power' else 'm3')}."
+        )
+    values = _vetted(table, index, role.kind, samples.values, samples.lines)
+    return replace(samples, values=values * found.unit.factor), found
+
+
+def _either_counting(table: InputTable, name: str, role: Role, samples: TimedValues, unit: Unit) -> OptionNeededError:
+    per_day = unit.factor * SECONDS_PER_DAY / LITRES_PER_M3 * np.nanmean(amounts.rates_per_row(samples).values)
+    size = f", which would be {per_day:,.0f} m3 a day" if role.kind == "flow" else ""
+    return table.doubt(
+        f"{name!r} can be read two ways: as a running total, or as an amount for each row{size}.",
+        "unit",
+        f"Give {_option(role, repr(f'{unit.name} total'))} or {_option(role, repr(f'{unit.name} per row'))}.",
+    )
+
+
+def _option(role: Role, value: str = "") -> str:
+    return f"--flow-unit {value}".strip() if role.names[0] == "flow" else f"--unit {role.names[0]}={value}".rstrip("=")
+
+
+def _vetted(table: InputTable, index: int, kind: ColumnKind, values: Floats, lines: Ints) -> Floats:
+    if kind != "flow" or not (negative := values < 0).any():
+        return values
+    name, wrong = table.names[index], values < -_METER_NOISE * max(np.nanmax(values), 0.0)
+    # In a long log these are a meter's faults; if they are common, the sign or the column is wrong.
+    if (row := first_of_too_many(wrong)) is not None:
+        raise table.error(f"the flow {values[row]:g} is negative. Correct it, or leave the cell empty.", lines[row])
+    table.account.mends += [
+        *counted(f"A slightly negative flow under {name!r} is taken as zero", lines[negative & ~wrong]),
+        *counted(f"A negative flow under {name!r} is taken as missing", lines[wrong]),
+    ]
+    return np.where(wrong, np.nan, np.maximum(values, 0.0))
