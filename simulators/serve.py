@@ -8,7 +8,7 @@ from pathlib import Path
 
 from config.errors import InputError
 from config.schema.site import Site
-from controller.tables.demand_file import read_demand
+from controller.tables.demand_file import read_named_demand
 from simulators.links.servers import serving
 from simulators.plant.as_built import half_capacity_l_s, inventions, sized_for
 from simulators.plant.demand import DemandProfile
@@ -21,7 +21,7 @@ _STEP_S = 0.05
 def load_plant(site: Site, scenario_path: Path | None) -> Plant:
     scenario, profile = load_scenario(scenario_path), None
     if scenario_path and scenario.demand.file is not None:
-        demand = read_demand(scenario_path.parent / scenario.demand.file, site.timezone)
+        demand = read_named_demand(scenario_path.parent / scenario.demand.file, site.timezone)
         for note in demand.notes:
             print(f"Note: {note}", file=sys.stderr)
         profile = DemandProfile(demand.times_s, demand.flows_l_s)

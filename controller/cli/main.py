@@ -16,10 +16,12 @@ from controller.cli.reset import reset
 from controller.cli.run import run
 from controller.cli.status import status
 from controller.cli.study.group import study_app
+from controller.cli.table import table
 
 app = new_app("Supervisory controller for drinking-water pump stations.")
 app.command()(init)
 app.command()(check)
+app.command()(table)
 app.command()(plan)
 app.command()(forecast)
 app.command()(run)

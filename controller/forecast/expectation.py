@@ -15,7 +15,7 @@ from config.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from controller.forecast.consumption import demand_of
 from controller.forecast.forecaster import forecast
 from controller.record import Record
-from controller.tables.demand_file import read_demand
+from controller.tables.demand_file import read_named_demand
 from controller.tables.log import Log
 
 _PAST_S = 26 * 7 * SECONDS_PER_DAY
@@ -74,7 +74,7 @@ def _from_file(site: Site, starts_s: Sequence[float]) -> list[Expected] | None:
     """Each hour of the day gets the file's median for that hour; None unless it has them all."""
     if site.planning.demand is None:
         return None
-    zone, demand = ZoneInfo(site.timezone), read_demand(site.planning.demand, site.timezone)
+    zone, demand = ZoneInfo(site.timezone), read_named_demand(site.planning.demand, site.timezone)
     times = np.arange(0.0, demand.duration_s, _STEP_S)
     flows = np.asarray(demand.flows_l_s)[np.searchsorted(demand.times_s, times, "right") - 1]
     hours = np.array([demand.time_at(time).hour for time in times])

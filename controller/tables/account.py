@@ -19,6 +19,8 @@ class Use(NamedTuple):
     role: str
     columns: Sequence[int]  # several are summed
     unit: str  # in words, with how it was read
+    own_unit: str = ""
+    spread: tuple[float, float, float] | None = None  # the least, mean and greatest value, in that unit
 
 
 class Account:
@@ -41,6 +43,11 @@ class Account:
         if not np.isnan(times.starts).all():
             last = np.nanmax(times.starts if times.ends is None else times.ends)
             self.period_s = float(np.nanmin(times.starts)), float(last)
+
+    def use(self, role: str, columns: Sequence[int], unit: str, values: Floats, own_unit: str) -> None:
+        known = values[~np.isnan(values)]
+        spread = (float(known.min()), float(known.mean()), float(known.max())) if len(known) else None
+        self.uses.append(Use(role, columns, unit, own_unit, spread))
 
     def when(self, time_s: float) -> str:
         return f"{datetime.fromtimestamp(time_s, self.zone):{'%Y-%m-%d %H:%M' if self.dated else '%H:%M'}}"

@@ -56,6 +56,10 @@ class InputTable:
     def header(self, index: int) -> str:
         return self.layout.columns[index].header
 
+    def first_text(self, index: int) -> str:
+        column = self.layout.columns[index]
+        return next(filter(None, map(self._sheet.columns[column.position].at, column.rows[:1000])), "")
+
     def listed(self, columns: Sequence[int]) -> str:
         return listed([repr(self.names[index]) for index in columns])
 

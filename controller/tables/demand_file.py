@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from config.units import SECONDS_PER_HOUR
-from controller.tables.cells.notation import DateOrder, DecimalMark, ReadOptions
+from controller.tables.cells.notation import DateOrder, DecimalMark, OptionNeededError, ReadOptions
 from controller.tables.columns import InputTable
 from controller.tables.reading import sole_series, timed_table
 from controller.tables.timed_values import longest_hold_s, usual_step_s
@@ -54,6 +54,14 @@ def read_demand(
         {"flow": column} if column else {}, {"flow": flow_unit} if flow_unit else {}, None, date_order, decimal
     )
     return demand_in(timed_table(path, "flow", options, timezone), timezone)
+
+
+def read_named_demand(path: Path, timezone: str) -> DemandSeries:
+    """A demand that a site or scenario file names, and for which there are no flags."""
+    try:
+        return read_demand(path, timezone)
+    except OptionNeededError as error:
+        raise error.without_flags() from error
 
 
 def demand_in(table: InputTable, timezone: str) -> DemandSeries:

@@ -59,6 +59,10 @@ class Heading:
         found = list(dict.fromkeys(each[kind] for each in self.units if kind in each))
         return [unit for unit in found if not unit.is_amount] or found
 
+    @property
+    def is_price(self) -> bool:
+        return self.says(NAMES["price"] - {"rate"}) or any(set(unit) == {"price"} for unit in self.units)
+
     def has_rate(self, kind: ColumnKind) -> bool:
         return any(not unit.is_amount for unit in self.units_of(kind))
 

@@ -9,7 +9,6 @@ import numpy as np
 from config.errors import InputError
 from config.units import LITRES_PER_M3, SECONDS_PER_DAY
 from controller.arrays import Floats, Ints
-from controller.tables.account import Use
 from controller.tables.cells.notation import OptionNeededError
 from controller.tables.columns import InputTable
 from controller.tables.headers import FACTORS, heading
@@ -52,7 +51,8 @@ def unit_of(table: InputTable, index: int, role: Role) -> ColumnUnit:
     if given is None:
         if not stated:
             problem = f"the header {header!r} names no unit of {kind}, such as {choices}."
-            raise table.doubt(problem, "unit", f"Add one in brackets, or give {_option(role, 'UNIT')}.")
+            skip = "" if kind in ("flow", "head") else f", or pass it over with --ignore {table.names[index]!r}"
+            raise table.doubt(problem, "unit", f"Add one in brackets, or give {_option(role, 'UNIT')}{skip}.")
         return ColumnUnit(stated[0])
     asked = heading(f"({given})")
     if len(units := asked.units_of(kind)) != 1 or asked.caveat:
@@ -72,8 +72,9 @@ def measured_rows(table: InputTable, index: int, role: Role) -> tuple[Floats, st
         choices = ", ".join(FACTORS[role.kind])
         raise table.error(f"{table.names[index]!r} is in {found.unit.name}, which is no rate. Give it in: {choices}.")
     values = table.numbers(index, (role.kind, found.unit.name))
-    table.account.uses.append(Use(role.names[0], [index], str(found)))
-    return _vetted(table, index, role.kind, values, table.lines) * found.unit.factor, found.unit.name
+    values = _vetted(table, index, role.kind, values, table.lines) * found.unit.factor
+    table.account.use(role.names[0], [index], str(found), values, _own_unit(role.kind, found.unit))
+    return values, found.unit.name
 
 
 def measured_series(
@@ -92,7 +93,8 @@ def measured_series(
             table.account.reasons |= dict.fromkeys(columns, "either a running total or an amount for each row")
             continue
         series[role] = summed([samples for samples, _ in parts])
-        table.account.uses.append(Use(role.names[0], columns, " and ".join(dict.fromkeys(str(u) for _, u in parts))))
+        read_in = " and ".join(dict.fromkeys(str(unit) for _, unit in parts))
+        table.account.use(role.names[0], columns, read_in, series[role].values, _own_unit(role.kind, parts[0][1].unit))
     return series
 
 
@@ -129,6 +131,12 @@ def _either_counting(table: InputTable, name: str, role: Role, samples: TimedVal
         "unit",
         f"Give {_option(role, repr(f'{unit.name} total'))} or {_option(role, repr(f'{unit.name} per row'))}.",
     )
+
+
+def _own_unit(kind: ColumnKind, read_in: Unit) -> str:
+    if kind == "speed":
+        return read_in.name if read_in.name in ("Hz", "rpm") else ""
+    return next(name for name, worth in FACTORS[kind].items() if worth == 1)
 
 
 def _option(role: Role, value: str = "") -> str:

@@ -83,7 +83,8 @@ def rates_of_total(samples: TimedValues, name: str) -> tuple[TimedValues, list[s
         *counted(f"The total under {name!r} is reset, and counts from zero", lines[broken & ~wrapped & ~unknown]),
         *counted(f"The total under {name!r} is reset or leaps, so that step's rate is missing", lines[unknown]),
     ]
-    return TimedValues(known.times[:-1], across, known.lines[:-1], known.times[1:]), notes
+    # The last reading only ends a step.
+    return replace(known, values=np.append(across, np.nan), ends=np.append(known.times[1:], known.times[-1])), notes
 
 
 def _goes_up_and_down(values: Floats) -> bool:
