@@ -1,11 +1,12 @@
 """Reads a text file however an editor saved it."""
 
 import codecs
-import re
+import io
 from collections.abc import Collection
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
+from config.code_pages import rank_code_pages
 from config.errors import InputError
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
@@ -17,7 +18,9 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _SAMPLE_BYTES = 100_000
-_CYRILLIC = re.compile("[\u0410-\u044f\u0401\u0451\u0404\u0454\u0406\u0456\u0407\u0457\u0490\u0491]+")
+_BLOCK_BYTES = 1_000_000
+_MOST_BYTES = 400_000_000  # of a file that is held whole
+_CLOSE_BITS = 3.0  # between two code pages' readings, for both to be named
 
 
 class Text(NamedTuple):
@@ -25,66 +28,85 @@ class Text(NamedTuple):
     guessed_encoding: str | None = None
 
 
+class Encoding(NamedTuple):
+    codec: str
+    name: str  # as users know it
+    guessed: bool = False
+    doubt: str = ""  # for the user, if another code page reads nearly as well
+
+
 def read_text(path: Path) -> Text:
     """The file's text, with every line ending in a line feed."""
+    raw = io.BytesIO()
     try:
-        raw = path.read_bytes()
+        with path.open("rb") as file:
+            while block := file.read(_BLOCK_BYTES):
+                raw.write(block)
+                if raw.tell() > _MOST_BYTES:
+                    raise InputError(f"{path}: is too large: the limit is {_MOST_BYTES // 10**6} MB. Check the path.")
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Give the path of a readable file.") from error
-    encoding, guessed = find_encoding(raw)
-    content = raw.decode(encoding, errors="replace")
+    encoding = find_encoding(raw)
+    content = raw.read().decode(encoding.codec, errors="replace")
     if "\0" in content:
         raise InputError(f"{path}: is not a text file. Save it as plain text in UTF-8.")
-    return Text(content.replace("\r\n", "\n").replace("\r", "\n"), encoding if guessed else None)
+    return Text(content.replace("\r\n", "\n").replace("\r", "\n"), encoding.codec if encoding.guessed else None)
 
 
-def find_encoding(raw: bytes, expected_words: Collection[str] = ()) -> tuple[str, bool]:
-    """The encoding, and whether it is a guess. `expected_words` tell code pages apart where there is little text."""
-    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8":
-        even, odd = raw[0:400:2].count(0), raw[1:400:2].count(0)
-        if max(even, odd) > len(raw[:400]) / 4 or b"\0" in raw[:2]:
-            encoding = "utf-16-be" if even > odd else "utf-16-le"
+def find_encoding(file: IO[bytes], expected_words: Collection[str] = ()) -> Encoding:
+    """Leaves the file where its text begins. `expected_words` tell code pages apart where there is little text."""
+    file.seek(0)
+    opening = file.read(_SAMPLE_BYTES)
+    codec, start = unicode_form(opening), 0
+    encoding = Encoding(codec, "-".join(codec.upper().split("-")[:2]))
+    if codec == "utf-8" and opening.isascii() and b"\x1b$B" in opening:
+        encoding = Encoding("iso2022_jp_ext", "ISO-2022-JP", guessed=True)
+    elif (fault := _first_fault(file, codec)) is not None:
+        encoding = encoding._replace(guessed=True)
+        if codec.startswith("utf-8"):
+            start = len(codecs.BOM_UTF8) if codec == "utf-8-sig" else 0
+            file.seek(max(start, fault - _SAMPLE_BYTES // 2))
+            sample = file.read(_SAMPLE_BYTES)
+            if fault > _SAMPLE_BYTES // 2 + start:  # it must not begin within a character
+                sample = sample[sample.find(b"\n", 0, _SAMPLE_BYTES // 2) + 1 :]
+            encoding = _guess_code_page(sample, expected_words)
+    file.seek(start)
+    return encoding
+
+
+def unicode_form(opening: bytes) -> str:
+    """The codec that a file's first bytes suggest; UTF-8 if they suggest none."""
+    codec = next((name for mark, name in _MARKS.items() if opening.startswith(mark)), "utf-8")
+    if codec == "utf-8":
+        even, odd = opening[0:400:2].count(0), opening[1:400:2].count(0)
+        if (max(even, odd) > len(opening[:400]) / 4 and even != odd) or b"\0" in opening[:2]:
+            return "utf-16-be" if even > odd else "utf-16-le"
+    return codec
+
+
+def _first_fault(file: IO[bytes], codec: str) -> int | None:
+    decoder = codecs.getincrementaldecoder(codec)()
+    file.seek(0)
     try:
-        raw.decode(encoding)
+        while block := file.read(_BLOCK_BYTES):
+            decoder.decode(block)
+        decoder.decode(b"", final=True)
     except UnicodeDecodeError as error:
-        if encoding.startswith("utf-8"):
-            start = max(0, raw.rfind(b"\n", 0, max(0, error.start - _SAMPLE_BYTES // 2)))
-            encoding = _guess_code_page(raw[start : start + _SAMPLE_BYTES], expected_words)
-        return encoding, True
-    return encoding, False
+        return file.tell() - len(error.object) + error.start
+    return None
 
 
-def _guess_code_page(raw: bytes, expected_words: Collection[str]) -> str:
+def _guess_code_page(raw: bytes, expected_words: Collection[str]) -> Encoding:
     foreign = [letter for letter in raw.decode(errors="replace") if not letter.isascii()]
     if foreign.count("\ufffd") * 4 < len(foreign):
-        return "utf-8-sig" if raw.startswith(codecs.BOM_UTF8) else "utf-8"  # with a few stray bytes
-    # The ASCII that makes up most of a file says nothing about its code page.
-    telling = b" ".join(word for word in raw.split() if not word.isascii())
-    for encoding in ("cp1251", "gb18030", "cp1252"):
-        text = telling.decode(encoding, "replace").casefold()
-        if any(word.casefold() in text for word in expected_words):
-            return encoding
-    if _is_cyrillic(telling):
-        return "cp1251"
-    if _is_chinese(telling):
-        return "gb18030"
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(telling, cp_isolation=["cp1252", "cp1251", "cp1250"]).best()
-    return best.encoding if best else "cp1252"
-
-
-def _is_cyrillic(raw: bytes) -> bool:
-    """Whole words of Russian or Ukrainian letters, with capitals where people put them."""
-    runs = re.findall(r"[^\x00-\x7f]+", re.sub("[«»№°–—]", " ", raw.decode("cp1251", "replace")))
-    return any(len(run) > 2 for run in runs) and all(
-        _CYRILLIC.fullmatch(run) and (run[1:].islower() or run.isupper() or len(run) == 1) for run in runs
+        return Encoding("utf-8", "UTF-8", guessed=True)  # with a few stray bytes
+    best, *others = rank_code_pages(raw, expected_words)
+    doubts = (
+        f"The text is read as {best.page.name}, but may be {other.page.name}: {ours!r} would then be {theirs!r}. "
+        "If so, save the file as UTF-8."
+        for other in others
+        if other.bits - best.bits < _CLOSE_BITS
+        for ours, theirs in zip(best.words, other.words, strict=False)
+        if ours != theirs
     )
-
-
-def _is_chinese(raw: bytes) -> bool:
-    """Pairs of bytes that are nearly all GBK's punctuation or its everyday characters."""
-    pairs = re.findall(rb"[\x80-\xff].?", raw, re.DOTALL)
-    everyday = [pair for pair in pairs if re.fullmatch(rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]", pair)]
-    return len(everyday) >= max(2, 0.75 * len(pairs))
+    return Encoding(best.page.codec, best.page.name, True, next(doubts, ""))

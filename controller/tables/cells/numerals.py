@@ -2,34 +2,49 @@
 
 import re
 import unicodedata
-from functools import cache
+from collections import Counter
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import islice
 from math import inf, nan
 
 import numpy as np
 
 from controller.arrays import Floats
+from controller.tables.cells.no_value import means_no_value
 from controller.tables.cells.notation import DecimalMark
-from controller.tables.formats.text_column import Texts
+from controller.tables.formats.text_column import Rows, Texts
 
-_MISSING = {
-    *("", "-", "--", "---", "\u2013", "\u2014", "?", "nan", "na", "n/a", "n.a.", "null", "none", "\\n"),
-    *("#n/a", "#н/д", "#nv", "#value!", "#div/0!", "#num!", "#ref!", "bad", "no data", "inf", "-inf", "infinity"),
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # reads both ways
+_SPACED = re.compile(r"[-+]?\d{1,3}([ '\u2019]\d{3})+(?!\d)")
+_SIGNS = {DecimalMark.POINT: (".", ","), DecimalMark.COMMA: (",", ".")}  # the decimal mark, and the one that groups
+# Digits are grouped in threes, or as in India: 1,23,456.5.
+_FORMS = {
+    mark: re.compile(
+        rf"[-+]?([1-9]\d{{0,2}}([{group}]\d{{3}})+|[1-9]\d?([{group}]\d\d)+[{group}]\d{{3}}(?=[{point}])"
+        rf"|\d+|(?=[{point}]\d))([{point}]\d*)?((?<![{group}]\d{{3}})[eE][-+]?\d+)?"
+    )
+    for mark, (point, group) in _SIGNS.items()
 }
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_NUMERAL = re.compile(r"[-+]?[.,]*\d[\d.,]*([eE][-+]?\d+)?")
 _BATCH = 20_000
+_VOTES = 1000  # numbers with each mark that are enough to tell
+_LEAP = 30.0  # about the root of 1000: beyond it, 1.234 is nearer to the column's other numbers than 1234 is
+_STRAY_SHARE = 0.1
 
 
 def mark_shown(texts: Texts) -> DecimalMark | None:
-    """The decimal mark, if some number shows it beyond doubt."""
-    marked = (np.strings.find(texts, ".") >= 0) | (np.strings.find(texts, ",") >= 0)
-    for row in np.flatnonzero(marked):
-        text = _plain(texts[row])
-        if _NUMERAL.fullmatch(text) and not _GROUPED.fullmatch(text):
-            marks = re.findall("[.,]", text)
-            repeated = marks.count(marks[-1]) > 1
-            return DecimalMark.COMMA if (marks[-1] == ",") != repeated else DecimalMark.POINT
-    return None
+    """The decimal mark, if the numbers show it beyond doubt. Where they show both, the commoner."""
+    votes = Counter(mark for sign in ".," for mark in islice(_marks(texts, sign), _VOTES))
+    if not votes:
+        return None
+    mark = votes.most_common(1)[0][0]
+    if len(votes) > 1:
+        return mark  # parse_numbers takes the others, and all that read both ways, for text
+    grouped = _grouped(texts, mark)
+    # One 1,5 typed among numbers like 12.345 must not make thousands of them all.
+    if len(grouped) > _STRAY_SHARE * len(texts) and _leaps(_values(texts, mark), grouped):
+        return None
+    return mark
 
 
 def first_doubtful(texts: Texts, delimiter: str) -> int | None:
@@ -41,24 +56,59 @@ def first_doubtful(texts: Texts, delimiter: str) -> int | None:
 
 
 def parse_numbers(texts: Texts, mark: DecimalMark) -> Floats:
-    """NaN for a missing value, and infinity for a text that is not a number."""
-    point, group = (",", ".") if mark is DecimalMark.COMMA else (".", ",")
-    form = re.compile(rf"[-+]?(\d{{1,3}}([{group}]\d{{3}})+|\d+|(?=[{point}]\d))([{point}]\d*)?([eE][-+]?\d+)?")
+    """NaN for a missing value, and infinity for a text that is not a number, or whose mark cannot be trusted."""
+    values, grouped = _values(texts, mark), _grouped(texts, mark)
+    if len(grouped):
+        mixed = any(shown is not mark for shown in _marks(texts[np.isinf(values)], _SIGNS[mark][1]))
+        if mixed or (len(grouped) <= _STRAY_SHARE * len(texts) and _leaps(values, grouped)):
+            values[grouped] = inf
+    return values
 
-    @cache
+
+def _values(texts: Texts, mark: DecimalMark) -> Floats:
+    point, group = _SIGNS[mark]
+
+    @lru_cache(1000)
     def unusual(text: str) -> float:
         text = _plain(text)
-        if text.casefold() in _MISSING:
-            return nan
-        return float(text.replace(group, "").replace(point, ".")) if form.fullmatch(text) else inf
+        if _FORMS[mark].fullmatch(text):
+            return float(text.replace(group, "").replace(point, "."))
+        return nan if means_no_value(text) else inf
 
     values = np.empty(len(texts))
     for start in range(0, len(texts), _BATCH):
         values[start : start + _BATCH] = [
-            float(text.replace(point, ".")) if text.replace(point, "", 1).isdecimal() else unusual(text)
+            float(text.replace(point, "."))
+            if text.removeprefix("-").replace(point, "", 1).isdecimal()
+            else unusual(text)
             for text in texts[start : start + _BATCH].tolist()
         ]
     return values
+
+
+def _with(texts: Texts, sign: str) -> Iterator[tuple[int, str]]:
+    for start in range(0, len(texts), _BATCH):
+        for row in start + np.flatnonzero(np.strings.find(texts[start : start + _BATCH], sign) >= 0):
+            yield int(row), _plain(texts[row])
+
+
+def _marks(texts: Texts, sign: str) -> Iterator[DecimalMark]:
+    """The decimal mark of each number that has this sign and reads only one way."""
+    for _, text in _with(texts, sign):
+        if not _GROUPED.fullmatch(text):
+            yield from (mark for mark, form in _FORMS.items() if form.fullmatch(text))
+
+
+def _grouped(texts: Texts, mark: DecimalMark) -> Rows:
+    """The numbers that are a thousand times larger with this mark than with the other."""
+    return np.fromiter((row for row, text in _with(texts, _SIGNS[mark][1]) if _GROUPED.fullmatch(text)), np.intp)
+
+
+def _leaps(values: Floats, grouped: Rows) -> bool:
+    """Whether the grouped numbers all lie far above the rest, among which are fractions."""
+    rest = np.abs(np.delete(values, grouped))
+    rest = rest[np.isfinite(rest)]
+    return bool((rest % 1).any() and np.abs(values[grouped]).min() / _LEAP > rest.max())
 
 
 def _plain(text: str) -> str:
@@ -66,4 +116,8 @@ def _plain(text: str) -> str:
         if any(sign.isdigit() and not sign.isdecimal() for sign in text):
             return text  # normalised, 10³ would be 103
         text = re.sub(r"\d", lambda digit: str(int(digit[0])), unicodedata.normalize("NFKC", text))
-    return re.sub(r"[ '\u2019](?=\d{3})", "", text).replace("\u2212", "-")
+        text = text.replace("\u2212", "-")
+    text = text.removeprefix("'")  # keeps a spreadsheet from converting the cell
+    if spaced := _SPACED.match(text):
+        return re.sub(r"[ '\u2019]", "", spaced[0]) + text[spaced.end() :]
+    return text

@@ -1,7 +1,8 @@
 """A grid of cells, kept as arrays: a year of one-minute rows would not fit in memory as Python strings."""
 
+from array import array
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
@@ -11,11 +12,16 @@ import numpy as np
 from config.errors import InputError
 from controller.arrays import Floats, Ints, Mask
 from controller.tables.cells.notation import OptionName, OptionNeededError
-from controller.tables.formats.text_column import TextColumn
+from controller.tables.formats.text_column import GrowingColumn, TextColumn
+from controller.tables.spoilt import counted
 
-MOST_BYTES = 400_000_000  # of a file, and of a workbook once unpacked
-MOST_CELLS = 50_000_000
-_MOST_COLUMNS = 16_384  # as in a spreadsheet
+# A year of 20 tags at one-minute steps, a row for each value, has 10.5 million rows, and 1,400 MB in UTF-16.
+MOST_BYTES = 2_000_000_000  # of a file, and of an archive or a workbook once unpacked
+MOST_ROWS = 12_000_000
+MOST_CELLS = 100_000_000
+MOST_COLUMNS = 16_384  # as in a spreadsheet
+_REMEMBERED_TEXTS = 2_000_000  # enough to know a year's minutes again when the next tag begins; 250 MB
+_RULE_SIGNS = "-=+: "
 BATCH_ROWS = 2000
 
 
@@ -30,7 +36,7 @@ class SheetRow(NamedTuple):
 @dataclass(frozen=True, slots=True)
 class Sheet:
     path: Path
-    lines: Ints  # of each row; blank rows and comments are left out
+    lines: Ints  # of each row; blank rows, ruled lines and comments are left out
     columns: Sequence[TextColumn]
     delimiter: str = ""
     numbers: Sequence[Floats] = ()  # by column: the cells that a workbook holds as numbers, and NaN for the rest
@@ -59,52 +65,83 @@ class SheetBuilder:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._lines: list[Ints] = []
-        self._pieces: list[list[TextColumn]] = []  # by column, then by batch
-        self._rows = 0
+        self._lines = array("q")
+        self._columns: list[GrowingColumn] = []
 
-    def add(self, rows: Sequence[Sequence[str]], lines: Ints) -> Mask:
-        """Returns which of the rows were kept."""
-        width = max(1, len(self._pieces), *map(len, rows))
-        if width > _MOST_COLUMNS:
-            line = lines[[len(row) for row in rows].index(width)]
+    def add(self, rows: Sequence[Sequence[str]], lines: Ints) -> None:
+        widths = np.fromiter(map(len, rows), np.int64, len(rows))
+        if not widths.all():
+            rows, lines, widths = list(filter(None, rows)), lines[widths > 0], widths[widths > 0]
+        if not rows:
+            return
+        if widths.max() > MOST_COLUMNS:
             raise InputError(
-                f"{self._path}, line {line}: has {width} cells, and the limit is {_MOST_COLUMNS}. "
-                "Give each row a line of its own, or export fewer columns."
+                f"{self._path}, line {lines[widths.argmax()]}: has {widths.max()} cells, and the limit is "
+                f"{MOST_COLUMNS}. Give each row a line of its own, or export fewer columns."
             )
-        self._rows += len(rows)
-        check_cells(self._path, self._rows * width)
-        columns = [TextColumn.of(cells) for cells in zip_longest(*rows, fillvalue="")]
-        columns += [TextColumn.of([""] * len(rows))] * (width - len(columns))
-        kept: Mask = columns[0].each(lambda texts: (texts != "") & (texts != "#") & ~np.strings.startswith(texts, "# "))
-        for column in columns[1:]:
-            kept |= ~column.equals("")
-        while len(self._pieces) < width:
-            self._pieces.append([TextColumn.of([""] * sum(map(len, self._lines)))])
-        for pieces, column in zip(self._pieces, columns, strict=True):
-            pieces.append(column if kept.all() else column.take(np.flatnonzero(kept)))
-        self._lines.append(lines[kept])
-        return kept
+        check_grid(self._path, len(self._lines) + len(rows), int(widths.max()))
+        self.add_columns(list(zip_longest(*rows, fillvalue="")), lines)
 
-    def sheet(self, delimiter: str = "", numbers: Sequence[Floats] = ()) -> Sheet:
-        columns = []
-        while self._pieces:  # one at a time, so that the cells are not all held twice
-            columns.append(TextColumn.joined(self._pieces.pop(0)))
-        lines = np.concatenate([np.zeros(0, np.int64), *self._lines])
-        return Sheet(self._path, lines, columns, delimiter, numbers)
+    def add_columns(self, columns: Sequence[Sequence[str]], lines: Ints) -> None:
+        check_grid(self._path, len(self._lines) + len(lines), max(len(columns), len(self._columns)))
+        while len(self._columns) < len(columns):
+            self._columns.append(GrowingColumn())
+            self._columns[-1].add([""] * len(self._lines))
+        for column, cells in zip_longest(self._columns, columns):
+            column.add(cells or [""] * len(lines))
+        self._lines.frombytes(lines.astype(np.int64).tobytes())
+        while sum(column.remembered for column in self._columns) > _REMEMBERED_TEXTS:
+            max(self._columns, key=lambda column: column.remembered).pack()
+
+    def sheet(
+        self, source: str, notes: Sequence[str] = (), delimiter: str = "", numbers: Sequence[Floats] = ()
+    ) -> Sheet:
+        """Without the rows that are blank, ruled lines or comments."""
+        lines = np.frombuffer(self._lines, np.int64)
+        columns = [self._columns.pop(0).finished() for _ in range(len(self._columns))]
+        if not columns:
+            return Sheet(self._path, lines, columns, delimiter, (), source, notes)
+        bare = np.ones(len(lines), bool)  # has nothing after its first cell
+        for column in columns[1:]:
+            if bare.any():
+                bare &= column.equals("")
+        comments = bare & columns[0].each(lambda texts: (texts == "#") | np.strings.startswith(texts, "# "))
+        dropped = comments | (bare & columns[0].equals("")) | _ruled(columns)
+        if dropped.any():
+            notes = [*notes, *counted("A comment is passed over", lines[comments])]
+            kept = np.flatnonzero(~dropped)
+            lines, numbers = lines[kept], [values[kept] for values in numbers]
+            for index, column in enumerate(columns):  # the texts stay, to save copying them for one blank line
+                columns[index] = replace(column, codes=column.codes[kept])
+        return Sheet(self._path, lines, columns, delimiter, numbers, source, notes)
+
+
+def _ruled(columns: Sequence[TextColumn]) -> Mask:
+    """The rows of nothing but dashes, which database clients draw under a header."""
+    ruled, long = np.ones(len(columns[0]), bool), np.zeros(len(columns[0]), bool)
+    for column in columns:
+        rows = np.flatnonzero(ruled)
+        if len(rows) > BATCH_ROWS:
+            ruled &= column.each(lambda texts: np.strings.lstrip(texts, _RULE_SIGNS) == "")
+            rows = np.flatnonzero(ruled)
+        texts = column.texts[column.codes[rows]]
+        ruled[rows] = np.strings.lstrip(texts, _RULE_SIGNS) == ""
+        long[rows] |= np.strings.str_len(texts) > 3  # shorter ones stand for missing values
+    return ruled & long
 
 
 def check_bytes(path: Path, size: int, state: str = "") -> None:
     if size > MOST_BYTES:
-        raise InputError(
-            f"{path}: is too large: {size / 1e6:.0f} MB{state}, and the limit is {MOST_BYTES / 1e6:.0f} MB. "
-            "Export a shorter period, or fewer columns."
-        )
+        raise _too_large(path, f"{size / 1e6:.0f} MB{state}, and the limit is {MOST_BYTES / 1e6:.0f} MB")
 
 
-def check_cells(path: Path, count: int) -> None:
-    if count > MOST_CELLS:
-        raise InputError(
-            f"{path}: is too large: the limit is {MOST_CELLS // 10**6} million cells, empty ones included. "
-            "Export a shorter period, or fewer columns."
-        )
+def check_grid(path: Path, rows: int, width: int, most_cells: int | None = None) -> None:
+    most_cells = most_cells or MOST_CELLS
+    if rows * width > most_cells:
+        raise _too_large(path, f"the limit is {most_cells / 1e6:g} million cells, empty ones included")
+    if rows > MOST_ROWS:
+        raise _too_large(path, f"the limit is {MOST_ROWS / 1e6:g} million rows")
+
+
+def _too_large(path: Path, limit: str) -> InputError:
+    return InputError(f"{path}: is too large: {limit}. Export a shorter period, longer steps, or fewer tags.")

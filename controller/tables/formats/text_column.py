@@ -1,13 +1,18 @@
 """A column of cells in which a repeated text is kept, and parsed, once: a historian repeats its tags and times."""
 
+import re
+from array import array
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import count
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 TEXT = np.dtypes.StringDType()
+_WRAPPED = re.compile(r'="([^"]*)"' r"|'([^']*)'")  # a formula that keeps Excel from converting it; SQL's quotes
 
 Texts = NDArray[Any]
 Rows = NDArray[np.intp]  # positions, in rising order
@@ -15,20 +20,14 @@ Rows = NDArray[np.intp]  # positions, in rising order
 
 @dataclass(frozen=True, slots=True)
 class TextColumn:
-    texts: Texts  # trimmed; the same text may stand more than once
+    texts: Texts  # trimmed; the same text may stand more than once, or be no row's
     codes: NDArray[np.uint32]  # each row's place in the texts
 
-    @classmethod
-    def of(cls, cells: Sequence[str]) -> Self:
-        places: dict[str, int] = {}
-        codes = np.array([places.setdefault(cell, len(places)) for cell in cells], np.uint32)
-        return cls(np.array([text.strip() for text in places], TEXT), codes)
-
-    @classmethod
-    def joined(cls, pieces: Sequence[Self]) -> Self:
-        firsts = np.cumsum([0, *(len(piece.texts) for piece in pieces)], dtype=np.uint32)
-        codes = [piece.codes + first for piece, first in zip(pieces, firsts, strict=False)]
-        return cls(np.concatenate([piece.texts for piece in pieces]), np.concatenate(codes))
+    @staticmethod
+    def of(cells: Sequence[str]) -> "TextColumn":
+        column = GrowingColumn()
+        column.add(cells)
+        return column.finished()
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -54,3 +53,38 @@ class TextColumn:
     def spelt(self) -> Texts:
         """Each row's text, which takes far more memory."""
         return self.texts[self.codes]
+
+
+class GrowingColumn:
+    """Takes cells in batches, and remembers their texts until it is told to pack them."""
+
+    def __init__(self) -> None:
+        self._places: defaultdict[str, int] = defaultdict(count().__next__)
+        self._texts: list[Texts] = []
+        self._codes = array("I")
+
+    @property
+    def remembered(self) -> int:
+        return len(self._places)
+
+    def add(self, cells: Sequence[str]) -> None:
+        self._codes.frombytes(np.fromiter(map(self._places.__getitem__, cells), np.uint32, len(cells)).tobytes())
+
+    def pack(self) -> None:
+        """Packed, a text takes a quarter of the memory, but is kept anew if it comes again."""
+        texts = np.array(list(map(str.strip, self._places)), TEXT)
+        for place in np.flatnonzero(np.strings.endswith(texts, '"') | np.strings.endswith(texts, "'")):
+            if wrapped := _WRAPPED.fullmatch(texts[place]):
+                texts[place] = (wrapped[1] or wrapped[2] or "").strip()
+        self._texts.append(texts)
+        self._places.clear()
+
+    def finished(self) -> TextColumn:
+        self.pack()
+        texts = np.empty(sum(map(len, self._texts)), TEXT)
+        start = 0
+        while self._texts:  # one at a time, so that the texts are not all held twice
+            piece = self._texts.pop(0)
+            texts[start : start + len(piece)] = piece
+            start += len(piece)
+        return TextColumn(texts, np.frombuffer(self._codes, np.uint32))

@@ -64,3 +64,58 @@ def test_any_cells_give_a_value_each(texts, mark, delimiter):
 @pytest.mark.parametrize("text", ["10³", "5²", "1₂", "①", "12.5¹"])
 def test_a_power_or_a_footnote_is_not_one_more_digit(text):
     assert parse_numbers(column(text), DecimalMark.POINT).tolist() == [inf]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *("I/O Timeout", "Shutdown", "Pt Created", "Comm Fail", "[-11059] No Good Data For Calculation", "Bad Input"),
+        *(
+            "Arc Off-line",
+            "(null)",
+            "n/e",
+            "N/A",
+            "#N/A",
+            "#ЗНАЧ!",
+            "#DIV/0!",
+            "Bad_NotConnected",
+            "-1.#IND",
+            "***",
+            "\\N",
+        ),
+    ],
+)
+def test_a_historians_word_for_no_value_is_missing(text):
+    assert np.isnan(parse_numbers(column(text), DecimalMark.POINT)).all()
+
+
+@pytest.mark.parametrize(
+    "text", ["Off", "Closed", "#####", "<0.5", "0,123", "12 3456", "1.5 200", "1,23", "12-", "bad 5"]
+)
+def test_what_may_hide_a_value_is_neither_a_number_nor_missing(text):
+    assert parse_numbers(column(text), DecimalMark.POINT).tolist() == [inf]
+
+
+@pytest.mark.parametrize(
+    ("texts", "mark"),
+    [
+        (["1,5", "2.25", "3.5"], DecimalMark.POINT),
+        (["950,5", "1.234", "1.301"], DecimalMark.COMMA),
+        (["1.234,5", "1.234"], DecimalMark.COMMA),
+        (["1,23,456.5"], DecimalMark.POINT),
+        (["16.06.2025", "12.345"], None),
+        (["12,5", "12.345", "13.012"], None),
+    ],
+)
+def test_a_stray_cell_does_not_set_the_mark(texts, mark):
+    assert mark_shown(column(*texts)) is mark
+
+
+def test_among_both_marks_a_number_that_reads_both_ways_is_not_taken():
+    assert parse_numbers(column("1,5", "2,5", "2.25", "1.234"), DecimalMark.COMMA).tolist() == [1.5, 2.5, inf, inf]
+
+
+def test_a_stray_point_does_not_make_a_thousand():
+    texts = [f"{whole},5" for whole in range(10, 30)]
+    assert parse_numbers(column(*texts, "12.345"), DecimalMark.COMMA)[-1] == inf
+    assert parse_numbers(column(*texts, "990,5", "1.045"), DecimalMark.COMMA)[-1] == 1045
