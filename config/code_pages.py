@@ -4,6 +4,7 @@ A header has too few letters for a general detector. Here each reading has a cos
 to write in its language: little for common letters and for the trade's characters, much for rare ones.
 """
 
+# ruff: noqa: RUF001
 import re
 from collections.abc import Callable, Collection, Iterator
 from functools import cache
@@ -12,8 +13,9 @@ from typing import NamedTuple
 
 _MOST_WORDS = 300
 _ASCII_BITS, _SIGN_BITS, _ODD_BITS, _BROKEN_BITS = 5.0, 7.0, 20.0, 40.0
+_MISSPELT_BITS = 7.0
 _EXPECTED_BITS = 8.0  # off the cost, for each byte of an expected word
-_SIGNS = "°²³µ€£№«»–—‘’“”„…·±×§©®™ºª\xa0"  # noqa: RUF001
+_SIGNS = "°²³µ€£№«»–—‘’“”„…·±×§©®™ºª\xa0"
 
 _LATIN = {
     "cp1252": ("äöüß", "éèàçêâîôûùëïœ", "áéíóúñü¿¡", "ãõçáéíóúâêôà", "àèéìòù", "åäöé", "æøåé", "áéíóúýþðæö"),
@@ -23,7 +25,24 @@ _LATIN = {
 }
 # The commonest letters first.
 _CYRILLIC = "оаеинтрсвлкідмпуяызьгбчйхжцюшщфєїэёъґ"
-_GREEK = "αοιετνρσκπμυηλςάίόέγδήωύχθφώβξζψ"
+_SCRIPTS = {
+    **dict.fromkeys(("cp1251", "cp866", "koi8_u"), _CYRILLIC),
+    "cp1253": "αοιετνρσκπμυηλςάίόέγδήωύχθφώβξζψ",
+    "cp1255": "יוהלרתמאבשנעםדקחפסכגטצןזךףץ",
+    "cp1256": "اليمرتونةدبفعسحقكصهطجخأشإضزغىئثظذءآؤ",
+    "cp874": "านรอกเ่ง้มัลยีดวทสิตบปหแขพคะไ์ชืูุใจำโถ็ผึศซภธณษญฟฐฉ๊ฮฝฤ",
+}
+# What the languages of a page seldom write, though they have the letters.
+_MISSPELT = {
+    **dict.fromkeys(
+        ("cp1251", "cp866", "koi8_u"),
+        r"[бвгджзклмнпрстфхцчшщ]й|(?<![б-джзк-нп-тф-щ])[ьыъ]|[б-джзк-нп-тф-щ]{4}|\b[аий]\b|\bй[^о]",
+    ),
+    "cp1252": r"\w[¿¡]|(?<![mt])³|œ(?![ui])|(?<![aeiouáéíóú])ñ|ñ(?![aeiouáéíóú])|æ\b|ý\b|\Bþ",
+    "cp1253": r"ς\w|σ\b",
+    "cp1255": r"[םןךףץ]\w|\w[מנכצ]\b",
+    "cp1256": r"[ةى]\w|\b[ةىئؤ]",
+}
 _SIMPLIFIED = (
     "的一二三四五六七八九十第号年月日时间分秒期水厂泵站房流量压力功率电价位液池塔井管网出入进口供给排送取清原总累计瞬"
     "频转速扬程度温值数据名称点标签质状态运行停止开关机组高低中上下大小东西南北市区县村镇路新城山河江湖海公司报表记录"
@@ -60,9 +79,12 @@ _PAGES = (
     CodePage("euc_jp", "EUC-JP", 3),
     CodePage("cp950", "Big5", 2),
     CodePage("cp1250", "Windows-1250", 2),
-    CodePage("cp1254", "Windows-1254", 3),
+    CodePage("cp1254", "Windows-1254", 2),
     CodePage("cp1257", "Windows-1257", 5),
-    CodePage("cp1253", "Windows-1253", 5),
+    CodePage("cp1253", "Windows-1253", 4),
+    CodePage("cp1255", "Windows-1255", 10),
+    CodePage("cp1256", "Windows-1256", 6),
+    CodePage("cp874", "Windows-874", 6),
     CodePage("cp866", "DOS-866", 5),
     CodePage("koi8_u", "KOI8", 5),
 )
@@ -95,6 +117,8 @@ def _costs(text: str, codec: str) -> Iterator[float]:
     spelling = sum(map(_neighbour_bits, " " + text, text, [codec in _LATIN] * len(text)))
     if codec == "cp1253":  # a Greek word has an accent, unless it is short or in capitals
         spelling += 10.0 * len(re.findall(r"\b[\u0391-\u03a9]?[\u03b1-\u03c9]{4,}\b", text))
+    if codec in _MISSPELT:
+        spelling += _MISSPELT_BITS * len(re.findall(_MISSPELT[codec], text.lower()))
     for letter_bits in _languages(codec):
         yield spelling + sum(_common_bits(sign) or letter_bits(sign) for sign in text)
 
@@ -110,7 +134,7 @@ def _neighbour_bits(before: str, sign: str, latin: bool) -> float:
     if before.isascii() and sign.isascii():
         return 0.0
     if not (before.isalpha() and sign.isalpha()):
-        return 8.0 if before in _SIGNS and sign.isalpha() and before not in "°«“„‘’\xa0" else 0.0  # noqa: RUF001
+        return 8.0 if before in _SIGNS and sign.isalpha() and before not in "°«“„‘’\xa0" else 0.0
     bits = 8.0 if before.islower() and sign.isupper() else 0.0
     if latin:  # accents are scattered among plain letters; other scripts keep to themselves
         return bits + (0.0 if before.isascii() or sign.isascii() else 4.0)
@@ -121,8 +145,8 @@ def _neighbour_bits(before: str, sign: str, latin: bool) -> float:
 def _languages(codec: str) -> list[Callable[[str], float]]:
     if codec in _LATIN:
         return [_alphabet(letters, 5.5, 0.0) for letters in _LATIN[codec]]
-    if codec in ("cp1251", "cp866", "koi8_u", "cp1253"):
-        return [_alphabet(_GREEK if codec == "cp1253" else _CYRILLIC, 3.5, 0.14)]
+    if codec in _SCRIPTS:
+        return [_alphabet(_SCRIPTS[codec], 3.5, 0.14)]
     # Each national standard puts its everyday characters in a block of their own.
     everyday = {
         "gb18030": (_SIMPLIFIED, "gb2312", b"\xb0\xa1", b"\xd7\xfe"),
@@ -133,7 +157,7 @@ def _languages(codec: str) -> list[Callable[[str], float]]:
 
 
 def _alphabet(letters: str, first_bits: float, step_bits: float) -> Callable[[str], float]:
-    bits = {letter.upper(): first_bits + step_bits * rank + 1 for rank, letter in enumerate(letters)}
+    bits = {letter.upper(): first_bits + step_bits * rank + 0.5 for rank, letter in enumerate(letters)}
     bits |= {letter: first_bits + step_bits * rank for rank, letter in enumerate(letters)}
     return lambda sign: bits.get(sign, _ODD_BITS)
 

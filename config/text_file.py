@@ -20,7 +20,7 @@ _MARKS = {
 _SAMPLE_BYTES = 100_000
 _BLOCK_BYTES = 1_000_000
 _MOST_BYTES = 400_000_000  # of a file that is held whole
-_CLOSE_BITS = 3.0  # between two code pages' readings, for both to be named
+_CLOSE_BITS = 4.0  # between two code pages' readings, for both to be named
 
 
 class Text(NamedTuple):

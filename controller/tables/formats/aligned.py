@@ -29,6 +29,10 @@ class Alignment:
     spans: Sequence[tuple[int, int]]  # of the headers, or of the dashes under them
     cell: re.Pattern[str] | None  # None where dashes mark the columns
 
+    @property
+    def ruled(self) -> bool:
+        return self.cell is None
+
     def fill(self, builder: SheetBuilder, path: Path, blocks: Iterable[str]) -> None:
         done = 0
         for block in blocks:

@@ -38,7 +38,7 @@ def read_delimited(text: TextStream) -> Sheet:
     builder, blocks = SheetBuilder(text.path), text.blocks()
     if declared:
         blocks = chain(["\n" + next(blocks)[declared.end() :]], blocks)
-    elif not _delimits(opening, delimiter) and (alignment := find_alignment(opening)):
+    elif (alignment := find_alignment(opening)) and (alignment.ruled or not _delimits(opening, delimiter)):
         alignment.fill(builder, text.path, blocks)
         return builder.sheet(f"text in {text.encoding}, cells split at spaces", text.notes, " ")
     _fill(builder, text.path, blocks, delimiter)
@@ -47,7 +47,7 @@ def read_delimited(text: TextStream) -> Sheet:
 
 def split_single_column(sheet: Sheet) -> Sheet:
     """A spreadsheet that opens a CSV file with another delimiter than its own keeps each line in one cell."""
-    if len(sheet.columns) != 1 or not len(sheet.lines):
+    if not len(sheet.lines) or not all(column.equals("").all() for column in sheet.columns[1:]):
         return sheet
     column = sheet.columns[0]
     opening = "\n".join(column.texts[column.codes[:_SNIFFED_ROWS]].tolist())
@@ -166,10 +166,13 @@ def _widths(text: str, delimiter: str) -> Counter[int]:
 
 
 def _delimits(text: str, delimiter: str) -> bool:
-    """Whether it splits some rows, and is more than a decimal comma or a comma in a title."""
-    lines = [line for line in text.split("\n", _SNIFFED_ROWS)[:_SNIFFED_ROWS] if re.search(r"\d", line)]
-    if delimiter == ",":
-        lines = [
-            re.sub(r"(?<![^ ])([-+]?[\d.]+),(\d+)(?![^ ])", r"\1.\2", line) if " " in line else line for line in lines
-        ]
-    return 2 * _widths("\n".join(lines), delimiter).total() >= max(len(lines), 1)
+    """Whether it splits a header and rows, and is more than a comma in numbers or in a title."""
+    lines = text.split("\n", _SNIFFED_ROWS)[:_SNIFFED_ROWS]
+    split = [line for line in lines if _widths(line, delimiter)]
+    if delimiter != "," or not split:
+        return len(split) > 1
+    header = [line for line in split if not line.lstrip()[0].isdigit()]
+    if any(re.search(r"[^\d ],\S|\S,[^\d ]", line) for line in header):
+        return True
+    rows = [re.sub(r"(?<= )[-+]?\d[\d.]*(,[\d.]+)+(?![^ ])", "0", line) for line in lines if re.search(r"\d", line)]
+    return bool(header) and 2 * sum("," in line for line in rows) >= len(rows)

@@ -43,7 +43,6 @@ _OTHER_FORMATS = {
     rb"\xfd7zXZ": f"an xz archive. {_UNPACK}",
     rb"\x28\xb5\x2f\xfd": f"a Zstandard archive. {_UNPACK}",
     rb"(?s).{257}ustar[\0 ]": f"a tar archive. {_UNPACK}",
-    rb"\0{8}": f"not a text file. {_EXPORT}",
 }
 _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*([\[{]|\]\s*$))')
 _ARCHIVE_DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError, UnicodeDecodeError)
@@ -81,6 +80,8 @@ def _read(path: Path, file: IO[bytes], name: str | None, words: Collection[str],
     if MARKUP.match(opening.decode(unicode_form(opening), "replace")):
         return read_markup(text, name)
     sheet = split_single_column(read_delimited(text))
+    if not len(sheet.lines):
+        raise InputError(f"{path}: is empty: it has no header and no rows. Fill it in, or export it again.")
     if name is not None:
         return replace(sheet, notes=[*sheet.notes, f"A text file has no sheets, so {name!r} is not looked for."])
     return sheet
@@ -90,7 +91,10 @@ def _refuse_other_formats(path: Path, opening: bytes) -> None:
     for mark, verdict in _OTHER_FORMATS.items():
         if re.match(mark, opening):
             raise InputError(f"{path}: is {verdict}")
-    if _JSON.match(opening[:4096].decode(unicode_form(opening), "replace")):
+    text = opening[:4096].decode(unicode_form(opening), "replace")
+    if "\0" in (text.rstrip("\0") or text):
+        raise InputError(f"{path}: is not a text file. {_EXPORT}")
+    if _JSON.match(text):
         raise InputError(f"{path}: is JSON, which is not read as a table. {_EXPORT}")
 
 
@@ -125,7 +129,7 @@ def _spooled(path: Path, stream: IO[bytes] | gzip.GzipFile, state: str) -> Itera
     with SpooledTemporaryFile(_SPOOLED_BYTES) as copy:
         line_feeds = 0
         while block := stream.read(_BLOCK_BYTES):
-            if not copy.tell():
+            if not copy.tell() and not block.startswith((_ZIP_MARK, _GZIP_MARK, XLS_MARK)):
                 _refuse_other_formats(path, block)
             line_feeds += block.count(b"\n")
             check_bytes(path, copy.tell() + len(block), state)

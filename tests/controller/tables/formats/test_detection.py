@@ -71,6 +71,7 @@ SAVES = {
     "single spaces": CSV.replace(";", " "),
     "R": f'"time" "Flow (m3/h)"\n"{T0}" 1,5\n"{T1}" 20\n',
     "each line quoted": "".join(f'"{line}"\n' for line in CSV.splitlines()),
+    "each line in a cell, and empty ones": f'time,Flow (m3/h);;\n"{T0},""1,5""";;\n{T1},20;;\n',
     "each line in a workbook's cell": workbook(log=[[line] for line in CSV.splitlines()]),
     "web page": f"<html><head><style>td {{}}</style></head><body>{HTML}</body></html>",
     "web page in UTF-16": HTML.encode("utf-16"),
@@ -112,6 +113,12 @@ def test_an_empty_cell_among_spaces_shifts_nothing(read, rule):
     rows = f"{T0}           2.5\n{T1}    1.5    3.5\n"
     text = f"Pumps, June\ntime               flow   head\n{rule}{rows}\n(2 rows affected)\n"
     assert cells(read(text))[2:4] == [[T0, "", "2.5"], [T1, "1.5", "3.5"]]
+
+
+@pytest.mark.parametrize("rule", ["", "----------------  -------  ----\n"])
+def test_commas_within_aligned_cells_do_not_delimit(read, rule):
+    found = read(f"time              flow     note\n{rule}{T0}  1,234.5  a, b\n{T1}  1,334.5  c, d\n")
+    assert cells(found)[1] == [T0, "1,234.5", "a, b"]
 
 
 def test_a_cell_that_could_be_under_either_header_is_refused(read):
@@ -169,6 +176,7 @@ def test_a_hidden_sheet_is_told(read):
         ("<!DOCTYPE html><html><body>Please log in</body></html>", "web page or XML document without a table"),
         ('<?xml version="1.0"?><Publication_MarketDocument/>', "XML document without a table"),
         (HTML[:-20], "ends within a table"),
+        ("\n \n", "is empty"),
         ("%PDF-1.7", "is a PDF"),
         (b"7z\xbc\xaf\x27\x1c", "7-Zip"),
         (gzip.compress(CSV.encode(), mtime=0)[:-9], "cannot be unpacked"),
