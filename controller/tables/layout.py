@@ -55,7 +55,9 @@ def layout_of(extent: Extent) -> Layout:
     else:
         labels = [p for p in rest if p in textual and not heading(_header(extent, p)).units and len(rest + values) > 1]
         measured, tags = sorted({*values, *rest, *empty} - {*labels}), [TagRows("", extent.rows)]
-    described = {place: _described(extent, place, measured, quality) for place in quality}
+    described = {
+        place: values if keys and values else _described(extent, place, measured, quality) for place in quality
+    }
     described |= {place: _described(extent, place, measured, units) for place in units}
 
     columns = []

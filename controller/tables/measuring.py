@@ -17,7 +17,7 @@ from controller.tables.roles import Role
 from controller.tables.spoilt import counted, first_of_too_many
 from controller.tables.timed_values import TimedValues, summed
 from controller.tables.unit_spellings import IMPERIAL, Unit
-from controller.tables.vocabulary import ColumnKind
+from controller.tables.vocabulary import COUNTER, PER_ROW, ColumnKind
 
 _METER_NOISE = 0.02  # of the peak flow: a meter at rest may read this far below zero
 _COUNTINGS = {"total": "as a running total", "per row": "for the time that begins at each row"}
@@ -54,15 +54,18 @@ def unit_of(table: InputTable, index: int, role: Role) -> ColumnUnit:
             skip = "" if kind in ("flow", "head") else f", or pass it over with --ignore {table.names[index]!r}"
             raise table.doubt(problem, "unit", f"Add one in brackets, or give {_option(role, 'UNIT')}{skip}.")
         return ColumnUnit(stated[0])
-    asked = heading(f"({given})")
+    asked, flag = heading(f"({given})"), _option(role).split()[0]
     if len(units := asked.units_of(kind)) != 1 or asked.caveat:
         raise InputError(f"{_option(role)}: {given!r} is not a unit of {kind}. Choose from: {choices}.")
     # A header's bare gallons may be either country's.
     is_imperial_form = units[0].name == f"Imp {stated[0].name}" if stated else False
     if stated and stated != units and not (is_imperial_form and not said.says({"us", *IMPERIAL})):
-        flag = _option(role).split()[0]
         raise table.error(f"the header {header!r} says {stated[0].name}, but {flag} says {units[0].name}. Correct one.")
-    return ColumnUnit(units[0], not stated, amounts.counting_said(asked) if units[0].is_amount else None)
+    counting = amounts.counting_said(asked) if units[0].is_amount else None
+    own = "per row" if said.says(PER_ROW) else "total" if said.says(COUNTER) else counting
+    if counting not in (None, own):
+        raise table.error(f"the header {header!r} says {own}, but {flag} says {counting}. Correct one.")
+    return ColumnUnit(units[0], not stated, counting)
 
 
 def measured_rows(table: InputTable, index: int, role: Role) -> tuple[Floats, str]:

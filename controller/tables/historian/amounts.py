@@ -19,8 +19,10 @@ _NEIGHBOURS = 24  # steps on each side of a fall, which show what can have flowe
 _SURE_SPAN_S = 2 * SECONDS_PER_DAY  # no demand rises for so long
 _SURE_RISES = 24
 _REGULAR_SHARE = 0.8  # of steps that are the usual one: a longer step is then missing rows
-_DECIMAL_TOPS = 10.0 ** np.arange(1, 13)
-_BINARY_TOPS = np.outer(2.0 ** np.array([15, 16, 24, 31, 32]), 10.0 ** np.arange(-3, 3)).ravel()
+_SURE_WRAP = 100  # times the greatest rise
+_TOPS = np.array(
+    [*10.0 ** np.arange(1, 13), 2**15, *np.outer([2**16, 2**24, 2**31, 2**32], [1, 0.1, 0.01, 0.001]).flat]
+)
 
 
 def counting_said(said: Heading) -> Counting | None:
@@ -73,8 +75,9 @@ def rates_of_total(samples: TimedValues, name: str) -> tuple[TimedValues, list[s
     for step in np.flatnonzero(rises < 0):
         around = rates[max(step - _NEIGHBOURS, 0) : step + _NEIGHBOURS + 1]
         if not np.isnan(around).all():
-            least, most = np.nanmin(around) / 2 * spans[step], 2 * np.nanmax(around) * spans[step]
-            rise, wrapped[step] = _across_a_fall(totals[step], totals[step + 1], least, most)
+            rise, wrapped[step] = _across_a_fall(
+                totals[step], totals[step + 1], around[~np.isnan(around)] * spans[step]
+            )
             across[step] = rise / spans[step]
     lines, unknown = known.lines[1:], np.isnan(across)
     notes = [
@@ -118,11 +121,14 @@ def _astray(times: Floats, totals: Floats) -> Mask:
     return astray
 
 
-def _across_a_fall(before: float, after: float, least: float, most: float) -> tuple[float, bool]:
-    """What was counted meanwhile, or NaN; and whether the counter wrapped."""
-    for tops in (_DECIMAL_TOPS, _BINARY_TOPS):
-        # A signed counter wraps to as far below zero as it was above.
-        rises = (tops if after >= 0 else 2 * tops) - before + after
-        if len(fitting := rises[(tops > before) & (tops > 10 * most) & (rises >= least) & (rises <= most)]):
-            return float(fitting[0]), True
-    return (after if 0 < after <= most and after >= least else np.nan), False
+def _across_a_fall(before: float, after: float, around: Floats) -> tuple[float, bool]:
+    """What was counted meanwhile, or NaN; and whether the counter wrapped. `around` are the rises of other steps."""
+    least, most = around.min() / 2, 2 * around.max()
+    is_reset = after > 0 and least <= after <= most
+    # A signed counter wraps to as far below zero as it was above.
+    rises = (_TOPS if after >= 0 else 2 * _TOPS) - before + after
+    fitting = rises[(before < _TOPS) & (10 * most < _TOPS) & (rises >= least) & (rises <= most)]
+    # A small total that is reset may stand near a round number by chance.
+    if len(fitting) and not (is_reset and before < _SURE_WRAP * most and fitting[0] > around.max() >= after):
+        return float(fitting[0]), True
+    return (after if is_reset else np.nan), False
