@@ -67,7 +67,7 @@ def test_a_label_that_changes_over_time_is_no_tag(file):
 
 
 def test_two_series_without_tags_are_refused(file):
-    with pytest.raises(InputError, match="line 2: .*both 36 here and 3.6 in line 3"):
+    with pytest.raises(InputError, match=r"line 2: .*both 36 here and 3.6 in line 3"):
         read_demand(file("Time,Flow (L/s)", "@00:00,36", "@00:00,3.6", "@01:00,36", "@01:00,3.6"))
 
 
@@ -144,7 +144,7 @@ def test_each_column_has_its_own_quality(file):
 
 def test_codes_that_makers_differ_on_need_an_option(file):
     path = file("Time,Flow (L/s),Quality", "@00:00,1,0", "@01:00,2,1", "@02:00,3,0")
-    with pytest.raises(InputError, match="'0', '1'.*--good-quality"):
+    with pytest.raises(InputError, match=r"'0', '1'.*--good-quality"):
         read_demand(path)
     assert read_demand(path, options=read_options(good_quality=["0"])).flows_l_s == [1, 3]
     assert read_demand(path, options=read_options(ignore=["quality"])).flows_l_s == [1, 2, 3]
