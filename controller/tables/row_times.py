@@ -1,21 +1,25 @@
 """The time of each row."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 
 import numpy as np
 
+from config.errors import InputError
+from config.units import SECONDS_PER_HOUR
 from controller.arrays import Floats, Ints, Mask
-from controller.tables.cells.local_time import localise, zone_named
-from controller.tables.cells.notation import DateOrder, ReadOptions
-from controller.tables.cells.stamps import DoubtfulDateError, has_date, parse_readings
+from controller.tables.cells.local_time import zone_named
+from controller.tables.cells.notation import DateOrder, OptionNeededError, ReadOptions
 from controller.tables.extent import Extent
-from controller.tables.formats.text_column import TEXT, Rows, Texts
+from controller.tables.formats.text_column import Rows
 from controller.tables.spoilt import counted, first_of_too_many
+from controller.tables.times.field_reader import FieldReader, FieldTimes
+from controller.tables.times.time_fields import TimeField, TimeForm, sample_of
 
-_ORDER_IN_HEADER = {DateOrder.DAY_FIRST: r"\bdd?\Wmm?\Wyy", DateOrder.MONTH_FIRST: r"\bmm?\Wdd?\Wyy"}
+_ALL_COMPARED = 20_000  # rows; of a longer table, a sample tells whether two columns agree
+_SAME_TIME_S = 60  # one of two columns may have no seconds
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,40 +38,112 @@ def read_times(extent: Extent, rows: Rows, options: ReadOptions, local_zone: str
     `tags` numbers each row's series: in a long layout, each passes through a clock change by itself.
     `blank` marks the rows without a value, which may stand at a time that the clocks skipped.
     """
-    sheet, zone = extent.sheet, zone_named(options.timezone or local_zone)
-    lines, texts = sheet.lines[rows], _stamps(extent, rows)
-    header = extent.header.cell(extent.time_columns[0])
-    first = sheet.columns[extent.time_columns[0]].take(rows[:100])
-    dated = any(has_date(" ".join(text.split())) for text in first.texts.tolist())
-    hint = f"{header} {extent.units.cell(extent.time_columns[0])}".casefold()
-    stated = next((order for order, form in _ORDER_IN_HEADER.items() if re.search(form, hint)), None)
+    home = zone_named(options.timezone or local_zone)
+    reader = FieldReader(extent, extent.times.rivals[0], rows, options, home, tags, blank)
+    reader, remarks = _among_rivals(reader) if len(extent.times.rivals) > 1 else (reader, [])
+    reader, times = _read(reader)
+    lines = extent.sheet.lines
+    spoilt = np.isnan(times.starts) & ~times.skipped
+    if (row := first_of_too_many(spoilt if spoilt.all() else spoilt & ~blank)) is not None:
+        what = "a time" if times.ends is None else "an interval that ends after it starts"
+        form = "2024-07-16 13:00" + ("" if times.ends is None else " - 2024-07-16 14:00")
+        raise extent.sheet.error(f"{reader.text(row)!r} is not {what}. Write every row's as {form}.", reader.line(row))
+    if (skipped := times.skipped & ~blank).any():
+        raise _no_such_time(reader, times.zone, int(skipped.argmax()))
+    notes = [
+        *remarks,
+        *times.notes,
+        *counted("A row without a readable time is left out", lines[rows[spoilt]]),
+        *counted("An empty row at a time that the clocks skipped is left out", lines[rows[times.skipped]]),
+    ]
+    source = ", ".join([reader.time.label, *([] if times.dated else ["a typical day"]), *times.words])
+    used = (*reader.time.columns, extent.times.zone)
+    if unused := [TimeField((each,)).label for each in extent.times.columns if each not in used]:
+        source += f"; not {' or '.join(unused)}"
+    return RowTimes(times.starts, times.ends, home, times.dated, source, notes)
+
+
+def _no_such_time(reader: FieldReader, zone: tzinfo, row: int) -> InputError:
+    counts = reader.time.finest.form is TimeForm.COUNT
+    return reader.extent.sheet.doubt(
+        f"{reader.text(row)} does not exist in {zone}: "
+        + ("that day has fewer hours." if counts else "the clocks went forward."),
+        "timezone",
+        "If the logger keeps another time, name its zone with --timezone (UTC, or Etc/GMT-2 for UTC+2 all year).",
+        reader.line(row),
+    )
+
+
+def _read(reader: FieldReader) -> tuple[FieldReader, FieldTimes]:
+    """Where the dates can be read two ways, another column of times may tell."""
     try:
-        instants, local = parse_readings(texts, dated, options.date_order or stated)
-    except DoubtfulDateError as doubt:
-        problem = f"{texts[doubt.row]!r} can be read two ways."
-        cure = "Give --date-order day-first or month-first."
-        raise sheet.doubt(problem, "date-order", cure, int(lines[doubt.row])) from None
-    spoilt = np.isnan(instants)
-    if (row := first_of_too_many(spoilt)) is not None:
-        raise sheet.error(f"{texts[row]!r} is not a time. Write every row's as 2024-07-16 13:00.", int(lines[row]))
-    local &= ~spoilt
-    for tag in np.unique(tags[local]):
-        own = local & (tags == tag)
-        instants[own] = localise(instants[own], zone)
-    if (skipped := np.isnan(instants) & local & ~blank).any():
-        row = int(skipped.argmax())
-        raise sheet.doubt(
-            f"{texts[row]} does not exist in {zone}: the clocks went forward.",
-            "timezone",
-            "If the logger keeps another time, name its zone with --timezone (UTC, or Etc/GMT-2 for UTC+2 all year).",
-            int(lines[row]),
+        return reader, reader.read()
+    except OptionNeededError as doubt:
+        if doubt.option != "date-order" or reader.options.date_order:
+            raise
+        sample, fields = _sampled(reader), reader.extent.times
+        for other in (each for each in (*fields.rivals, *fields.witnesses) if each != reader.time):
+            with suppress(InputError):
+                witness = replace(sample, time=other).read().starts
+                fitting = [
+                    order
+                    for order in DateOrder
+                    if _mostly(np.abs(replace(sample, order=order).read().starts - witness) < 24 * SECONDS_PER_HOUR)
+                ]
+                if len(fitting) == 1:
+                    reader = replace(reader, order=fitting[0])
+                    break
+        if reader.order is None:
+            raise
+    return reader, reader.read()
+
+
+def _sampled(reader: FieldReader) -> FieldReader:
+    if len(reader.rows) <= _ALL_COMPARED:
+        return reader
+    places = sample_of(np.arange(len(reader.rows)))
+    return replace(reader, rows=reader.rows[places], tags=reader.tags[places], blank=reader.blank[places])
+
+
+def _among_rivals(reader: FieldReader) -> tuple[FieldReader, list[str]]:
+    """The field that says most about its zone, provided that the others tell the same time."""
+    sample, read, faults = _sampled(reader), [], []
+    for time in reader.extent.times.rivals:
+        try:
+            read.append((time, _read(replace(sample, time=time))[1]))
+        except OptionNeededError as fault:
+            # With --timezone, a column in that zone is meant rather than one in UTC beside it.
+            if fault.option != "timezone":
+                raise
+            faults.append(fault)
+    if not read:
+        raise faults[0]
+    # A clock that never changes leaves no doubt in autumn.
+    best, times = max(
+        read, key=lambda each: (each[1].zone_stated, str(each[1].zone) == "UTC", each[1].ends is not None)
+    )
+    remarks = []
+    for other, others in read:
+        apart_s = others.starts - times.starts
+        known = apart_s[~np.isnan(apart_s)]
+        if not len(known) or _mostly(np.abs(known) < _SAME_TIME_S):
+            continue
+        zone_apart = (np.abs((known + 450) % 900 - 450) < _SAME_TIME_S) & (np.abs(known) <= 26 * SECONDS_PER_HOUR)
+        if times.zone_stated and not others.zone_stated and zone_apart.all() and np.ptp(known) <= 2 * SECONDS_PER_HOUR:
+            remarks.append(
+                f"{other.label} is not the time in {others.zone}. {best.label} is used, whose zone is known."
+            )
+            continue
+        row = int((np.abs(apart_s) >= _SAME_TIME_S).argmax())
+        one, two = (f"{each.label} ({replace(sample, time=each).text(row)})" for each in (best, other))
+        raise reader.extent.sheet.doubt(
+            f"the time may be {one} or {two}, which differ.",
+            "column",
+            "Choose with --column time=HEADER.",
+            sample.line(row),
         )
-    notes = counted("A row without a readable time is left out", lines[spoilt])
-    return RowTimes(instants, None, zone, dated, f"{header!r}, in {zone}", notes)
+    return replace(reader, time=best), remarks
 
 
-def _stamps(extent: Extent, rows: Rows) -> Texts:
-    texts, *clocks = (extent.sheet.columns[index].take(rows).spelt() for index in extent.time_columns)
-    if extent.counts_hours:
-        return np.array([f"{int(t) % 24}:00" if re.fullmatch(r"\d{1,6}", t) else t for t in texts.tolist()], TEXT)
-    return texts + " " + clocks[0] if clocks else texts
+def _mostly(facts: Mask) -> bool:
+    return bool(facts.mean() >= 0.9)

@@ -1,0 +1,1 @@
+"""The time of each row: which columns give it, and how they are read."""
