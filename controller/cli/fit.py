@@ -13,12 +13,15 @@ from controller.cli.output import HtmlOption, JsonOption, check_output, show
 from controller.tables.cells.notation import ReadOptions
 
 if TYPE_CHECKING:
+    from controller.arrays import Floats
     from controller.reports.fit.summary import PumpFitReport, StationFitReport
 
 fit_app = new_app("Fit a pump's curves, or a station's required head, to measurements.")
 
 _USUAL_HZ = 50.0
 _MOST_OVERSPEED = 2.0
+_LEAST_SPEED = 0.1  # of rated: a pump then gives a hundredth of its head
+_KEYS = {"flow": "flow_l_s", "head": "head_m", "power": "power_kw"}
 
 
 @fit_app.command()
@@ -39,6 +42,7 @@ def pump(
     """Fit a pump's head and shaft power to two catalogue points, or to many measured at any speeds."""
     from controller.fitting.outliers import UndeterminedError
     from controller.fitting.pump_curves import fit_pump
+    from controller.reports.fit.dropped import SourceRows
     from controller.reports.fit.summary import PumpFitReport
     from controller.tables.reading import read_columns
 
@@ -47,23 +51,35 @@ def pump(
             raise InputError(f"{option} is {value:g}. Give a number above zero.")
     table = read_columns(file, ["flow", "head"], options, optional=["power", "speed"])
     notes, speeds = list(table.notes), table.values.get("speed")
+    values = {key: table.values[role] for role, key in _KEYS.items() if role in table.values}
     if speeds is not None:
+        _require_running(file, speeds)
         if table.units["speed"] == "Hz" and rated_hz is None:
             rated_hz = _USUAL_HZ
             notes.append(f"The curves are those at {_USUAL_HZ:g} Hz. Give --rated-hz if the pump is rated otherwise.")
         rated = {"Hz": rated_hz, "rpm": rated_rpm, "relative": 1.0}[table.units["speed"]]
         if rated is None:
             raise InputError(f"{file}: the speeds are in rpm. Give the pump's rated speed with --rated-rpm.")
-        speeds = speeds / rated
-        if (speeds > _MOST_OVERSPEED).mean() > 0.5:
-            raise InputError(f"{file}: the speeds are over twice the rated one. Check their unit and the rated speed.")
+        values["speed"] = speeds = speeds / rated
+        running = speeds[speeds > 0]
+        for wrong, words in (running > _MOST_OVERSPEED, "over twice"), (running < _LEAST_SPEED, "under a tenth of"):
+            if wrong.mean() > 0.5:
+                raise InputError(f"{file}: the speeds are {words} the rated one. Check their unit and the rated speed.")
     try:
         fit = fit_pump(table.values["flow"], table.values["head"], table.values.get("power"), speeds)
     except UndeterminedError as error:
-        raise InputError(f"{file}: {error}. Check the columns, or add points across the pump's range.") from error
-    if left_out := len(table.values["flow"]) - len(fit.points.kept):
-        notes.append(f"Rows left out for a pump at rest, a missing speed or a negative head: {left_out}.")
-    _show(PumpFitReport(f"{file.name}: pump curves", fit, rated_hz, rated_rpm, notes), [file], html, as_json)
+        raise InputError(f"{file}: {error}.") from error
+    source = SourceRows("line", lambda row: int(table.lines[row]), values)
+    _show(PumpFitReport(f"{file.name}: pump curves", fit, source, rated_hz, rated_rpm, notes), [file], html, as_json)
+
+
+def _require_running(file: Path, speeds: "Floats") -> None:
+    if (speeds > 0).any():
+        return
+    state = "0 or negative" if (speeds < 0).any() else "0" if (speeds == 0).any() else "missing"
+    raise InputError(
+        f"{file}: every speed is {state}. Fill in the speeds, or delete that column if all points are at rated speed."
+    )
 
 
 @fit_app.command()
@@ -84,6 +100,7 @@ def station(
     from controller.fitting.station_fit import UndeterminedError, fit_station, logged_points
     from controller.record import RECORD_FILE, Record, record_file
     from controller.reports.fit.summary import StationFitReport
+    from controller.tables.cells.local_time import zone_named
     from controller.tables.reading import read_log
 
     site = load_checked_site(site_file)
@@ -107,7 +124,8 @@ def station(
     notes = [*log.notes, *(f"The log lacks the point {name}: the curve may be too low for it." for name in unlogged)]
     notes += log.flow_notes()
     inputs = [site_file, log_file / RECORD_FILE if log_file.is_dir() else log_file]
-    _show(StationFitReport(site, fits, len(log.times), notes), inputs, html, as_json)
+    zone = zone_named(options.timezone or site.timezone)
+    _show(StationFitReport(site, fits, log, zone, notes), inputs, html, as_json)
 
 
 def _show(report: "PumpFitReport | StationFitReport", inputs: list[Path], html: Path | None, as_json: bool) -> None:

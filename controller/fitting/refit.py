@@ -1,9 +1,11 @@
 """One round of learning: what was known, and a stretch of the record, give what is known now."""
 
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -11,8 +13,9 @@ from config.schema.pump_station import RequiredHead
 from config.schema.site import Site
 from config.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from controller.control.tuning import CURRENT_SAMPLE_S
+from controller.fitting.drop_reasons import tally
 from controller.fitting.pump_wear import Wear, fit_wear
-from controller.fitting.station_fit import UndeterminedError, fit_station, required_heads, spacing_s
+from controller.fitting.station_fit import CurveFit, UndeterminedError, fit_station, required_heads, spacing_s
 from controller.hydraulics.learned import Learned, LearnedCurve, LearnedPump, curve_basis, pump_basis
 from controller.hydraulics.station import StationModel, SystemCurve
 from controller.record import Record
@@ -30,6 +33,7 @@ _SLACK_M = 0.2
 _SLACK_OF_FRICTION = 0.02
 _MOST_WEAR_MOVE = 0.005  # in one round, so 2 % a day
 _ALIKE = 0.02
+_NAMED_OUTLIERS = 3  # in a line of the log
 
 
 class Refit(NamedTuple):
@@ -47,14 +51,16 @@ def refit(site: Site, known: Learned, log: Log) -> Refit:
     curves, pumps, notes = dict(known.curves), dict(known.pumps), []
     for name, station in site.stations.items():
         try:
-            curves[name] = new = _curve(site, name, known.curves.get(name), log)
+            new, fit = _curve(site, name, known.curves.get(name), log)
         except UndeterminedError as error:
             notes.append((name, f"its curve is left as it is: {error}"))
         else:
+            curves[name] = new
             curve, (low, high) = new.curve, new.flow_range_l_s
             formula = f"{curve.static_m:.2f} + {curve.resistance:.4g}·Q^{curve.exponent:.3g} m"
             flows = f"{low:.0f} to {high:.0f} L/s" + ("" if station.flow else " of estimated flow")
-            notes.append((name, f"learned {formula} for {flows}, with a margin of {new.margin_m:.2f} m"))
+            learned = f"learned {formula} for {flows}, with a margin of {new.margin_m:.2f} m"
+            notes.append((name, "; ".join([learned, *_account(site, fit, log)])))
         # An estimated flow comes from the very curves that it would be set against.
         if station.pumps and station.flow and (wear := fit_wear(site, name, log)):
             pumps[name] = _pumps(site, name, known.pumps.get(name, {}), wear)
@@ -63,7 +69,22 @@ def refit(site: Site, known: Learned, log: Log) -> Refit:
     return Refit(Learned(curves=curves, pumps=pumps), notes)
 
 
-def _curve(site: Site, name: str, known: LearnedCurve | None, log: Log) -> LearnedCurve:
+def _account(site: Site, fit: CurveFit, log: Log) -> list[str]:
+    """What the fit left out, and where it misses."""
+    parts = [f"left out: {tally(fit.dropped)}"] if fit.dropped else []
+    outliers, rows, zone = np.flatnonzero(~fit.kept), fit.rows, ZoneInfo(site.timezone)
+    if named := [
+        f"{datetime.fromtimestamp(log.times[rows[at]], zone):%Y-%m-%d %H:%M} "
+        f"({fit.values[at]:.1f} m at {fit.flows_l_s[at]:.0f} L/s)"
+        for at in outliers[np.argsort(-np.abs(fit.residuals[outliers]))[:_NAMED_OUTLIERS]]
+    ]:
+        parts.append(f"furthest from the curve: {', '.join(named)}")
+    if miss := fit.miss:
+        parts.append(f"at {miss.flow_l_s:.0f} L/s the fit gives {miss.fitted:.1f} m for {miss.measured:.1f} m")
+    return parts
+
+
+def _curve(site: Site, name: str, known: LearnedCurve | None, log: Log) -> tuple[LearnedCurve, CurveFit]:
     if site.towers:
         raise UndeterminedError("the towers set its head")
     station = site.stations[name]
@@ -86,12 +107,13 @@ def _curve(site: Site, name: str, known: LearnedCurve | None, log: Log) -> Learn
     curve = fit.curve if known is None else _moved(SystemCurve.of(known.curve), fit.curve, low, high)
     behind_m = max(fit.curve.head(q) - curve.head(q) for q in flows)
     slack_m = _SLACK_M + _SLACK_OF_FRICTION * (curve.head(high) - curve.static_m)
-    return LearnedCurve(
+    learned = LearnedCurve(
         basis=curve_basis(site, name),
         curve=RequiredHead(static_m=curve.static_m, resistance=curve.resistance, exponent=curve.exponent),
         flow_range_l_s=(low, high),
         margin_m=max(float(np.quantile(fit.residuals, _PRESSURE_MET)) + behind_m, 0.0) + slack_m,
     )
+    return learned, fit
 
 
 def _without_sudden_changes(site: Site, name: str, known: LearnedCurve, log: Log) -> Log:

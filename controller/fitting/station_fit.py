@@ -1,13 +1,16 @@
 """A station's required-head curve from a log."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from config.ids import SignalId
 from config.schema.site import Site
 from controller.arrays import Floats
 from controller.control.tuning import CURRENT_SAMPLE_S, DRY_M
+from controller.fitting.drop_reasons import DropReason, sift, tally
 from controller.fitting.outliers import UndeterminedError
-from controller.fitting.system_curve import CurveFit, fit_system
+from controller.fitting.system_curve import FEWEST_ROWS, CurveFit, fit_system
 from controller.hydraulics.station import StationModel
 from controller.tables.log import Log
 
@@ -22,10 +25,21 @@ def fit_station(site: Site, name: str, log: Log) -> CurveFit:
     flows, heads = required_heads(site, name, log)
     valid = np.isfinite(heads) & np.isfinite(flows)
     peak_l_s = max(float(np.percentile(flows[valid], 95)), 0.0) if valid.any() else 0.0
-    valid &= flows > _NO_FLOW * min((pump.curve.runout_l_s for pump in model.pumps.values()), default=peak_l_s)
-    if log.disturbed is not None:
-        valid &= ~log.disturbed
-    return fit_system(flows[valid], heads[valid], model.system.exponent)
+    least_l_s = _NO_FLOW * min((pump.curve.runout_l_s for pump in model.pumps.values()), default=peak_l_s)
+    dry = np.any([pressures < DRY_M for pressures in logged_points(site, log).values()], axis=0)
+    rows, unusable = sift(
+        {
+            DropReason.NO_FLOW: flows <= least_l_s,
+            DropReason.DRY_POINT: dry & ~valid,
+            DropReason.MISSING: ~valid,
+            DropReason.DISTURBED: np.zeros_like(valid) if log.disturbed is None else log.disturbed,
+        }
+    )
+    if len(rows) < FEWEST_ROWS and unusable:
+        raise UndeterminedError(
+            f"too few usable rows: {len(rows)}, and the fit needs {FEWEST_ROWS}; left out: {tally(unusable)}"
+        )
+    return replace(fit_system(flows[rows], heads[rows], model.system.exponent), unusable=unusable)
 
 
 def required_heads(site: Site, name: str, log: Log) -> tuple[Floats, Floats]:

@@ -5,13 +5,16 @@ from collections.abc import Callable
 import numpy as np
 from plotly.graph_objects import Figure
 
+from controller.arrays import Floats, Ints, Mask
 from controller.fitting.outliers import Points
 from controller.reports.charts import BLUE, GREY, INK, RED, styled
-from controller.reports.fit.summary import PumpFitReport, StationFitReport
+from controller.reports.fit.summary import PumpFitReport, StationFitReport, dropped_tables
 from controller.reports.html_page import Page
 from controller.reports.text_table import Column, Row, Table
 
 _MOST_MARKERS = 4000
+_BANDS = 20  # of flow, which share the markers
+_MOST_LISTED = 1000  # entries of the rows left out, for each curve
 _CURVE_POINTS = 100
 
 Curve = Callable[[float], float]
@@ -28,25 +31,36 @@ def fit_page(report: PumpFitReport | StationFitReport) -> Page:
         page.chart("Head at rated speed", _chart(report.fit.points, "Head, m", report.fit.curve.head))
         if (power := report.fit.power) is not None:
             page.chart("Shaft power at rated speed", _chart(power.points, "Power, kW", power.shaft.at))
-        return page
-    for name, fit in report.fits.items():
-        page.chart(name, _chart(fit, "Required head, m", fit.curve.head, report.configured(name).head))
+    else:
+        for name, fit in report.fits.items():
+            page.chart(name, _chart(fit, "Required head, m", fit.curve.head, report.configured(name).head))
+    for table in dropped_tables(report, _MOST_LISTED):
+        page.table(table)
     return page
+
+
+def _thinned(flows: Floats, among: Mask) -> Ints:
+    """Only crowds are thinned, so that the few rows at night and at the peak all show."""
+    rows = np.flatnonzero(among)
+    if len(rows) <= _MOST_MARKERS:
+        return rows
+    bands = np.digitize(flows[rows], np.linspace(flows[rows].min(), flows[rows].max(), _BANDS, endpoint=False))
+    crowds = (rows[bands == band] for band in np.unique(bands))
+    return np.concatenate([own[:: len(own) * _BANDS // _MOST_MARKERS + 1] for own in crowds])
 
 
 def _chart(points: Points, title: str, fitted: Curve, configured: Curve | None = None) -> Figure:
     figure = Figure()
-    every = len(points.kept) // _MOST_MARKERS + 1
-    shown = np.arange(len(points.kept)) % every == 0
     size = 8 if len(points.kept) < 100 else 4
-    for name, rows, marker in (
-        ("Measured", shown & points.kept, {"color": BLUE, "size": size, "opacity": 0.6}),
-        ("Outliers", shown & ~points.kept, {"color": RED, "size": size + 1, "symbol": "x"}),
+    for name, among, marker in (
+        ("Measured", points.kept, {"color": BLUE, "size": size, "opacity": 0.6}),
+        ("Outliers", ~points.kept, {"color": RED, "size": size + 1, "symbol": "x"}),
     ):
+        rows = _thinned(points.flows_l_s, among)
         figure.add_scatter(
             x=points.flows_l_s[rows].tolist(),
             y=points.values[rows].tolist(),
-            name=name if every == 1 else f"{name}, one in {every}",
+            name=name if len(rows) == among.sum() else f"{name}, {len(rows)} of {among.sum()}",
             mode="markers",
             marker=marker,
         )

@@ -4,16 +4,22 @@ import json
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from datetime import datetime, tzinfo
 
 from rich.console import Console
 
 from config.schema.site import Site
-from controller.fitting.outliers import Points
+from controller.fitting.drop_reasons import tally
+from controller.fitting.outliers import FEWEST_TO_JUDGE, Miss, Points
 from controller.fitting.pump_curves import PumpFit
+from controller.fitting.station_fit import required_heads
 from controller.fitting.system_curve import CurveFit
 from controller.hydraulics.station import StationModel, SystemCurve
+from controller.reports.fit.dropped import DroppedRows, SourceRows
 from controller.reports.text_table import Column, Row, Table, number, plain, print_table
+from controller.tables.log import Log
 
+_MOST_PRINTED = 20  # entries of the rows left out, for each curve
 _QUALITY_COLUMNS = (Column("Flows covered, L/s"), Column("RMS error"), Column("Rows used"), Column("Outliers"))
 
 
@@ -21,6 +27,7 @@ _QUALITY_COLUMNS = (Column("Flows covered, L/s"), Column("RMS error"), Column("R
 class PumpFitReport:
     title: str
     fit: PumpFit
+    source: SourceRows
     rated_hz: float | None
     rated_rpm: float | None
     reading_notes: Sequence[str]
@@ -43,11 +50,23 @@ class PumpFitReport:
         notes = list(self.reading_notes)
         if self.fit.points.used == 2:
             notes.append("The curve passes through both points exactly, so its error says nothing of its accuracy.")
-        if self.fit.power is None:
-            notes.append("The file has no power, so only the head is fitted.")
-        elif self.fit.power.assumption:
-            notes.append(f"{self.fit.power.assumption} Add a point between the two to fit all three.")
-        return notes
+        elif self.fit.points.used < FEWEST_TO_JUDGE and self.fit.points.miss:
+            notes.append(f"Under {FEWEST_TO_JUDGE} points are too few to tell an outlier, so all are kept.")
+        notes += _poor_pump_fit("The parabola", "head", self.fit.points.miss, "m")
+        if (power := self.fit.power) is None:
+            dead = "No power in the file is above zero" if "power_kw" in self.source.values else "The file has no power"
+            return [*notes, f"{dead}, so only the head is fitted."]
+        if power.assumption:
+            notes.append(f"{power.assumption} Add a point between the two to fit all three.")
+        return notes + _poor_pump_fit("a + b·Q^alpha", "power", power.points.miss, "kW")
+
+    def dropped(self) -> dict[str, DroppedRows]:
+        speeds = self.source.values.get("speed")
+        curves = {"head": DroppedRows("Head", self.source, self.fit.points, "m", None if speeds is None else speeds**2)}
+        if power := self.fit.power:
+            scales = None if speeds is None else speeds**3
+            curves["power"] = DroppedRows("Shaft power", self.source, power.points, "kW", scales)
+        return curves
 
     def tables(self) -> list[Table]:
         rows = [_quality_row("Head", self.fit.points, f"{self.fit.points.rms:.2f} m")]
@@ -64,6 +83,8 @@ class PumpFitReport:
             "rms_m": fit.points.rms,
             "rms_kw": power and power.points.rms,
             **_coverage(fit.points),
+            "poor_fit": {"head": _as_json(fit.points.miss), "power": power and _as_json(power.points.miss)},
+            "dropped": [{"curve": name, **entry} for name, rows in self.dropped().items() for entry in rows.entries()],
             "site_lines": self.site_lines(),
             "notes": self.notes(),
         }
@@ -73,7 +94,8 @@ class PumpFitReport:
 class StationFitReport:
     site: Site
     fits: Mapping[str, CurveFit]
-    rows: int
+    log: Log
+    zone: tzinfo
     reading_notes: Sequence[str]
 
     @property
@@ -94,14 +116,26 @@ class StationFitReport:
     def notes(self) -> list[str]:
         notes = list(self.reading_notes)
         for name, fit in self.fits.items():
-            if left_out := self.rows - fit.used - fit.rejected:
+            if left_out := sum(map(len, fit.unusable.values())):
+                notes.append(f"{name}: {left_out} of {len(self.log.times)} rows are left out: {tally(fit.unusable)}.")
+            if miss := fit.miss:
                 notes.append(
-                    f"{name}: {left_out} of {self.rows} rows are left out for a missing value, no flow, "
-                    "a dry point or a disturbance."
+                    f"{name}: the curve cannot follow all the rows: {_in_words(miss, 'm')}. They continue their "
+                    "neighbours, so they are kept. Another point may dictate at that flow, or a valve may act."
                 )
             if not fit.exponent_fitted:
                 notes.append(f"{name}: the data show no better exponent than the site file's {fit.curve.exponent:g}.")
         return notes
+
+    def dropped(self) -> dict[str, DroppedRows]:
+        def time(row: int) -> str:
+            return datetime.fromtimestamp(self.log.times[row], self.zone).isoformat(timespec="seconds")
+
+        curves = {}
+        for name, fit in self.fits.items():
+            flows, heads = required_heads(self.site, name, self.log)
+            curves[name] = DroppedRows(name, SourceRows("time", time, {"flow_l_s": flows, "head_m": heads}), fit, "m")
+        return curves
 
     def tables(self) -> list[Table]:
         station = Column("Station", numeric=False)
@@ -119,12 +153,15 @@ class StationFitReport:
         ]
 
     def as_json(self) -> dict[str, object]:
+        dropped = self.dropped()
         stations = {
             name: {
                 "required_head": asdict(fit.curve),
                 "exponent_fitted": fit.exponent_fitted,
                 "rms_m": fit.rms,
                 **_coverage(fit),
+                "poor_fit": _as_json(fit.miss),
+                "dropped": dropped[name].entries(),
                 "site_lines": self.site_lines(name),
             }
             for name, fit in self.fits.items()
@@ -132,9 +169,13 @@ class StationFitReport:
         return {"stations": stations, "notes": self.notes()}
 
 
+def dropped_tables(report: PumpFitReport | StationFitReport, most: int) -> list[Table]:
+    return [rows.table(most) for rows in report.dropped().values() if rows.points.dropped]
+
+
 def print_fit(console: Console, report: PumpFitReport | StationFitReport) -> None:
     console.print(plain(report.title, "bold"))
-    for table in report.tables():
+    for table in (*report.tables(), *dropped_tables(report, _MOST_PRINTED)):
         print_table(console, table)
     console.print()
     for note in report.notes():
@@ -142,6 +183,23 @@ def print_fit(console: Console, report: PumpFitReport | StationFitReport) -> Non
     console.print(plain("\nFor the site file", "bold"))
     for line in report.site_lines():
         console.print(plain(line), soft_wrap=True)  # a wrapped line would not be TOML
+
+
+def _poor_pump_fit(formula: str, quantity: str, miss: Miss | None, unit: str) -> list[str]:
+    if miss is None:
+        return []
+    return [
+        f"{formula} fits the {quantity} poorly: {_in_words(miss, unit)}. If the points are right, give them as the "
+        "pump type's catalogue, which follows any shape."
+    ]
+
+
+def _in_words(miss: Miss, unit: str) -> str:
+    return f"at {miss.flow_l_s:.1f} L/s it gives {miss.fitted:.1f} {unit} for {miss.measured:.1f} {unit}"
+
+
+def _as_json(miss: Miss | None) -> dict[str, float] | None:
+    return None if miss is None else miss._asdict()
 
 
 def _assignment(key: str, value: float) -> str:
