@@ -39,7 +39,7 @@ class SheetPoint(NamedTuple):
 def sheet_points(rows: Rows, units: Units) -> tuple[SheetPoint, ...]:
     """By rising flow. Rows of one flow are one point."""
     points = []
-    for group in _by_flow(rows):
+    for group in by_flow(rows):
         flows, heads, powers = zip(*(sheet_point(rows[index], units) for index in group), strict=True)
         given = [power for power in powers if power]
         points.append(SheetPoint(flows[0], fmean(heads), fmean(given) if given else None))
@@ -57,7 +57,7 @@ def sheet_point(row: Sequence[float], units: Units) -> SheetPoint:
     return SheetPoint(flow, head, power or None)
 
 
-def _by_flow(rows: Rows) -> list[list[int]]:
+def by_flow(rows: Rows) -> list[list[int]]:
     """The indices of each flow's rows."""
     least_step = _LEAST_STEP * max((row[0] for row in rows), default=0.0)
     groups: list[list[int]] = []
@@ -88,7 +88,7 @@ def point_mistakes(rows: Rows, units: Units) -> list[Mistake]:
     """A mistake's key is its row's index, or empty if it concerns them all."""
     if unreadable := [Mistake((index,), *fault) for index, row in enumerate(rows) if (fault := _row_fault(row))]:
         return unreadable
-    groups = _by_flow(rows)
+    groups = by_flow(rows)
     if not _FEWEST_POINTS <= len(groups) <= _MOST_POINTS:
         cure = f"Give {_FEWEST_POINTS} to {_MOST_POINTS}: six or more, from shut-off to the curve's end, serve best."
         return [Mistake((), f"has {counted(len(groups), 'point')}", cure)]

@@ -26,7 +26,7 @@ def read_catalogues(draft: SiteDraft) -> None:
 
         path, stated = draft.beside(written), draft.get("pump_types", name, "catalogue_units")
         try:
-            rows, units, lines = read_catalogue(path, stated and tuple(stated))
+            rows, units, lines, _ = read_catalogue(path, stated and tuple(stated))
         except InputError as error:
             draft.add([Mistake(key, "the table cannot be read", str(error).replace("\n", "\n    "))])
             continue
@@ -34,6 +34,20 @@ def read_catalogues(draft: SiteDraft) -> None:
         draft.add(m._replace(key=key, line=lines[int(m.key[0])] if m.key else None, file=path) for m in mistakes)
         if not mistakes:
             draft.catalogues[name] = rows, units
+
+
+def catalogue_notes(draft: SiteDraft, name: str) -> list[str]:
+    """How this pump type's table was understood. Empty unless it has one that can be read."""
+    key = ("pump_types", name)
+    if not isinstance(written := draft.get(*key, "catalogue"), str):
+        return []
+    from controller.commissioning.catalogue_table import read_catalogue  # it loads numpy
+
+    stated = draft.get(*key, "catalogue_units")
+    try:
+        return read_catalogue(draft.beside(written), stated and tuple(stated)).notes
+    except InputError:  # it is among the draft's mistakes
+        return []
 
 
 def load_with_catalogues(path: Path) -> Site:

@@ -1,21 +1,27 @@
 """A pump's catalogue from a table."""
 
 import re
+from collections.abc import Mapping
 from math import isnan
 from pathlib import Path
 from typing import NamedTuple
 
-from config.catalogue import EFFICIENCY_UNIT, Rows, Units, sheet_point
+import numpy as np
+
+from config.catalogue import EFFICIENCY_UNIT, Rows, Units, by_flow, sheet_point
 from config.errors import InputError
 from controller.tables.cells.notation import ReadOptions
 from controller.tables.columns import InputTable, read_table
 from controller.tables.headers import FACTORS, ColumnKind, is_named, unit_in, words
 from controller.tables.roles import listed
+from controller.tables.spoilt import counted
 
 _EFFICIENCY = {"efficiency", "eff", "eta", "eta2", "η", "η2", "ηp", "ккд", "кпд", "效率"}
 _EFFICIENCY |= {"wirkungsgrad", "rendement", "rendimiento", "rendimento"}
 _SHAFT = {"p2", "shaft", "brake", "bhp"}
 _NOT_THE_PUMPS = {"p1", "input", "electrical", "motor", "overall", "total"}  # of a power or an efficiency
+_SLIP = 0.05  # a motor's speed falls by less than this from shut-off to full load
+_OPTION = re.compile(r"(?<![\w'\"-])--[a-z]")
 _OFF_THE_AXIS = 0.01  # of the greatest flow: how far under zero a shut-off point read from a chart may lie
 
 
@@ -23,17 +29,34 @@ class TableCatalogue(NamedTuple):
     rows: Rows
     units: Units
     lines: list[int]  # of the rows, in the file
+    notes: list[str]  # the columns and units used, and what was left out or mended
 
 
 def read_catalogue(path: Path, stated: Units | None) -> TableCatalogue:
     """`stated` units serve the headers that name none. Raises InputError."""
     try:
-        return _catalogue(read_table(path, ReadOptions(), timed=False), stated)
-    except InputError as error:  # a site file has no flags to give
-        cure = "Save it as a plain table with decimal points, or list the points in the site file."
+        catalogue = _catalogue(read_table(path, ReadOptions(), timed=False), stated)
+    except InputError as error:
         layout = "Give each point a row, under a header such as Flow (m3/h), Head (m), Power (kW)."
-        text = re.sub(r"(Give|Choose with) --.*", cure, str(error))
-        raise InputError(re.sub(r"The file needs a header.*", layout, text)) from error
+        text = re.sub(r"The file needs a header.*", layout, str(error))
+        raise InputError(_without_options(text, _cure(text))) from error
+    return catalogue._replace(notes=[note for each in catalogue.notes if (note := _without_options(each))])
+
+
+def _without_options(text: str, cure: str = "") -> str:
+    """The reader's advice is for a command line. A site file has no flags to give."""
+    if not (option := _OPTION.search(text)):
+        return text
+    before, stop, _ = text[: option.start()].rpartition(". ")
+    return f"{before}{stop}{cure}".strip() if stop or not cure else text
+
+
+def _cure(text: str) -> str:
+    if "--decimal" in text:
+        return "Write the numbers without thousands separators, and with one more decimal, as in 1234.0 or 1.2340."
+    if "--sheet" in text:
+        return "Save the pump's sheet as a file of its own."
+    return "Save it as a plain CSV file in UTF-8, or list the points in the site file."
 
 
 def _catalogue(table: InputTable, stated: Units | None) -> TableCatalogue:
@@ -52,10 +75,15 @@ def _catalogue(table: InputTable, stated: Units | None) -> TableCatalogue:
         EFFICIENCY_UNIT if power is None else _unit(table, power, "power", for_power),
     )
     powers, percents = _numbers(table, power, "power", units[2]), _numbers(table, efficiency, "speed", EFFICIENCY_UNIT)
-    if not any(value > 1 for value in percents):  # a workbook keeps 75 % as 0.75, whatever the header says
+    _require_one_speed(table)
+    notes = _account(table, {"flow": flow, "head": head, "shaft power": power}, units, efficiency)
+    # A workbook keeps 75 % as 0.75, whatever the header says.
+    if 0 < max((value for value in percents if not isnan(value)), default=0.0) <= 1:
+        notes.append("No efficiency is above 1, so they are taken as fractions.")
         percents = [100 * share for share in percents]
     flows = _numbers(table, flow, "flow", units[0])
     least = -_OFF_THE_AXIS * max((q for q in flows if q > 0), default=0.0)
+    notes += counted("A flow just under zero is taken as zero", table.lines[[least < q < 0 for q in flows]])
     flows = [0.0 if least < q < 0 else q for q in flows]
 
     rows, lines = [], []
@@ -71,7 +99,36 @@ def _catalogue(table: InputTable, stated: Units | None) -> TableCatalogue:
         rows.append((q, h) if isnan(third) else (q, h, third))
         lines.append(int(table.lines[index]))
     order = sorted(range(len(rows)), key=rows.__getitem__)  # its headers leave no doubt which number is the flow
-    return TableCatalogue(tuple(rows[index] for index in order), units, [lines[index] for index in order])
+    notes += counted("A row without a point is left out", np.setdiff1d(table.lines, lines))
+    repeats = [lines[index] for group in by_flow(tuple(rows)) for index in sorted(group)[1:]]
+    notes += counted("A flow is repeated, and its rows are averaged", np.array(repeats))
+    ordered = tuple(rows[index] for index in order)
+    return TableCatalogue(ordered, units, [lines[index] for index in order], [*notes, *table.notes])
+
+
+def _account(table: InputTable, columns: Mapping[str, int | None], units: Units, efficiency: int | None) -> list[str]:
+    used = [
+        f"{quantity} from {table.names[index]!r} in {unit}"
+        for (quantity, index), unit in zip(columns.items(), units, strict=True)
+        if index is not None
+    ]
+    if efficiency is not None:
+        where = "" if units[2] == EFFICIENCY_UNIT else ", only where a row has no power"
+        used.append(f"efficiency from {table.names[efficiency]!r}{where}")
+    unused = [index for index in table.value_columns if index not in (*columns.values(), efficiency)]
+    return [f"Read: {'; '.join(used)}.", *([f"Not used: {listed(table, unused)}."] if unused else [])]
+
+
+def _require_one_speed(table: InputTable) -> None:
+    """A test at several speeds is no catalogue, though its points may well fall in order."""
+    for index in table.value_columns:
+        if (unit := unit_in(table.header(index), "speed")) and is_named(table.header(index), "speed"):
+            speeds = [speed for speed in _numbers(table, index, "speed", unit) if not isnan(speed)]
+            if speeds and min(speeds) < (1 - _SLIP) * max(speeds):
+                raise table.error(
+                    f"the speed under {table.names[index]!r} varies from {min(speeds):g} to {max(speeds):g}. "
+                    "Keep only the rows at rated speed, or find the coefficients with `freehead fit pump`."
+                )
 
 
 def _column(table: InputTable, kind: ColumnKind) -> int | None:

@@ -12,6 +12,7 @@ from controller.arrays import Floats, Ints, Mask
 
 _BANDS = 40  # across the range of flow; the rows in one band are one point of the curve
 _MOST_ROUNDS = 8
+_LEAST_GROUP = 0.25  # of a band's rows, for them to be more than chance
 # Past the last row, the curve's change against the formula's. A straight line for a parabola doubles it at zero flow.
 _FLATTEST, _STEEPEST = 0.5, 2.0
 _DROOP_REACH = 0.2  # of the greatest flow: over this much a hump can fall by its whole height
@@ -39,6 +40,8 @@ class Neighbours:
 
     def continued(self, kept: Mask, eligible: Mask, limits: Floats) -> Mask:
         """The kept rows, and those eligible ones that continue them to within their `limits`."""
+        for side in (-1, 1):
+            kept = self._outvoted(kept, eligible, limits, side)
         for _ in range(_MOST_ROUNDS):
             grown = kept | (eligible & self._between(kept, limits))
             for side in (-1, 1):
@@ -47,6 +50,15 @@ class Neighbours:
                 break
             kept = grown
         return kept
+
+    def _outvoted(self, kept: Mask, eligible: Mask, limits: Floats, side: int) -> Mask:
+        """In the last band, a slip that happens to suit the formula gives way to more rows that continue the curve."""
+        last = self._bands == side * (side * self._bands[kept]).max()
+        if (last & eligible & ~kept).sum() <= (last & kept).sum():
+            return kept
+        others = kept & ~last
+        others[self._beyond(others, eligible & last & ~kept, limits, side)] = True
+        return others if others.sum() > kept.sum() else kept
 
     def _curve(self, kept: Mask) -> tuple[Floats, ...]:
         """Each band's mean flow, fitted value and residual."""
@@ -59,7 +71,7 @@ class Neighbours:
         rows = np.flatnonzero(~kept & (self._flows >= self._flows[kept].min()))
         rows = rows[self._flows[rows] <= self._flows[kept].max()]
         flows = self._flows[rows]
-        after = np.clip(np.searchsorted(at, flows), 1, len(at) - 1)
+        after = np.minimum(np.maximum(np.searchsorted(at, flows), 1), len(at) - 1)
         chord = np.interp(flows, at, off)
         # Mirrored about the gap's side, so that a short, noisy slope is not carried far.
         tangents = [2 * off[side] - np.interp(2 * at[side] - flows, at, off) for side in (after - 1, after)]
@@ -88,17 +100,19 @@ class Neighbours:
         return np.concatenate(found)
 
     def _agreeing(self, rows: Ints, limits: Floats, side: int) -> Iterator[tuple[_Band, Ints]]:
-        """The bands in which most rows agree. A flow meter that drops out leaves all sorts of values at one flow."""
-        rows = rows[np.argsort(side * self._flows[rows], kind="stable")]
-        for own in np.split(rows, np.flatnonzero(np.diff(self._bands[rows])) + 1) if len(rows) else ():
-            near = own[np.abs(self._residuals[own] - np.median(self._residuals[own])) <= limits[own]]
-            if 2 * len(near) > len(own):
-                yield _Band(*(float(each[near].mean()) for each in (self._flows, self._fitted, self._residuals))), near
+        """Each band's groups of rows that agree. A flow meter that drops out leaves all sorts of values at one flow."""
+        rows = rows[np.lexsort((self._residuals[rows], side * self._bands[rows]))]
+        for band in np.split(rows, np.flatnonzero(np.diff(self._bands[rows])) + 1) if len(rows) else ():
+            for own in np.split(band, np.flatnonzero(np.diff(self._residuals[band]) > 2 * limits[band[1:]]) + 1):
+                near = own[np.abs(self._residuals[own] - np.median(self._residuals[own])) <= limits[own]]
+                if 2 * len(near) > len(own) and len(near) > _LEAST_GROUP * len(band):
+                    columns = self._flows, self._fitted, self._residuals
+                    yield _Band(*(float(each[near].mean()) for each in columns)), near
 
     def _within_reach(self, curve: list[_Band], band: _Band, limit: float, side: int) -> bool:
         last = curve[-1]
         distance = abs(band.flow - last.flow)
-        back = next((each for each in reversed(curve[:-1]) if abs(last.flow - each.flow) >= distance), None)
+        back = next((each for each in reversed(curve[:-1]) if abs(last.flow - each.flow) >= distance > 0), None)
         changes = [band.fitted - last.fitted]
         tangent = []
         if back is not None:

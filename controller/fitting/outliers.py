@@ -20,6 +20,7 @@ FEWEST_TO_JUDGE = 8
 _STRETCHES = 10  # of the range of flow
 _FULL_STRETCH = 5  # rows: where the formula cannot follow them all, more give a stretch no more weight
 _SCATTER_GROUPS, _FEWEST_IN_GROUP = 5, 20
+_MOSTLY_FORMULA = 0.75  # where the noise explains less of the errors than this, the rest is the formula's
 _MOST_WIDENING = 0.15  # of the change in the fitted value: 3.5 standard deviations of a flow meter's 2 %, squared
 
 Fitted = TypeVar("Fitted")
@@ -94,6 +95,22 @@ def line(x: Floats, y: Floats, weights: Floats | None = None) -> tuple[float, fl
     return float(mean_y - slope * mean_x), slope
 
 
+def independent_rows(residuals: Floats) -> float:
+    """Errors that last for many rows count once."""
+    total = float(np.sum(residuals * residuals))
+    correlation = max(0.0, float(np.sum(residuals[1:] * residuals[:-1])) / total) if total > 0 else 0.0
+    return max(3.0, len(residuals) * (1 - correlation) / (1 + correlation))
+
+
+def about_trend(flows: Floats, residuals: Floats) -> Floats:
+    """The scatter alone, without the formula's own error in each stretch of flow."""
+    scatter, stretches = residuals.copy(), _stretches(flows)
+    for own in (stretches == stretch for stretch in np.unique(stretches)):
+        intercept, slope = line(flows[own], residuals[own])
+        scatter[own] -= intercept + slope * flows[own]
+    return scatter
+
+
 def fit_without_outliers(
     flows: Floats,
     values: Floats,
@@ -116,11 +133,12 @@ def fit_without_outliers(
         if not rounds_left or np.array_equal(near, kept):
             break
         kept = near
-    if not kept.all():
+    if len(flows) >= FEWEST_TO_JUDGE:
         neighbours = Neighbours(flows, values - residuals, residuals, kept, leeway)
         eligible = np.ones_like(kept) if suspect is None else ~suspect
         limits = _limits(values - residuals, residuals, kept, leeway.tolerance)
-        near, kept = kept, neighbours.continued(kept, eligible, limits)
+        trusted = kept & ~_spikes(flows, residuals, kept, leeway.tolerance, limits)
+        near, kept = kept, neighbours.continued(trusted, eligible & ~(kept & ~trusted), limits)
         if not np.array_equal(near, kept):
             fitted, predict = fit(flows[kept], values[kept], None)
             residuals = values - predict(flows)
@@ -135,7 +153,7 @@ def fit_without_outliers(
 
 
 def _limits(fitted: Floats, residuals: Floats, kept: Mask, tolerance: float) -> Floats:
-    """The greatest error by chance in each row. A flow meter's noise scatters the rows more where the curve is steep."""
+    """The greatest error by chance in each row. A flow meter's noise scatters them more where the curve is steep."""
     sizes, levels = np.abs(residuals[kept]), fitted[kept]
     usual = max(tolerance, _outlier_limit(float(np.median(sizes)), len(sizes)))
     if len(sizes) < _SCATTER_GROUPS * _FEWEST_IN_GROUP:
@@ -146,19 +164,37 @@ def _limits(fitted: Floats, residuals: Floats, kept: Mask, tolerance: float) -> 
     return np.asarray(np.clip(own, usual, usual + _MOST_WIDENING * np.abs(fitted - np.median(levels))))
 
 
+def _spikes(flows: Floats, residuals: Floats, kept: Mask, tolerance: float, limits: Floats) -> Mask:
+    """Kept rows that stand out from both neighbours. Where the formula fits poorly, its own error would hide them."""
+    rows = np.flatnonzero(kept)[np.argsort(flows[kept], kind="stable")]
+    steps, spikes = np.diff(residuals[rows]), np.zeros_like(kept)
+    limit = max(tolerance, _outlier_limit(float(np.median(np.abs(steps))) / 2**0.5, len(rows)))
+    if len(rows) < FEWEST_TO_JUDGE or limit >= _MOSTLY_FORMULA * limits.min():
+        return spikes
+    heights = np.where(steps[:-1] * steps[1:] < 0, np.minimum(np.abs(steps[:-1]), np.abs(steps[1:])), 0.0)
+    apart = np.diff(flows[rows]) > 0  # rows of one flow have no order
+    # After a spike the residual comes back and goes on as before; after a knee it keeps its new slope.
+    around = np.abs(np.concatenate([[0.0], steps, [0.0]]))
+    spikes[rows[1:-1]] = (
+        apart[:-1] & apart[1:] & (heights > limit) & (heights > 2 * np.maximum(around[:-3], around[3:]))
+    )
+    return spikes
+
+
 def _stretches(flows: Floats) -> Ints:
-    return np.minimum((flows - flows.min()) / np.ptp(flows) * _STRETCHES, _STRETCHES - 1).astype(np.int64)
+    return np.digitize(flows, np.linspace(flows.min(), flows.max(), _STRETCHES + 1)[1:-1])
 
 
 def _worst_miss(flows: Floats, values: Floats, residuals: Floats, tolerance: float) -> Miss | None:
-    stretches, misses = _stretches(flows), []
+    stretches, misses, scatter = _stretches(flows), [], about_trend(flows, residuals)
     # From one flow to the next, the formula's own error hardly changes.
     steps = np.abs(np.diff(residuals[np.argsort(flows, kind="stable")]))
     noise = _SIGMA_PER_MEDIAN * float(np.median(steps)) / 2**0.5 if len(flows) >= FEWEST_TO_JUDGE else 0.0
     for stretch in np.unique(stretches):
         own = stretches == stretch
         off, measured = float(residuals[own].mean()), float(values[own].mean())
-        if abs(off) > max(tolerance, OUTLIER_SIGMAS * max(noise, float(residuals[own].std())) / own.sum() ** 0.5):
+        chance = max(noise, rms(scatter[own])) / min(independent_rows(scatter[own]), int(own.sum())) ** 0.5
+        if abs(off) > max(tolerance, OUTLIER_SIGMAS * chance):
             misses.append(Miss(float(flows[own].mean()), measured, measured - off))
     return max(misses, key=lambda miss: miss.size, default=None)
 

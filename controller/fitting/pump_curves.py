@@ -29,7 +29,7 @@ _ALPHA_LIMITS = (0.1, 3.0)
 _RESISTANCE_SIGMAS = 2.0
 _FREE_TERMS = 5  # of a polynomial that follows any one pump, but not two
 _ADD_POINTS = "Add points across the pump's range"
-_USE_CATALOGUE = "Give the points as the pump type's catalogue, which follows any such shape"
+_USE_CATALOGUE = "Give the points, at rated speed and with their powers, as the pump type's catalogue"
 
 
 @dataclass(frozen=True)
@@ -123,7 +123,8 @@ def _require_parabola(curve: HeadCurve, points: Points) -> None:
     if miss and falls and points.used >= FEWEST_TO_JUDGE and (unclear or miss.size > _WORST_MISS * heads.max()):
         raise UndeterminedError(
             "the head curve has a shape that a parabola cannot follow, such as a knee or a hump: at "
-            f"{miss.flow_l_s:.1f} L/s the best one gives {miss.fitted:.1f} m for {miss.measured:.1f} m. {_USE_CATALOGUE}"
+            f"{miss.flow_l_s:.1f} L/s the best one gives {miss.fitted:.1f} m for {miss.measured:.1f} m. "
+            f"{_USE_CATALOGUE}"
         )
     if curve.resistance <= 0:
         raise UndeterminedError(
@@ -205,7 +206,8 @@ def _require_range(flows: Floats, quantity: str) -> None:
     if np.ptp(flows) <= _NARROWEST_SPAN * flows.max():
         raise UndeterminedError(
             f"too narrow a range of flow for the {quantity}: at rated speed the points lie between {flows.min():.1f} "
-            f"and {flows.max():.1f} L/s, and the fit needs flows over {100 * _NARROWEST_SPAN:.0f} % apart. {_ADD_POINTS}"
+            f"and {flows.max():.1f} L/s, and the fit needs flows over {100 * _NARROWEST_SPAN:.0f} % apart. "
+            f"{_ADD_POINTS}"
         )
 
 

@@ -14,7 +14,9 @@ from controller.fitting.outliers import (
     Points,
     Prediction,
     UndeterminedError,
+    about_trend,
     fit_without_outliers,
+    independent_rows,
     line,
     rms,
 )
@@ -68,15 +70,8 @@ def _best_curve(flows: Floats, heads: Floats, weights: Floats | None, assumed_ex
     free = curve_with(round(float(found.x), 3))
     residuals = heads - _heads(free, flows)
     gain = error_with(assumed_exponent) ** 2 - rms(residuals, weights) ** 2
-    by_chance = (_EXPONENT_SIGMAS * rms(residuals)) ** 2 / max(_independent_rows(residuals) - 3, 1.0)
+    by_chance = (_EXPONENT_SIGMAS * rms(residuals)) ** 2 / max(independent_rows(residuals) - 3, 1.0)
     return free if gain > max(by_chance, _EXPONENT_GAIN_M**2) else curve_with(assumed_exponent)
-
-
-def _independent_rows(residuals: Floats) -> float:
-    """Errors that last for many rows count once."""
-    total = float(np.sum(residuals * residuals))
-    correlation = max(0.0, float(np.sum(residuals[1:] * residuals[:-1])) / total) if total > 0 else 0.0
-    return max(3.0, len(residuals) * (1 - correlation) / (1 + correlation))
 
 
 def _require_rows(flows: Floats) -> None:
@@ -97,7 +92,7 @@ def _require_range(flows: Floats, heads: Floats, curve: SystemCurve) -> None:
     terms = flows[crowd] ** curve.exponent
     static, slope = line(terms, heads[crowd])
     errors = heads[crowd] - static - slope * terms
-    clear = slope * terms.std() * sqrt(_independent_rows(errors)) > OUTLIER_SIGMAS * rms(errors)
+    clear = slope * terms.std() * sqrt(independent_rows(errors)) > OUTLIER_SIGMAS * rms(errors)
     if not (clear and slope / 2 <= curve.resistance <= 2 * slope):
         raise _too_narrow(flows)
 
@@ -124,6 +119,9 @@ def _require_sense(fit: CurveFit) -> None:
         )
     terms = fit.flows_l_s[fit.kept] ** fit.curve.exponent
     reach = float(np.abs(terms - terms.mean()).max() / terms.std())
-    doubt = fit.rms * sqrt((1 + reach**2) / _independent_rows(fit.residuals[fit.kept]))
+    errors = fit.residuals[fit.kept]
+    if fit.miss and fit.miss.size > OUTLIER_SIGMAS * rms(scatter := about_trend(fit.flows_l_s[fit.kept], errors)):
+        errors = scatter  # the miss is no doubt, and is reported as what it is
+    doubt = rms(errors) * sqrt((1 + reach**2) / independent_rows(errors))
     if doubt > _MOST_DOUBT_M:
         raise UndeterminedError(f"the rows scatter by {fit.rms:.1f} m, which leaves the curve {doubt:.1f} m in doubt")

@@ -58,6 +58,11 @@ class PumpFitReport:
             return [*notes, f"{dead}, so only the head is fitted."]
         if power.assumption:
             notes.append(f"{power.assumption} Add a point between the two to fit all three.")
+        elif not power.shaft.a:
+            notes.append(
+                f"a = 0 is not the power at shut-off: the curve holds from {power.points.flow_range_l_s[0]:.1f} L/s. "
+                "Add a point at or near zero flow if the pump may run under that."
+            )
         return notes + _poor_pump_fit("a + b·Q^alpha", "power", power.points.miss, "kW")
 
     def dropped(self) -> dict[str, DroppedRows]:
@@ -189,8 +194,8 @@ def _poor_pump_fit(formula: str, quantity: str, miss: Miss | None, unit: str) ->
     if miss is None:
         return []
     return [
-        f"{formula} fits the {quantity} poorly: {_in_words(miss, unit)}. If the points are right, give them as the "
-        "pump type's catalogue, which follows any shape."
+        f"{formula} fits the {quantity} poorly: {_in_words(miss, unit)}. If the points are right, give them at "
+        "rated speed as the pump type's catalogue, which is not bound to that shape."
     ]
 
 

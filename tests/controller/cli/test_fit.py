@@ -13,7 +13,7 @@ from simulators.closed_loop import ClosedLoop
 from simulators.plant.demand import DemandProfile
 from simulators.scenario import Scenario
 from tests.support.recorded import recorded
-from tests.support.sites import BOBROVYTSIA, bobrovytsia, bobrovytsia_dict, write_site
+from tests.support.sites import BOBROVYTSIA, CASES, bobrovytsia, bobrovytsia_dict, write_site
 
 CATALOGUE = "flow_l_s,head_m,power_kw\n138.9,40,65\n233.3,30.5,83\n"
 
@@ -82,12 +82,63 @@ def test_pump_at_two_speeds(tmp_path, header, rated, options):
         ("flow_l_s,head_m\n100,30\n200,40\n", [], r"table\.csv: the head does not fall"),
         ("flow_l_s,head_m,speed_rpm\n100,40,1490\n200,30,1490\n", [], "--rated-rpm"),
         ("flow_l_s,head_m,speed_hz\n100,40,1490\n200,30,1490\n", [], "twice the rated"),
+        ((CASES / "pump-dead-speed.csv").read_text(encoding="utf-8"), [], "every speed is 0"),
+        ((CASES / "pump-knee.csv").read_text(encoding="utf-8"), [], r"shape.*knee.*catalogue\.$"),
+        ("flow_l_s,head_m,speed_hz\n100,40,\n200,30,\n", [], "every speed is missing"),
+        ("flow_l_s,head_m,speed_hz\n100,40,50\n200,30,0\n", [], "at rest"),
+        ("flow_l_s,head_m,speed_rpm\n100,40,50\n200,30,50\n", ["--rated-rpm", 1490], "under a tenth"),
+        ("flow_l_s,head_m\n0,40\n0,30\n", [], "every flow with a head is 0"),
+        ("flow_l_s,head_m\n100,0\n200,0\n", [], "0 m at every flow"),
+        ("flow_l_s,head_m\n100,-40\n200,-30\n", [], "negative"),
+        ("flow_l_s,head_m,power_kw\n100,40,90\n150,36,90\n200,30,90\n", [], "90 kW at every flow"),
         (CATALOGUE, ["--rated-hz", "nan"], "above zero"),
     ],
 )
 def test_pump_refusals(tmp_path, text, options, cause):
     with pytest.raises(InputError, match=cause):
         fit("pump", table(tmp_path, text), *options)
+
+
+def test_pump_keeps_its_rows_at_shut_off_and_says_that_the_formula_fits_poorly():
+    result = json.loads(fit("pump", CASES / "pump-shutoff-power.csv", "--json"))
+    assert result["power"]["a"] == pytest.approx(24, abs=0.5)
+    assert (result["dropped"], result["poor_fit"]["head"]) == ([], None)
+    assert result["poor_fit"]["power"] is not None
+    assert "catalogue" in " ".join(result["notes"])
+
+
+def test_a_dead_power_meter_gives_no_power_curve(tmp_path):
+    path = table(tmp_path, "flow_l_s,head_m,power_kw\n100,40,0\n150,36,0\n200,30,0\n")
+    assert json.loads(fit("pump", path, "--json"))["power"] is None
+
+
+def test_pump_lists_what_it_drops_by_line(tmp_path):
+    rows = [f"{q},{45 - 0.0003 * q * q:.2f},{30 + 0.2 * q},50" for q in range(20, 240, 20)]
+    rows[2:2] = ["0,0,0,0", "0,0,0,0", "70,,44,50", "50,4.5,5,25", "90,42.57,0,50"]  # lines 4 to 8; 10.5 m is right
+    path, page = table(tmp_path, "\n".join(["flow_l_s,head_m,power_kw,speed_hz", *rows])), tmp_path / "fit.html"
+    dropped = json.loads(fit("pump", path, "--json"))["dropped"]
+    assert [(each["curve"], each["line"], each["last_line"], each["reason"]) for each in dropped] == [
+        ("head", 7, 7, "outlier"),
+        ("head", 4, 5, "at_rest"),
+        ("power", 7, 7, "outlier"),
+        ("power", 4, 5, "at_rest"),
+        ("power", 8, 8, "no_power"),
+    ]
+    assert [dropped[0][key] for key in ("flow_l_s", "head_m", "speed", "off_by")] == pytest.approx([50, 4.5, 0.5, -6])
+    assert re.search(r"^7 .*50\.00 +4\.50 .*-6\.00 +far from", fit("pump", path, "--html", page), flags=re.M)
+    assert ">4 to 5<" in page.read_text(encoding="utf-8")
+
+
+def test_station_lists_what_it_drops_by_time(tmp_path):
+    log, page = station_log(tmp_path), tmp_path / "fit.html"
+    dropped = json.loads(fit("station", BOBROVYTSIA, log, "--json"))["stations"]["bobrovytsia"]["dropped"]
+    assert [(each["time"], each["reason"]) for each in dropped] == [
+        ("2024-07-16T07:00:00+03:00", "outlier"),
+        ("2024-07-16T09:00:00+03:00", "missing"),
+    ]
+    assert [each["head_m"] for each in dropped] == [pytest.approx(-2), None]
+    assert "2024-07-16 07:00" in fit("station", BOBROVYTSIA, log, "--html", page)
+    assert ">2024-07-16 07:00<" in page.read_text(encoding="utf-8")
 
 
 def test_station_json(tmp_path):

@@ -9,6 +9,7 @@ from config.changes import take_up
 from config.errors import InputError
 from config.loading import load_site
 from config.schema.site import Site
+from controller.commissioning.catalogue_check import catalogue_notes
 from controller.commissioning.paper_check import check_site, load_checked_site
 from tests.support.data_sheets import PUMPS, sheet_site
 from tests.support.in_process import call_freehead
@@ -60,6 +61,8 @@ def changed(index, row):
         ("Flow (L/s),Head (m),P1 (kW)\n0,60,6\n", {}, ("catalogue",), "shaft power"),
         ("Flow (L/s),Head (m),Power (kW)\n0,60,6\n10,,9\n", {}, ("catalogue",), "head is missing"),
         ("Q (L/s),H (m),P (kW)\n0,60,6\n10,184 ft,9\n", {}, ("catalogue",), "'184 ft'"),
+        ("Q (L/s),H (m),P (kW),Speed (Hz)\n0,60,6,50\n10,46,7,45\n20,25,6,40\n", {}, ("catalogue",), "from 40 to 50"),
+        ("Q (L/min);H (m);P (kW)\n0;60;6\n600;56;9\n1,200;47;13\n", {}, ("catalogue",), "thousands"),
         ("Q (m3/h),H (m),Eta (%)\n0,60,\n", IN_PERCENT, ("catalogue",), "catalogue_units says"),
     ],
 )
@@ -102,6 +105,21 @@ def test_a_mistake_in_a_table_is_placed_at_its_line(tmp_path):
 def test_a_table_as_printed(tmp_path, table, kind):
     points = load_checked_site(written(tmp_path, table, **kind)).pump_types["a"].points()
     assert list(points) == [(0, 60, None), approx((10, 56, 10)), approx((20, 47, 12.5))]
+
+
+def test_the_account_of_a_table_names_what_was_used_mended_and_left_out(tmp_path):
+    table = "Q (m3/h),H (m),NPSH (m),P1 (kW),Eta\n-0.1,60,,7,\n36,56,2,11,0.55\n36,56.2,2,11,0.55\n72,47,3,14,0.74\n"
+    notes = " ".join(catalogue_notes(check_site(written(tmp_path, table)), "a"))
+    for words in (
+        "'Q (m3/h)' in m3/h",
+        "'Eta'",
+        "Not used: 'NPSH (m)', 'P1 (kW)'",
+        "fractions",
+        "zero: line 2",
+        "line 4",
+    ):
+        assert words in notes
+    assert "--" not in notes
 
 
 def test_the_loaded_site_does_without_its_table_and_takes_up_an_edit(tmp_path):

@@ -1,5 +1,6 @@
 """Learning from the record of a simulated plant whose truth is known."""
 
+import numpy as np
 import pytest
 
 from config.ids import PumpId, SignalId
@@ -7,6 +8,7 @@ from controller.control.cycle import Controller
 from controller.fitting.refit import refit, refit_from_record
 from controller.hydraulics.learned import Learned
 from controller.record import Record
+from controller.tables.log import Log
 from simulators.closed_loop import ClosedLoop
 from simulators.faults import Fault
 from simulators.plant.demand import DemandProfile
@@ -97,6 +99,24 @@ def test_a_main_out_for_a_day_is_not_learned(tmp_path, hours, period_s):
     learning.run(hours)
     for flow in (70, 250, 388):
         assert learning.head(flow) == pytest.approx(12.5 + 0.00011 * flow**2, abs=0.3)
+
+
+def test_a_few_peak_rows_are_learned_and_a_spike_is_named():
+    flows = np.concatenate([np.linspace(150, 280, 1435), np.linspace(380, 390, 5)])
+    heads = np.maximum(12.5 + 0.00011 * flows**2, 6 + 0.00018 * flows**2)  # another point dictates at the peak
+    heads[600] += 20
+    signals = {
+        SignalId("stations", "bobrovytsia", "flow"): flows,
+        SignalId("stations", "bobrovytsia", "pressure"): heads,
+        SignalId("points", "hill", "pressure"): np.full(1440, 10.0),
+    }
+    log, learned = Log(START_S + 60.0 * np.arange(1440), signals), Learned()
+    for _ in range(2):  # the second round must not take the peak for an incident
+        learned, notes = refit(site_with(), learned, log)
+        curve = learned.curves["bobrovytsia"]
+        assert curve.flow_range_l_s == (150, 390)
+        assert curve.curve.static_m + curve.curve.resistance * 385**2 + curve.margin_m >= heads[-3] - 0.5
+        assert f"{heads[600]:.1f} m at {flows[600]:.0f} L/s" in notes[0][1]
 
 
 def test_an_edit_discards_the_learned_curve(sound_day):
