@@ -26,7 +26,7 @@ class Leeway(NamedTuple):
     levels_off: bool = False  # towards zero flow, as when a higher point comes to dictate
 
 
-class _Band(NamedTuple):
+class _FlowBand(NamedTuple):
     flow: float
     fitted: float
     residual: float
@@ -57,8 +57,16 @@ class Neighbours:
         if (last & eligible & ~kept).sum() <= (last & kept).sum():
             return kept
         others = kept & ~last
-        others[self._beyond(others, eligible & last & ~kept, limits, side)] = True
-        return others if others.sum() > kept.sum() else kept
+        rivals = self._beyond(others, eligible & last & ~kept, limits, side)
+        if len(rivals) <= (last & kept).sum():
+            return kept
+        at, fitted, off = self._curve(others)
+        end, values = (-1 if side > 0 else 0), self._fitted + self._residuals
+        tangent = 2 * (fitted + off)[end] - np.interp(2 * at[end] - self._flows[rivals].mean(), at, fitted + off)
+        if abs(values[rivals].mean() - tangent) >= abs(values[last & kept].mean() - tangent):
+            return kept
+        others[rivals] = True
+        return others
 
     def _curve(self, kept: Mask) -> tuple[Floats, ...]:
         """Each band's mean flow, fitted value and residual."""
@@ -82,7 +90,7 @@ class Neighbours:
 
     def _beyond(self, kept: Mask, eligible: Mask, limits: Floats, side: int) -> Ints:
         """Band by band, outwards from the lowest (-1) or highest (1) kept flow."""
-        curve = [_Band(*band) for band in zip(*self._curve(kept), strict=True)][::side]
+        curve = [_FlowBand(*band) for band in zip(*self._curve(kept), strict=True)][::side]
         outside = np.flatnonzero(eligible & (side * self._flows > (side * self._flows[kept]).max()))
         candidates = list(self._agreeing(outside, limits, side))
         found, refused = [outside[:0]], np.inf
@@ -99,7 +107,7 @@ class Neighbours:
                 refused = band.residual
         return np.concatenate(found)
 
-    def _agreeing(self, rows: Ints, limits: Floats, side: int) -> Iterator[tuple[_Band, Ints]]:
+    def _agreeing(self, rows: Ints, limits: Floats, side: int) -> Iterator[tuple[_FlowBand, Ints]]:
         """Each band's groups of rows that agree. A flow meter that drops out leaves all sorts of values at one flow."""
         rows = rows[np.lexsort((self._residuals[rows], side * self._bands[rows]))]
         for band in np.split(rows, np.flatnonzero(np.diff(self._bands[rows])) + 1) if len(rows) else ():
@@ -107,9 +115,9 @@ class Neighbours:
                 near = own[np.abs(self._residuals[own] - np.median(self._residuals[own])) <= limits[own]]
                 if 2 * len(near) > len(own) and len(near) > _LEAST_GROUP * len(band):
                     columns = self._flows, self._fitted, self._residuals
-                    yield _Band(*(float(each[near].mean()) for each in columns)), near
+                    yield _FlowBand(*(float(each[near].mean()) for each in columns)), near
 
-    def _within_reach(self, curve: list[_Band], band: _Band, limit: float, side: int) -> bool:
+    def _within_reach(self, curve: list[_FlowBand], band: _FlowBand, limit: float, side: int) -> bool:
         last = curve[-1]
         distance = abs(band.flow - last.flow)
         back = next((each for each in reversed(curve[:-1]) if abs(last.flow - each.flow) >= distance > 0), None)
@@ -126,7 +134,7 @@ class Neighbours:
         return min(reach) - limit <= changes[0] + band.residual - last.residual <= max(reach) + limit
 
 
-def _knee(last: _Band, ahead: list[_Band], limit: float) -> bool:
+def _knee(last: _FlowBand, ahead: list[_FlowBand], limit: float) -> bool:
     """Whether three bands in a row leave the formula ever faster, on its steep side. Wild flows lie on the flat one."""
     if len(ahead) < 3:
         return False
