@@ -78,7 +78,7 @@ def _require_running(file: Path, speeds: "Floats") -> None:
         return
     state = "0 or negative" if (speeds < 0).any() else "0" if (speeds == 0).any() else "missing"
     raise InputError(
-        f"{file}: every speed is {state}. Fill in the speeds, or delete that column if all points are at rated speed."
+        f"{file}: every speed is {state}. Fill in the speeds, or --ignore that column if all are the rated one."
     )
 
 

@@ -56,7 +56,7 @@ class Neighbours:
         last = self._bands == side * (side * self._bands[kept]).max()
         if (last & eligible & ~kept).sum() <= (last & kept).sum():
             return kept
-        others = kept & ~last
+        others: Mask = kept & ~last
         rivals = self._beyond(others, eligible & last & ~kept, limits, side)
         if len(rivals) <= (last & kept).sum():
             return kept

@@ -150,7 +150,7 @@ def _fit_power(flows: Floats, powers: Floats, faults: dict[DropReason, Mask], su
     if len(rows) > 2 and not np.ptp(powers):
         raise UndeterminedError(
             f"the power is {powers[0]:g} kW at every flow, as a motor's rating or a stuck meter would be. "
-            "Give the shaft power, or fit the head alone without that column"
+            "Give the shaft power, or fit the head alone with --ignore for that column"
         )
     leeway = Leeway(_TOLERANCE * float(np.median(powers)), _DROOP)
     (shaft, assumption), points = fit_without_outliers(
@@ -165,7 +165,7 @@ def _power_curve(flows: Floats, powers: Floats, weights: Floats | None) -> tuple
     if b < 0:
         raise UndeterminedError(
             "the power falls as the flow rises, which a + b·Q^alpha cannot describe. "
-            "Give the table as the pump type's catalogue, or fit the head alone without the power column"
+            "Give the table as the pump type's catalogue, or fit the head alone with --ignore for the power column"
         )
     places = (flows - flows.min()) / np.ptp(flows)
     if np.any(np.abs(places - 0.5) <= 0.5 - _CLEAR_OF_ENDS):

@@ -8,6 +8,7 @@ from datetime import datetime, tzinfo
 
 from rich.console import Console
 
+from config.catalogue import WATER_KW_PER_L_S_M
 from config.schema.site import Site
 from controller.fitting.drop_reasons import tally
 from controller.fitting.outliers import FEWEST_TO_JUDGE, Miss, Points
@@ -19,6 +20,7 @@ from controller.reports.fit.dropped import DroppedRows, SourceRows
 from controller.reports.text_table import Column, Row, Table, number, plain, print_table
 from controller.tables.log import Log
 
+_EFFICIENCIES = (0.05, 1.0)  # at best: outside these, a unit is wrong
 _MOST_PRINTED = 20  # entries of the rows left out, for each curve
 _QUALITY_COLUMNS = (Column("Flows covered, L/s"), Column("RMS error"), Column("Rows used"), Column("Outliers"))
 
@@ -56,6 +58,10 @@ class PumpFitReport:
         if (power := self.fit.power) is None:
             dead = "No power in the file is above zero" if "power_kw" in self.source.values else "The file has no power"
             return [*notes, f"{dead}, so only the head is fitted."]
+        flows = power.points.flows_l_s[power.points.kept].tolist()
+        best = max(WATER_KW_PER_L_S_M * q * self.fit.curve.head(q) / power.shaft.at(q) for q in flows if q)
+        if not _EFFICIENCIES[0] <= best <= _EFFICIENCIES[1]:
+            notes.append(f"The curves imply an efficiency of {100 * best:.2f} % at best. Check the columns' units.")
         if power.assumption:
             notes.append(f"{power.assumption} Add a point between the two to fit all three.")
         elif not power.shaft.a:

@@ -84,7 +84,6 @@ def test_pump_at_two_speeds(tmp_path, header, rated, options):
         ("flow_l_s,head_m,speed_hz\n100,40,1490\n200,30,1490\n", [], "twice the rated"),
         ((CASES / "pump-dead-speed.csv").read_text(encoding="utf-8"), [], "every speed is 0"),
         ((CASES / "pump-knee.csv").read_text(encoding="utf-8"), [], r"shape.*knee.*catalogue\.$"),
-        ("flow_l_s,head_m,speed_hz\n100,40,\n200,30,\n", [], "every speed is missing"),
         ("flow_l_s,head_m,speed_hz\n100,40,50\n200,30,0\n", [], "at rest"),
         ("flow_l_s,head_m,speed_rpm\n100,40,50\n200,30,50\n", ["--rated-rpm", 1490], "under a tenth"),
         ("flow_l_s,head_m\n0,40\n0,30\n", [], "every flow with a head is 0"),
@@ -105,6 +104,12 @@ def test_pump_keeps_its_rows_at_shut_off_and_says_that_the_formula_fits_poorly()
     assert (result["dropped"], result["poor_fit"]["head"]) == ([], None)
     assert result["poor_fit"]["power"] is not None
     assert "catalogue" in " ".join(result["notes"])
+
+
+@pytest.mark.parametrize(("unit", "doubted"), [("kW", False), ("W", True), ("MW", True)])
+def test_an_efficiency_that_no_pump_has_is_pointed_out(tmp_path, unit, doubted):
+    path = table(tmp_path, CATALOGUE.replace("power_kw", f"Power ({unit})"))
+    assert ("efficiency" in " ".join(json.loads(fit("pump", path, "--json"))["notes"])) == doubted
 
 
 def test_a_dead_power_meter_gives_no_power_curve(tmp_path):

@@ -63,7 +63,9 @@ def changed(index, row):
         ("Q (L/s),H (m),P (kW)\n0,60,6\n10,184 ft,9\n", {}, ("catalogue",), "'184 ft'"),
         ("Q (L/s),H (m),P (kW),Speed (Hz)\n0,60,6,50\n10,46,7,45\n20,25,6,40\n", {}, ("catalogue",), "from 40 to 50"),
         ("Q (L/min);H (m);P (kW)\n0;60;6\n600;56;9\n1,200;47;13\n", {}, ("catalogue",), "thousands"),
-        ("Q (m3/h),H (m),Eta (%)\n0,60,\n", IN_PERCENT, ("catalogue",), "catalogue_units says"),
+        ("Q (L/s) x10,H (m),Eta (%)\n0,60,0\n", IN_PERCENT, ("catalogue",), "multiplier"),
+        ("Q (L/s),H (m),Eta (%)\n0,60,\n", {}, ("catalogue",), "empty"),
+        ("Q (m3/h),H (m),Eta (%)\n0,60,0\n", IN_PERCENT, ("catalogue",), "catalogue_units says"),
     ],
 )
 def test_each_mistake_is_named_once(tmp_path, rows, kind, key, words):
