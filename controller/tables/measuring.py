@@ -9,7 +9,6 @@ import numpy as np
 from config.errors import InputError
 from config.units import LITRES_PER_M3, SECONDS_PER_DAY
 from controller.arrays import Floats, Ints
-from controller.tables.account import Use
 from controller.tables.cells.notation import OptionNeededError
 from controller.tables.columns import InputTable
 from controller.tables.headers import FACTORS, heading
@@ -18,7 +17,7 @@ from controller.tables.roles import Role
 from controller.tables.spoilt import counted, first_of_too_many
 from controller.tables.timed_values import TimedValues, summed
 from controller.tables.unit_spellings import IMPERIAL, Unit
-from controller.tables.vocabulary import ColumnKind
+from controller.tables.vocabulary import COUNTER, PER_ROW, ColumnKind
 
 _METER_NOISE = 0.02  # of the peak flow: a meter at rest may read this far below zero
 _COUNTINGS = {"total": "as a running total", "per row": "for the time that begins at each row"}
@@ -52,17 +51,21 @@ def unit_of(table: InputTable, index: int, role: Role) -> ColumnUnit:
     if given is None:
         if not stated:
             problem = f"the header {header!r} names no unit of {kind}, such as {choices}."
-            raise table.doubt(problem, "unit", f"Add one in brackets, or give {_option(role, 'UNIT')}.")
+            skip = "" if kind in ("flow", "head") else f", or pass it over with --ignore {table.names[index]!r}"
+            raise table.doubt(problem, "unit", f"Add one in brackets, or give {_option(role, 'UNIT')}{skip}.")
         return ColumnUnit(stated[0])
-    asked = heading(f"({given})")
+    asked, flag = heading(f"({given})"), _option(role).split()[0]
     if len(units := asked.units_of(kind)) != 1 or asked.caveat:
         raise InputError(f"{_option(role)}: {given!r} is not a unit of {kind}. Choose from: {choices}.")
     # A header's bare gallons may be either country's.
     is_imperial_form = units[0].name == f"Imp {stated[0].name}" if stated else False
     if stated and stated != units and not (is_imperial_form and not said.says({"us", *IMPERIAL})):
-        flag = _option(role).split()[0]
         raise table.error(f"the header {header!r} says {stated[0].name}, but {flag} says {units[0].name}. Correct one.")
-    return ColumnUnit(units[0], not stated, amounts.counting_said(asked) if units[0].is_amount else None)
+    counting = amounts.counting_said(asked) if units[0].is_amount else None
+    own = "per row" if said.says(PER_ROW) else "total" if said.says(COUNTER) else counting
+    if counting not in (None, own):
+        raise table.error(f"the header {header!r} says {own}, but {flag} says {counting}. Correct one.")
+    return ColumnUnit(units[0], not stated, counting)
 
 
 def measured_rows(table: InputTable, index: int, role: Role) -> tuple[Floats, str]:
@@ -72,8 +75,9 @@ def measured_rows(table: InputTable, index: int, role: Role) -> tuple[Floats, st
         choices = ", ".join(FACTORS[role.kind])
         raise table.error(f"{table.names[index]!r} is in {found.unit.name}, which is no rate. Give it in: {choices}.")
     values = table.numbers(index, (role.kind, found.unit.name))
-    table.account.uses.append(Use(role.names[0], [index], str(found)))
-    return _vetted(table, index, role.kind, values, table.lines) * found.unit.factor, found.unit.name
+    values = _vetted(table, index, role.kind, values, table.lines) * found.unit.factor
+    table.account.use(role.names[0], [index], str(found), values, _own_unit(role.kind, found.unit))
+    return values, found.unit.name
 
 
 def measured_series(
@@ -92,7 +96,8 @@ def measured_series(
             table.account.reasons |= dict.fromkeys(columns, "either a running total or an amount for each row")
             continue
         series[role] = summed([samples for samples, _ in parts])
-        table.account.uses.append(Use(role.names[0], columns, " and ".join(dict.fromkeys(str(u) for _, u in parts))))
+        read_in = " and ".join(dict.fromkeys(str(unit) for _, unit in parts))
+        table.account.use(role.names[0], columns, read_in, series[role].values, _own_unit(role.kind, parts[0][1].unit))
     return series
 
 
@@ -129,6 +134,12 @@ def _either_counting(table: InputTable, name: str, role: Role, samples: TimedVal
         "unit",
         f"Give {_option(role, repr(f'{unit.name} total'))} or {_option(role, repr(f'{unit.name} per row'))}.",
     )
+
+
+def _own_unit(kind: ColumnKind, read_in: Unit) -> str:
+    if kind == "speed":
+        return read_in.name if read_in.name in ("Hz", "rpm") else ""
+    return next(name for name, worth in FACTORS[kind].items() if worth == 1)
 
 
 def _option(role: Role, value: str = "") -> str:
