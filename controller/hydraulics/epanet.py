@@ -32,7 +32,7 @@ except ImportError as error:
 _FIRST_ERROR_CODE = 100  # lower codes are warnings
 _UNBALANCED, _UNSTABLE, _SINGULAR, _NO_COORDINATES = 1, 2, 110, 254
 _RESET_FLOWS = 10
-_LITRES_PER_SECOND, _METRES = 5, 2  # lower codes of flow units are the US ones
+_LITRES_PER_SECOND, _METRES = 5, 2
 _KW_PER_HP = 0.7457
 
 
@@ -54,7 +54,7 @@ class Network:
     def __init__(self, path: Path, report: Path | None = None, aliases: Mapping[str, str] | None = None) -> None:
         """Open an .inp file. The engine writes the lines that it objects to into `report`.
 
-        `aliases` gives, for each id that is too long for the engine, what stands for it in the file.
+        `aliases` gives, for each id that the engine cannot read, what stands for it in the file.
         """
         self._aliases = dict(aliases or {})
         self._names = {alias: name for name, alias in self._aliases.items()}
@@ -139,11 +139,12 @@ class Network:
     def convert_to_metric(self) -> None:
         """L/s, with heads and pressures in m and diameters in mm."""
         with self.editing():
-            if self.call("getflowunits")[0] < _LITRES_PER_SECOND:
-                # The engine would read a constant-power pump's horsepower as kilowatts.
-                for pump in self.links(LinkType.PUMP):
-                    if power := self.link_value(pump, LinkValue.CONSTANT_POWER):
-                        self.set_link_value(pump, LinkValue.CONSTANT_POWER, power * _KW_PER_HP)
+            # The engine turns a constant power into horsepower as it reads, even in a metric model, and would then
+            # take that number for kilowatts: a pump of 10 kW would give 13.4.
+            for pump in self.links(LinkType.PUMP):
+                power = self.link_value(pump, LinkValue.CONSTANT_POWER)
+                if power and not self.link_value(pump, LinkValue.HEAD_CURVE):
+                    self.set_link_value(pump, LinkValue.CONSTANT_POWER, power * _KW_PER_HP)
             self.call("setflowunits", _LITRES_PER_SECOND)
             self.set_option(Option.PRESSURE_UNITS, _METRES)
 

@@ -45,7 +45,8 @@ def solve_model(path: Path, time_s: int = 0) -> Solution:
     warnings: list[str] = []
     wanted: Moment | None = None
     greatest: dict[int, DesignMoment] = {}  # by the sign of the flow into the towers
-    with open_model(path) as network:
+    notes: list[str] = []
+    with open_model(path, notes) as network:
         topology, duration = Topology.of(network), network.time(Time.DURATION)
         towers = [index for index, node in enumerate(topology.nodes) if node.kind is NodeType.TANK]
         try:
@@ -69,7 +70,7 @@ def solve_model(path: Path, time_s: int = 0) -> Solution:
     checked = residuals(topology, wanted)
     warnings += _warnings(topology, wanted, checked)
     return Solution(
-        topology, wanted, trace_zones(topology, wanted), checked, greatest.get(1), greatest.get(-1), warnings
+        topology, wanted, trace_zones(topology, wanted), checked, greatest.get(1), greatest.get(-1), notes + warnings
     )
 
 

@@ -45,6 +45,7 @@ class Survey:
     surpluses_m: Floats  # a row for each hour, a column for each node; infinite without consumers
     start_clock_s: int
     sweep: "Survey | None" = None  # steady states over a range of demand, in place of hours
+    notes: Sequence[str] = ()  # on what was left out of the model, or assumed
 
     def clock_s(self, hour: int) -> int:
         return (self.start_clock_s + SECONDS_PER_HOUR * hour) % SECONDS_PER_DAY
@@ -103,7 +104,8 @@ class Survey:
 
 def survey_model(path: Path, requirements: Sequence[Requirement], hours: int | None = None) -> Survey:
     """At the start of each hour of the model's duration, or of the first `hours`."""
-    with open_model(path) as network:
+    notes: list[str] = []
+    with open_model(path, notes) as network:
         topology = Topology.of(network)
         if not (required := required_heads(topology, requirements)):
             raise InputError(f"{path}: no junction has a demand, so none can dictate. Add the consumers' demands.")
@@ -124,7 +126,7 @@ def survey_model(path: Path, requirements: Sequence[Requirement], hours: int | N
     def survey_of(states: list[Moment]) -> Survey:
         return Survey(topology, required, states, np.array([state.heads_m for state in states]) - levels, start_clock_s)
 
-    return replace(survey_of(moments), sweep=survey_of(swept) if swept else None)
+    return replace(survey_of(moments), sweep=survey_of(swept) if swept else None, notes=notes)
 
 
 def _sweep(network: Network, topology: Topology) -> list[Moment]:

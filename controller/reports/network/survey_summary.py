@@ -24,7 +24,7 @@ class SurveyReport:
         self.duties = survey.stations()
         self.dictating = [survey.dictating(hour) for hour in range(len(survey.moments))]
         self.fits: dict[str, CurveFit] = {}
-        self.warnings: list[str] = []
+        self.warnings = list(survey.notes)
         if short := [hour for hour, (_, surplus) in enumerate(self.dictating) if surplus < 0]:
             self.warnings.append(f"Consumers are short of head in hours {_spans(short)}.")
         if not self.duties:

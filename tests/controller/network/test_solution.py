@@ -127,7 +127,8 @@ def test_our_formulas_agree_with_the_engine_and_units_change_nothing(tmp_path, c
     path = ring(tmp_path, **changes)
     result = solved(path)
     assert max(result["residuals"].values()) < 0.005
-    with Network(path) as native:
+    # The bare engine takes a metric pump's power for 1 / 0.7457 times what is written.
+    with Network.from_text(path.read_text().replace("POWER 80", f"POWER {80 * 0.7457}")) as native:
         native.solve()
         metres = 0.3048 if changes.get("units") in ("GPM", "CFS") else 1
         heads = [head * metres for head in native.node_values(NodeValue.HEAD)]
