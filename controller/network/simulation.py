@@ -4,7 +4,8 @@ from collections.abc import Collection, Iterator
 from math import isfinite
 
 from config.mistakes import quoted
-from controller.hydraulics.epanet import EpanetError, Network, Option, Time
+from controller.hydraulics.epanet import Count, EpanetError, LinkType, Network, Option, Time
+from controller.network.link_troubles import why_closed
 from controller.network.losses import head_loss
 from controller.network.model.graph import Forest
 from controller.network.model.inp_file import named_nodes
@@ -12,6 +13,7 @@ from controller.network.model.topology import Topology
 from controller.network.moment import NO_FLOW_L_S, Moment, clock
 
 _SMALLEST_ERROR_M = 0.01
+_MOST_LINKS = 5
 
 
 class UnsolvableError(Exception):
@@ -44,12 +46,16 @@ def cut_off(topology: Topology, moment: Moment) -> list[int]:
 
 
 def require_supply(topology: Topology, moment: Moment) -> None:
-    apart = set(cut_off(topology, moment))
-    if dry := [topology.nodes[node].id for node in sorted(apart) if abs(moment.demands_l_s[node]) > NO_FLOW_L_S]:
-        shut = ", ".join([quoted(k.id) for k in topology.links if (k.start in apart) != (k.end in apart)][:5])
+    if dry := [node for node in cut_off(topology, moment) if abs(moment.demands_l_s[node]) > NO_FLOW_L_S]:
+        # Only the links round the parts with demand are to blame.
+        part = Forest(moment.open_edges(topology), dry).root
+        around = [k for k, link in enumerate(topology.links) if (link.start in part) != (link.end in part)]
+        shut = [f"{quoted(topology.links[k].id)} {why_closed(topology, moment, k)}" for k in around[:_MOST_LINKS]]
+        more = f", and {len(around) - _MOST_LINKS} more are closed" if len(around) > _MOST_LINKS else ""
         raise UnsolvableError(
-            f"disconnected at {clock(moment.time_s)}: closed links ({shut}) cut off the demand at {named_nodes(dry)}. "
-            "Check their status, direction and controls, and whether a tank has run empty"
+            f"disconnected at {clock(moment.time_s)}: closed links cut off the demand at "
+            f"{named_nodes([topology.nodes[node].id for node in dry])}. Link {'; link '.join(shut)}{more}. "
+            "Give that demand a supply at that time"
         )
 
 
@@ -70,7 +76,14 @@ def _solved(network: Network, topology: Topology) -> Moment:
 
     worst = topology.links[max(range(len(topology.links)), key=error_m)]
     ends = named_nodes([topology.nodes[worst.start].id, topology.nodes[worst.end].id])
+    kinds = {link.kind for link in topology.links}
+    present = {
+        "valves": bool(kinds - {LinkType.PIPE, LinkType.PUMP}),
+        "pumps": LinkType.PUMP in kinds,
+        "controls": network.count(Count.CONTROLS) + network.count(Count.RULES) > 0,
+    }
+    suspects = " and ".join(name for name in present if present[name]) or "pipes' sizes"
     raise UnsolvableError(
         f"unbalanced at {clock(moment.time_s)}: the flows do not settle, least of all in link {quoted(worst.id)} "
-        f"between {ends}. Check the valves, pumps and controls there, or raise Trials under [OPTIONS]"
+        f"between {ends}. Check the {suspects} there, or raise Trials under [OPTIONS]"
     )

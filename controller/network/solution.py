@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from config.errors import InputError
 from config.mistakes import quoted
-from controller.hydraulics.epanet import LinkState, NodeType, Time
+from controller.hydraulics.epanet import NodeType, Time
+from controller.network.link_troubles import trouble
 from controller.network.model.inp_file import named_nodes, open_model
 from controller.network.model.topology import Topology
 from controller.network.moment import NO_FLOW_L_S, Moment, clock
@@ -15,13 +16,6 @@ from controller.network.simulation import UnsolvableError, cut_off, require_supp
 from controller.network.supply_zones import SupplyZones, trace_zones
 
 _DOUBTFUL_M, _DOUBTFUL_L_S = 0.05, 0.1
-_TROUBLES = {
-    LinkState.CANNOT_LIFT: "cannot lift against the head on it",
-    LinkState.SHUT_BY_TANK: "is shut by a full or empty tank",
-    LinkState.BEYOND_CURVE: "runs beyond the end of its curve",
-    LinkState.SHORT_OF_FLOW: "cannot pass its set flow",
-    LinkState.SHORT_OF_PRESSURE: "cannot hold its set pressure",
-}
 
 
 class DesignMoment(NamedTuple):
@@ -66,7 +60,7 @@ def solve_model(path: Path, time_s: int = 0) -> Solution:
             warnings.append(f"The design moments cover only part of the duration, since the model is {error}.")
     assert wanted is not None
     if time_s > duration:
-        warnings.append(f"The model ends at {clock(duration)}. It was run on, with its patterns repeating.")
+        warnings.append(f"The model ends at {clock(duration)}. It was run on, and any patterns repeat.")
     checked = residuals(topology, wanted)
     warnings += _warnings(topology, wanted, checked)
     return Solution(
@@ -84,16 +78,19 @@ def _supply_warnings(topology: Topology, moment: Moment) -> list[str]:
 
 def _warnings(topology: Topology, moment: Moment, checked: Residuals) -> list[str]:
     found = [
-        f"Link {quoted(link.id)} {_TROUBLES[state]}."
-        for link, state in zip(topology.links, moment.states, strict=True)
-        if state in _TROUBLES
+        f"Link {quoted(link.id)} {problem}."
+        for index, link in enumerate(topology.links)
+        if (problem := trouble(topology, moment, index))
     ]
-    if apart := [topology.nodes[node].id for node in cut_off(topology, moment)]:
-        found.append(f"Closed links cut off {named_nodes(apart)}: the head there means nothing.")
-    if low := [
-        n.id for index, n in enumerate(topology.nodes) if n.has_consumers and moment.pressure_m(topology, index) < 0
-    ]:
-        found.append(f"The pressure is negative at {named_nodes(low)}: the network cannot deliver this demand.")
+    apart = {node: topology.nodes[node].id for node in cut_off(topology, moment)}
+    if apart:
+        found.append(f"Closed links cut off {named_nodes(list(apart.values()))}: the head there means nothing.")
+    served = [index for index, node in enumerate(topology.nodes) if node.has_consumers and index not in apart]
+    if low := [topology.nodes[node].id for node in served if moment.pressure_m(topology, node) < 0]:
+        found.append(f"The pressure is negative at {named_nodes(low)}: water cannot be delivered there.")
     if checked.nodes.largest > _DOUBTFUL_L_S or max(checked.loops.largest, checked.feeders.largest) > _DOUBTFUL_M:
-        found.append("The residuals are large. Lower Accuracy under [OPTIONS], and check the places that they name.")
+        found.append(
+            "The residuals are large, so the figures are in doubt. Check the places that they name; "
+            "if those are sound, lower Accuracy under [OPTIONS]."
+        )
     return found

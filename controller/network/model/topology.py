@@ -17,6 +17,7 @@ class ModelNode(NamedTuple):
     elevation_m: float
     has_consumers: bool
     place: Point | None
+    levels_m: tuple[float, float] | None = None  # a tank's lowest and highest
 
     @property
     def fixed_head(self) -> bool:
@@ -63,7 +64,10 @@ def _node(network: Network, index: int) -> ModelNode:
     kind = network.node_type(index)
     consumers = kind is NodeType.JUNCTION and any(base > 0 for base, _ in network.demands(index))
     elevation = network.node_value(index, NodeValue.ELEVATION)
-    return ModelNode(network.node_id(index), kind, elevation, consumers, network.coordinates(index))
+    levels = None
+    if kind is NodeType.TANK:
+        levels = network.node_value(index, NodeValue.MIN_LEVEL), network.node_value(index, NodeValue.MAX_LEVEL)
+    return ModelNode(network.node_id(index), kind, elevation, consumers, network.coordinates(index), levels)
 
 
 def _link(network: Network, index: int) -> ModelLink:

@@ -142,4 +142,6 @@ class FedNetwork:
 
     def _unsolved(self, flows: Sequence[float]) -> InputError:
         shown = ", ".join(f"{flow:.1f}" for flow in flows)
-        return InputError(f"{self._path}: does not balance with the stations at {shown} L/s. Check its valves.")
+        valves = len(self._network.links()) > len(self._network.links(LinkType.PIPE, LinkType.PUMP))
+        cure = "Check its valves." if valves else "Check its closed links, and the sizes of its pipes."
+        return InputError(f"{self._path}: does not balance with the stations at {shown} L/s. {cure}")
