@@ -1,5 +1,6 @@
 """Loads any TOML file into a pydantic model, reporting every mistake at once."""
 
+import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, Generic, TypeVar, cast, get_args
@@ -15,6 +16,15 @@ from config.toml.validation_errors import SchemaCheck
 Model = TypeVar("Model", bound=BaseModel)
 Part = TypeVar("Part", bound=BaseModel)
 TomlTable = dict[str, Any]
+
+# Byte-order marks where files were joined or saved twice, and the end-of-file mark of DOS.
+_STRAY_MARKS = re.compile(r"(?m)^\ufeff+|\x1a\n*\Z")
+_OTHER_KINDS = {
+    r"\{\\rtf": "rich text, from a word processor",
+    r'\{\s*"': "JSON",
+    r"<[?!a-zA-Z]": "XML or a web page",
+    r"(?:;.*\n\s*)*\[(?:TITLE|JUNCTIONS)\]": "an EPANET model",
+}
 
 
 def load_model(path: Path, model: type[Model]) -> Model:
@@ -32,11 +42,14 @@ class Draft(Generic[Model]):
         self.mistakes: list[Mistake] = []
         self.warnings: list[Mistake] = []
         text = read_text(path)
-        self._parsed = parse(text.content)
-        if newer := _newer_format(model, self._parsed.data):
+        content = _STRAY_MARKS.sub("", text.content)
+        self._parsed = parse(content)
+        if other := _other_kind(model, content):
+            self._parsed.mistakes = []
+        if unreadable := other or _newer_format(model, self._parsed.data):
             # The other keys belong to a schema that this release does not know, so they are not judged.
             self._parsed.data, self._parsed.lost = {}, {()}
-            self.add([newer])
+            self.add([unreadable])
         elif complete:
             self._parsed.data = complete(self._parsed.data)
         self._schema = SchemaCheck(model, self._parsed.data)
@@ -108,6 +121,16 @@ class Draft(Generic[Model]):
 
 def _within(key: Key, others: set[Key]) -> bool:
     return any(key[:length] in others for length in range(len(key) + 1))
+
+
+def _other_kind(model: type[BaseModel], content: str) -> Mistake | None:
+    """One mistake for the whole file, in place of one for each line or missing key."""
+    start = content.lstrip()
+    needed = [field.alias or name for name, field in model.model_fields.items() if field.is_required()]
+    if needed and not start:
+        return Mistake((), "is empty", f"Save it again. It needs at least: {', '.join(needed)}.")
+    kind = next((kind for mark, kind in _OTHER_KINDS.items() if re.match(mark, start)), None)
+    return Mistake((), f"is {kind}, not TOML", "Give a plain text file of key = value lines.") if kind else None
 
 
 def _newer_format(model: type[BaseModel], data: dict[str, Any]) -> Mistake | None:

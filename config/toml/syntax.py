@@ -27,13 +27,31 @@ _TOKEN = re.compile(
 _MOST_DEPTH = 100
 # Each repeat is found by parsing the file again.
 _MOST_REPEATS = 100
+_MOST_SEARCHED = 2000  # characters of a statement, for its cure
+# The first that fits is given. These are looked for in the whole statement, and _CURES outside its text and comments.
+_TEXT_CURES = {
+    r"^\s*```": "Delete this line: it is the fence round a block of code.",
+    r'^\s*"[^"=]*=[^"]*""': "A spreadsheet has put the line in quotes. Take them off, and edit it in a text editor.",
+    r"""^[^#']*=\s*"[^"\\]*\\[^"]""": "Write a path with / in place of each backslash, or put it in 'single quotes'.",
+}
 _CURES = {
     r"[\u2018-\u201e«»]": 'Replace the typographic quotes with plain ones (").',
     r"\u00a0": "Replace the no-break space with a plain one.",
-    r"=\s*-?\d+,\d+\s*$": "Write decimals with a point, as in 0.5.",
-    r"=\s*-?[\d.]+\s*[A-Za-z%]": "Write the number alone, without a unit.",
+    r"[\u2000-\u200f\u202f\u2060\u3000]": "The line has an invisible character or an unusual space. Type it again.",
+    r"[\uff01-\uff5e]": "Replace the full-width characters with plain ones.",
+    r"[=,\[]\s*[\u2212\u2013]": "Replace the typographic minus with a plain one (-).",
+    r"^\s*(;|//)|=.*\s(;|//)": "Start a comment with #.",
+    r"=\s*-?\d+,\d+\s*(?:$|[,}])": "Write decimals with a point, as in 0.5, and thousands with no mark.",
+    r"=\s*-?\d{1,3}( \d{3})+\b": "Write the number without spaces, as in 1200.",
+    r"[=,\[]\s*-?(\.\d|\d+\.(?!\d))": "Write a digit on each side of the point, as in 0.5 or 5.0.",
+    r"=\s*\d\d?:\d\d\s*(?:$|[,}])": 'Put a time of day in quotes, as in "07:00".',
+    r"=\s*-?0\d+\s*(?:$|[,}])": "Write the number without its leading zero.",
+    r"=\s*(?i:true|false|yes|no|on|off)\s*$": 'Write true or false in small letters, or text in "quotes".',
+    r"=\s*-?[\d.]+\s*(?:[^\W\d]|[%°])": "Write the number alone, without a unit.",
+    r"=\s*\{[^}]*$|,\s*\}": "Write { key = value, key = value } on one line, with no comma after the last.",
     r"^\s*\[": 'Write a header as [table.name]; quote a name that has spaces or non-Latin letters: [table."name"].',
     r"^[^=]*$": "Write key = value, or start a comment with #.",
+    r"^[^=]*(?:[^\x00-\x7f]|\w +\w)": 'Quote a key that has spaces or non-Latin letters: "name" = value.',
 }
 _GENERAL_CURE = 'Write key = value with text in "quotes", and close every quote and bracket.'
 
@@ -158,8 +176,13 @@ def _mended_header(line: int, names: Key) -> _Statement:
 
 
 def _cure(statement: _Statement) -> str:
-    code = statement.text.split("#")[0]
-    return next((cure for pattern, cure in _CURES.items() if re.search(pattern, code)), _GENERAL_CURE)
+    text = statement.text[:_MOST_SEARCHED]
+    code = re.sub(r"""("[^"\n]*"|'[^'\n]*')|#.*""", lambda found: '""' if found[1] else "", text)
+    for searched, cures in ((text, _TEXT_CURES), (code, _CURES)):
+        for pattern, cure in cures.items():
+            if re.search(pattern, searched):
+                return cure
+    return _GENERAL_CURE
 
 
 def _join(kept: list[tuple[_Statement, Key]], parsed: Parsed) -> None:

@@ -1,5 +1,6 @@
 """Holds parsed TOML against a pydantic model, and words what does not fit for the file's author."""
 
+import os
 from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
@@ -69,6 +70,11 @@ class SchemaCheck:
                 return [self._walk(lists[0][0], item, (*key, index)) for index, item in enumerate(value)]
         elif isinstance(value, str) and Path in options and "\0" in value:
             self._reject(key, f"{quoted(value)} is not a path", "Remove the null character.")
+        elif isinstance(value, str) and Path in options:
+            if min(value, default=" ") < " ":  # as in "models\new.inp"
+                problem = f"{quoted(value)} is not a path: between double quotes, a backslash starts an escape"
+                self._reject(key, problem, "Write / in place of each backslash, or put the path in 'single quotes'.")
+            return value if os.sep == "\\" else value.replace("\\", "/")  # written on Windows
         elif isinstance(value, bool | str):
             scalars = {kind for option in options for kind in _scalar_types(option)}
             if scalars and scalars <= {int, float}:
