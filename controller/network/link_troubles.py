@@ -20,7 +20,11 @@ def trouble(topology: Topology, moment: Moment, index: int) -> str | None:
     """What follows the link's name in a sentence. None for one that works, or is closed as it should be."""
     link, state = topology.links[index], moment.states[index]
     running = link.kind is LinkType.PUMP and state is not LinkState.CLOSED
-    if running and (not link.curve or moment.flows_l_s[index] <= NO_FLOW_L_S) and (dead_end := _dead_end(topology, moment, link)):
+    if (
+        running
+        and (not link.curve or moment.flows_l_s[index] <= NO_FLOW_L_S)
+        and (dead_end := _dead_end(topology, moment, link))
+    ):
         return f"is a {'' if link.curve else 'constant-power '}pump with {dead_end}"
     if state is LinkState.SHUT_BY_TANK:
         # The engine gives the same state to a constant-power pump that passes nothing, whatever the reason.

@@ -50,6 +50,19 @@ def model_lines(text: str) -> list[ModelLine]:
     return lines
 
 
+def tidied(text: str) -> str:
+    """The same lines for a program that edits them: with headers in full, and without stray marks."""
+    rows, section = [], ""
+    for number, written in enumerate(text.split("\n"), 1):
+        line, (data, mark, comment) = _split(number, section, written), written.partition(";")
+        if line.text != data.strip() and section != "END":
+            header = f"[{line.section}]" if _HEADER.match(_INVISIBLE.sub("", data).strip()) else ""
+            data = f"{header} {line.text}".strip()
+        rows.append(data + mark + comment)
+        section = line.section
+    return "\n".join(rows)
+
+
 def folded(text: str) -> str:
     """The same model for EPANET itself: a pattern or curve that it would cut short goes on several lines.
 

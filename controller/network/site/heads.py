@@ -54,7 +54,7 @@ class NetworkHeads(FedNetwork):
                 raise InputError(
                     f"{self._path}: no head at the stations satisfies "
                     f"{named_nodes([self._network.node_id(self._points[surpluses.index(worst)][0])])}. "
-                    "Check that the links to it are open, the setting of any valve among them, and the point's required_head_m."
+                    "Check the status and setting of the links that feed it, and the point's required_head_m."
                 )
             # Behind a reducing valve a point does not follow the level, so the step grows until it does.
             wanted = -worst / slope if slope > 1e-3 else _LONGEST_STEP_M * (1 if worst < 0 else -1)

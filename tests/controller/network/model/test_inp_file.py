@@ -8,7 +8,7 @@ from pytest import approx
 from config.errors import InputError
 from controller.hydraulics.epanet import LinkValue, Network, NodeValue
 from controller.network.model.inp_file import open_model
-from controller.network.model.inp_lines import folded
+from controller.network.model.inp_lines import folded, model_lines, tidied
 
 MAIN = """[JUNCTIONS]
 A 0 0
@@ -61,8 +61,9 @@ def test_a_pattern_is_read_whole_however_long_its_lines(tmp_path_factory, lines,
         assert ours.pattern_values(1) == bare.pattern_values(1) == factors
 
 
-def test_an_ordinary_model_is_not_folded():
-    assert folded(MAIN) == MAIN
+def test_only_what_is_odd_is_rewritten():
+    assert folded(MAIN) == tidied(MAIN) == MAIN
+    assert tidied('\ufeff[ cont ] ;timers\n";a, b"\n LINK 1') == '[CONTROLS];timers\n;a, b"\n LINK 1'
 
 
 FORMS = {
@@ -93,6 +94,7 @@ def test_other_ways_to_write_it_change_nothing(tmp_path, form):
     path = saved(tmp_path, FORMS[form])
     assert pressure(path, notes=notes) == approx(PRESSURE_M, abs=0.01)
     assert not notes
+    assert model_lines(tidied(FORMS[form])) == model_lines(FORMS[form])
     with open_model(path) as network:
         assert network.coordinates(1) == (1.5, 2.5)
 
