@@ -1,7 +1,7 @@
 """A table's columns as numbers against time, with errors that name the line."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,7 +19,7 @@ from controller.tables.formats.text_column import TEXT, Rows, TextColumn
 from controller.tables.headers import TELLING_WORDS, ColumnKind, heading, without_unit
 from controller.tables.historian.long_layout import labels_of
 from controller.tables.historian.quality import good_codes
-from controller.tables.layout import layout_of
+from controller.tables.layout import ValueColumn, layout_of
 from controller.tables.row_times import read_times
 from controller.tables.spoilt import counted, first_of_too_many
 from controller.tables.timed_values import TimedValues, usual_step_s
@@ -55,6 +55,21 @@ class InputTable:
 
     def header(self, index: int) -> str:
         return self.layout.columns[index].header
+
+    def named(self, name: str) -> list[int]:
+        """The columns that best fit a name in an option, which may leave out a unit, or the start or end of a tag."""
+        asked, parts = words(name), len(words(name))
+        tests: list[Callable[[ValueColumn], bool]] = [
+            lambda column: column.name == name,
+            lambda column: asked in (words(column.name), words(column.header)),
+            lambda column: tuple(name_words(name)) == heading(column.header).stem,
+            lambda column: asked == words(re.split(r"[(\[,]", column.name)[0]),
+        ]
+        if self.layout.tag_headers:
+            tests.append(lambda column: asked in (words(column.name)[:parts], words(column.name)[-parts:]))
+            tests.append(lambda column: tuple(asked) == heading(column.header).stem[-parts:])
+        found = ([index for index, column in enumerate(self.layout.columns) if fits(column)] for fits in tests)
+        return next(filter(None, found), [])
 
     def first_text(self, index: int) -> str:
         column = self.layout.columns[index]
@@ -116,11 +131,7 @@ class InputTable:
 
     def _matching(self, pattern: str) -> list[int]:
         form = re.compile(".*".join(map(re.escape, pattern.split("*"))), re.IGNORECASE | re.DOTALL)
-        found = [index for index, name in enumerate(self.names) if form.fullmatch(name)] or [
-            index
-            for index, name in enumerate(self.names)
-            if words(pattern) == words(name) or tuple(name_words(pattern)) == heading(self.header(index)).stem
-        ]
+        found = [index for index, name in enumerate(self.names) if form.fullmatch(name)] or self.named(pattern)
         if not found and not any(form.fullmatch(cell) for cell in self._extent.header.cells):
             among = self.listed(range(len(self.names)))
             raise self.error(f"--ignore: no column is named {pattern!r}. Choose from: {among}.")

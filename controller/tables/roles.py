@@ -160,29 +160,17 @@ def named_columns(table: InputTable, text: str, kind: ColumnKind) -> list[int]:
 
 
 def _named_column(table: InputTable, name: str) -> int:
-    columns, asked = range(len(table.names)), words(name)
-    found = (
-        [index for index in columns if table.names[index] == name]
-        or [index for index in columns if asked in (words(table.names[index]), words(table.header(index)))]
-        or [index for index in columns if tuple(name_words(name)) == _said(table, index).stem]
-        or [index for index in columns if table.layout.tag_headers and _is_part_of(name, table.names[index])]
-    )
+    found = table.named(name)
     if len(found) > 1:
         same = len({table.names[index] for index in found}) == 1
         cure = "Rename all but one." if same else f"Give one of them whole: {table.listed(found)}."
         raise table.error(f"{len(found)} columns are named {name!r}. {cure}")
     if not found:
-        problem = f"no column is named {name!r}, among {table.listed(columns)}."
+        problem = f"no column is named {name!r}, among {described(table)}."
         raise table.doubt(problem, "column", "Correct --column.")
     if found[0] in table.ignored:
         raise table.error(f"{table.names[found[0]]!r} is both chosen and ignored. Keep one option.")
     return found[0]
-
-
-def _is_part_of(name: str, whole: str) -> bool:
-    """A tag without its value's header, or without its path."""
-    part, full = words(name), words(whole)
-    return bool(part) and part in (full[: len(part)], full[-len(part) :])
 
 
 def _said(table: InputTable, index: int) -> Heading:

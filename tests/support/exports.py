@@ -106,7 +106,7 @@ def random_export(draw):
         "unit": {"units": {"flow": unit + counting}},
         "date-order": {"date_order": DateOrder(("month" if forms["stamp"] == "month first" else "day") + "-first")},
         "decimal": {"decimal": DecimalMark.POINT if forms["mark"] == "." else DecimalMark.COMMA},
-        "good-quality": {"good_quality": ["1"]},
+        "good-quality": {"good_quality": ["0" if forms["layout"] == "wonderware" else "1"]},
     }
     return Export(text.getvalue().encode(forms["encoding"]), forms, times, flows, answers)
 

@@ -13,7 +13,7 @@ from config.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from controller.arrays import Floats, Ints, Mask
 from controller.tables.cells.local_time import WallClock
 from controller.tables.cells.notation import DateOrder, ReadOptions
-from controller.tables.cells.stamps import StampParts, OffsetOrEndError, Offsets, Stamps, day_number, parse_stamps
+from controller.tables.cells.stamps import OffsetOrEndError, Offsets, StampParts, Stamps, day_number, parse_stamps
 from controller.tables.cells.time_numbers import day_fraction_s, plain_numbers
 from controller.tables.cells.zone_words import SharedZoneNameError, abbreviation_east_s, cell_zone, fixed_zone, zone_in
 from controller.tables.extent import Extent
