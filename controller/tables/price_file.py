@@ -1,20 +1,31 @@
 """A file of day-ahead prices."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from config.errors import InputError
 from config.schema.tariff import Tariff
 from config.units import SECONDS_PER_HOUR
 from controller.arrays import Floats
-from controller.tables.headers import words
-from controller.tables.reading import ReadOptions, sole_series, timed_table
+from controller.tables.cells.notation import DateOrder, DecimalMark, OptionName, OptionNeededError, ReadOptions
+from controller.tables.columns import InputTable, read_table
+from controller.tables.price_columns import PriceKeyNeededError, area_of, price_column, rows_of_area
+from controller.tables.price_conversion import conversion_of
+from controller.tables.spoilt import counted
+from controller.tables.timed_values import TimedValues
+from controller.tables.vocabulary import words
 
-_HUNDREDTHS = {"c", "ct", "cent", "cents", "p", "pence", "öre", "øre", "коп"}
-_TYPICAL_DAY_BEFORE_S = 978_307_200.0  # 2001: rows without a date are read as 1 January 2000
+_PORTAL_PRICE = re.compile(r"\S+ Price \([A-Z]{3}\)")  # as in "SE3 Price (EUR)"
+_KEYS: Mapping[OptionName, tuple[str, str]] = {
+    "timezone": ("price_timezone", 'the zone of the times, such as "UTC"'),
+    "date-order": ("price_date_order", '"day-first" or "month-first"'),
+    "decimal": ("price_decimal", '"point" or "comma"'),
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,16 +59,91 @@ class DayAhead:
 
 
 def read_day_ahead(path: Path, timezone: str, tariff: Tariff | None = None) -> DayAhead:
-    """A row's time is when its price begins. Raises InputError."""
-    table = timed_table(path, "price", ReadOptions(), timezone)
-    samples = sole_series(table, "price", timezone)
-    header, times, prices = table.header(table.account.uses[0].columns[0]), samples.times, samples.values
-    if _HUNDREDTHS.intersection(words(header)):
-        raise table.error(f"{header!r} is in hundredths. Give the prices in the tariff's currency, as in EUR/kWh.")
-    if times[0] < _TYPICAL_DAY_BEFORE_S:
+    """The file that a tariff names. Raises InputError, whose advice names the tariff's keys."""
+    try:
+        table = read_table(path, with_tariff_keys(ReadOptions(), tariff))
+        return prices_in(rows_of_area(table, tariff.price_area if tariff else None), timezone, tariff)
+    except OptionNeededError as doubt:
+        raise _with_key_cure(doubt, tariff) from None
+
+
+def with_tariff_keys(options: ReadOptions, tariff: Tariff | None) -> ReadOptions:
+    """The tariff's keys, where no flag is given."""
+    if tariff is None:
+        return options
+    return replace(
+        options,
+        columns={**({"price": tariff.price_column} if tariff.price_column else {}), **options.columns},
+        units={**({"price": tariff.price_unit} if tariff.price_unit else {}), **options.units},
+        timezone=options.timezone or tariff.price_timezone,
+        date_order=options.date_order or (DateOrder(tariff.price_date_order) if tariff.price_date_order else None),
+        decimal=options.decimal or (DecimalMark(tariff.price_decimal) if tariff.price_decimal else None),
+        sheet=options.sheet or tariff.price_sheet,
+    )
+
+
+def prices_in(table: InputTable, timezone: str, tariff: Tariff | None) -> DayAhead:
+    """After `rows_of_area`. A row's time is when its price begins."""
+    account, index = table.account, price_column(table, tariff.price_area if tariff else None)
+    market = _market_of(table, index)
+    conversion = conversion_of(table, index, tariff, market.energy)
+    series = table.samples({index: None}, market.zone or timezone)[index]
+    if not account.dated:
         raise table.error("the prices have no dates. Add them, or put prices that repeat in the tariff's timetable.")
-    # A price lasts as long as the shorter step beside it, so a missing row is a hole, and a file may change from
-    # hours to quarters.
-    steps = np.minimum(np.diff(times, prepend=-np.inf, append=np.inf), SECONDS_PER_HOUR)
-    known = ~np.isnan(prices)
-    return DayAhead(times[known], (times + np.minimum(steps[:-1], steps[1:]))[known], prices[known])
+    known = replace(series, ends=_ends_s(table, series)).known()
+    if not len(known.times):
+        raise table.error(f"there are no prices under {table.names[index]!r}. Fill them in.")
+    starts_s, ends_s, per_kwh = known.times, known.holds_until(), known.values * conversion.factor
+
+    area = area_of(table, index)
+    account.use("price", [index], conversion.words + (f", for {area}" if area else ""), per_kwh, conversion.own_unit)
+    account.period_s = float(starts_s[0]), float(ends_s[-1])
+    if market.zone and market.zone != timezone and not table.options.timezone:
+        account.mends.append(f"Times without a zone are taken as {market.zone}, since the layout is {market.name}'s.")
+    holes = starts_s[1:] > ends_s[:-1]
+    account.note_gaps("No price", ends_s[:-1][holes], (starts_s[1:] - ends_s[:-1])[holes])
+    told, *remarks = account.notes()
+    return DayAhead(starts_s, ends_s, per_kwh, [told, *(f"Prices: {remark}" for remark in remarks)])
+
+
+class _Market(NamedTuple):
+    """What a market's files leave unsaid."""
+
+    name: str = ""
+    zone: str | None = None
+    energy: str | None = None
+
+
+def _market_of(table: InputTable, index: int) -> _Market:
+    headers = [" ".join(words(cell)) for cell in table.extent.header.cells]
+    if any(words(title.cell(0))[:2] == ["elspot", "prices"] for title in table.titles):
+        return _Market("Nord Pool", zone="Europe/Oslo")
+    if any(each.startswith("delivery start") for each in headers) and _PORTAL_PRICE.fullmatch(table.header(index)):
+        return _Market("Nord Pool", energy="MWh")
+    if "година" in headers and words(table.header(index))[-3:] == ["грн", "мвт", "год"]:
+        return _Market("the Market Operator", zone="Europe/Kyiv")
+    return _Market()
+
+
+def _ends_s(table: InputTable, series: TimedValues) -> Floats:
+    times = series.times
+    following = np.append(times[1:], np.inf)
+    if series.ends is None:
+        # A price lasts as long as the shorter step beside it, so a missing row is a hole, and a file may change from
+        # hours to quarters.
+        steps = np.minimum(np.diff(times, prepend=-np.inf, append=np.inf), SECONDS_PER_HOUR)
+        return np.minimum(times + np.minimum(steps[:-1], steps[1:]), following)
+    table.account.mends += counted("An interval is cut where the next begins", series.lines[series.ends > following])
+    return np.minimum(series.ends, following)
+
+
+def _with_key_cure(doubt: OptionNeededError, tariff: Tariff | None) -> InputError:
+    if isinstance(doubt, PriceKeyNeededError):
+        return InputError(f"{doubt.problem} {doubt.key_cure}")
+    if doubt.option == "sheet":  # its cure lists the sheets
+        return InputError(str(doubt).replace(" --sheet", " tariff.price_sheet"))
+    if doubt.option not in _KEYS:
+        return doubt.without_flags()
+    key, values = _KEYS[doubt.option]
+    cure = f"Correct or remove tariff.{key}." if getattr(tariff, key, None) else f"Set tariff.{key} to {values}."
+    return InputError(f"{doubt.problem} {cure}")

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from controller.tables.headers import NAMES
+from controller.tables.vocabulary import NAMES
 from controller.tables.currencies import MoneyUnit, known_money, merged, money_words, unknown_money
 
 KWH_IN = {"Wh": 0.001, "kWh": 1.0, "MWh": 1000.0, "GWh": 1e6}
@@ -20,6 +20,8 @@ _ANY_ENERGY = "|".join(f"(?P<{unit}>{spelling})" for unit, spelling in _SPELLING
 _ENERGY = re.compile(rf"(?:{_ANY_ENERGY})(?![^\W\d_])", re.IGNORECASE)
 _PER = re.compile(r"(?:/|(?<![^\W_])(?:per|pr|pro|par|por|je|за))[\s._]*(?:1\s*)?$", re.IGNORECASE)  # noqa: RUF001
 _MULTIPLE = re.compile(r"(?<![^\W_])(?:10+(?![\dA-Z-])|thousands?|millions?|тис|тыс|млн)(?![^\W_])", re.IGNORECASE)  # noqa: RUF001
+_JOINED_WORDS = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{3})(?=[Pp]er)")  # SpotPriceDKK, DKKperMWh
+_LONGEST = 1000  # characters that are looked at
 _PRICE_WORDS = {*NAMES["price"], "prices", "pris", "preis", "prix", "precio", "prezzo", "prijs", "hinta", "hind", "cena"}
 _NO_MONEY = {*_PRICE_WORDS, "currency", "value", "unit", "ціни", "вартість"}
 
@@ -36,7 +38,7 @@ class PriceUnit(NamedTuple):
 
 
 def price_unit_in(text: str) -> PriceUnit:
-    text = unicodedata.normalize("NFKC", text)
+    text = _JOINED_WORDS.sub(" ", unicodedata.normalize("NFKC", text[-_LONGEST:]))
     monies: list[MoneyUnit] = []
     energies, per_energy, multiple = [], False, None
     for match in _ENERGY.finditer(text):
@@ -51,7 +53,7 @@ def price_unit_in(text: str) -> PriceUnit:
         if many := _MULTIPLE.search(unit if outside else " ".join(re.split(r"[\s_]+", unit.strip())[-2:])):
             multiple = many[0]
         found = money_words(unit)
-        known = [money for word in found[-2:] if (money := known_money(word, as_unit=word is found[-1]))]
+        known = [money for word in found[-2:] if (money := known_money(word, as_unit=word in (found[-1], "c")))]
         if found and not known and per and found[-1].casefold() not in _NO_MONEY:
             # In a unit's place stands something that is no money known here. It must not pass for the tariff's.
             known = [unknown_money(found[-1])] if per[0].startswith("/") or (outside and len(found) == 1) else []
@@ -71,4 +73,4 @@ def given_price_unit(text: str) -> PriceUnit | None:
 
 
 def names_a_price(text: str) -> bool:
-    return any(word in _PRICE_WORDS or word.endswith(("price", "pris", "preis")) for word in money_words(text.casefold()))
+    return any(word in _PRICE_WORDS or word.endswith(("price", "pris", "preis")) for word in money_words(_JOINED_WORDS.sub(" ", text).casefold()))

@@ -52,7 +52,7 @@ def test_the_file_counts_only_where_it_has_prices(tmp_path):
     file.write_text("\n".join(["time,price (EUR/MWh)", *(f"2026-03-02 {row}" for row in rows)]))
     tariff, hours = prices(prices=file, timetable=[NIGHT]), at("2026-03-02") + 3600 * np.arange(-1, 8)
     assert tariff.means(hours, 3600) == approx([1, 0.1, -0.05, 1, 0.2, 1, (0.4 + 0.8 + 1 + 0) / 4, 0.75, 3])
-    assert "covers 50.0%" in tariff.notes_over(hours[0], hours[2])[0]
+    assert "covers 50.0%" in tariff.notes_over(hours[0], hours[2])[-1]
     file.write_text("time,price_per_kwh\n2026-03-02 00:00,7\n")
     assert prices(prices=file).mean(hours[1], hours[2]) == 7
 
