@@ -14,7 +14,7 @@ from controller.tables.cells.stamp_shapes import has_date, is_bare_date, is_stam
 from controller.tables.cells.zone_words import SharedZoneNameError, zone_in
 from controller.tables.formats.sheet import Sheet, SheetRow
 from controller.tables.formats.text_column import TEXT, Rows, TextColumn
-from controller.tables.headers import FACTORS, unit_in, words
+from controller.tables.headers import heading, is_named, words
 from controller.tables.spoilt import counted
 from controller.tables.times import time_words
 from controller.tables.times.time_fields import TimeColumn, TimeForm, count_in
@@ -51,9 +51,8 @@ def unfold_matrix(sheet: Sheet, head: Sequence[SheetRow]) -> Reshaped | None:
             hourly = [each for each in below if _is_hour(each.cell(place)) and is_number(each.cell(days[0]))]
             if hourly and hourly[-1] is below[-1] and (hourly[0] is below[0] or not below[0].cell(place)):
                 return _unfolded(sheet, head, position, place, days, days_down=False)
-        if sum(map(is_number, row.cells)) and any(map(is_stamp, row.cells)) and len(head) > position + 20:
-            if all(any(map(is_stamp, each.cells)) for each in below):
-                break  # the data have begun
+        if all(any(map(is_number, each.cells)) and any(map(is_stamp, each.cells)) for each in (row, *below)):
+            break  # the data have begun
     return None
 
 
@@ -188,22 +187,24 @@ def _unfolded(
 def _quantity(rows: Sequence[SheetRow]) -> str:
     """A matrix says what it holds in a title, or in its corner."""
     cells = [cell for row in rows for cell in row.cells if not is_stamp(cell) and not _is_hour(cell)]
-    cells = [cell for cell in cells if not all(time_words.names_time(word) for word in words(cell))]
-    with_unit = [cell for cell in cells if "/" in cell and any(unit_in(cell, kind) for kind in FACTORS)]
-    per_something = [cell for cell in cells if re.search(r"[^\W\d]\.?[3³]?/[^\W\d]", cell)]
-    any_unit = [cell for cell in cells if any(unit_in(cell, kind) for kind in FACTORS)]
-    return next(iter(with_unit or per_something or any_unit), "value")
+    cells = [cell for cell in cells if heading(cell).units or is_named(cell, "price") or is_named(cell, "flow")]
+    cells.sort(key=lambda cell: not heading(cell).units)
+    cells = [cell for cell in cells if not time_words.may_name_hours(cell)]
+    return cells[0] if cells else "value"
 
 
 def _gathered(sheet: Sheet, parts: Sequence[tuple[int | None, Ints]]) -> tuple[TextColumn, list[Floats]]:
     """Parts of columns, one under another, and the numbers that a workbook stores for them."""
-    texts = [
+    pieces = [
         TextColumn.of([""] * len(rows)) if place is None else sheet.columns[place].take(rows) for place, rows in parts
     ]
+    firsts = np.cumsum([0, *(len(piece.texts) for piece in pieces)], dtype=np.uint32)
+    codes = np.concatenate([piece.codes + first for piece, first in zip(pieces, firsts, strict=False)])
+    column = TextColumn(np.concatenate([piece.texts for piece in pieces]), codes)
     if not sheet.numbers:
-        return TextColumn.joined(texts), []
+        return column, []
     stored = [np.full(len(rows), np.nan) if place is None else sheet.numbers[place][rows] for place, rows in parts]
-    return TextColumn.joined(texts), [np.concatenate(stored)]
+    return column, [np.concatenate(stored)]
 
 
 def _blocks(

@@ -36,7 +36,7 @@ class WallClock:
         return self._offsets[np.searchsorted(self.changes, instants, "right")]
 
     def passes(self, readings: Floats) -> tuple[Floats, Floats]:
-        """The instants by the offset before a change, and after. They rise in a repeated hour, and fall in a skipped."""
+        """The instants by the offsets before and after a change: rising in a repeated hour, falling in a skipped."""
         before, after = self._offsets[:-1], self._offsets[1:]
         early, late = (
             readings - self._offsets[np.searchsorted(self.changes + pick(before, after), readings, "right")]

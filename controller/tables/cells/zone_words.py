@@ -135,14 +135,13 @@ def fixed_zone(east_s: float) -> tzinfo:
 def _abbreviations(text: str, among_other_words: bool) -> list[str]:
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=UTC)(?=[A-Z][a-z])", " ", text)  # HourUTC
     found = list(re.finditer("[A-Za-z]+", text))
-    written = {word[0] for word in found}
     names = []
     for word in found:
         if word[0].upper() in _UNMISTAKABLE:
             names.append(word[0].upper())
         elif family := _FAMILY_OF.get(word[0] if among_other_words else word[0].upper()):
             announced = _ANNOUNCED.search(text[: word.start()].replace("stamp", ""))
-            if announced or {*family[:2]} <= written or (not among_other_words and word[0].isupper()):
+            if announced or "/".join(family[:2]) in text or (not among_other_words and word[0].isupper()):
                 names.append(word[0].upper())
     return list(dict.fromkeys(names))
 

@@ -1,6 +1,5 @@
 """One field of time columns, read into instants."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta, tzinfo
@@ -9,20 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from config.errors import InputError
-from config.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
+from config.units import SECONDS_PER_DAY
 from controller.arrays import Floats, Ints, Mask
 from controller.tables.cells.local_time import WallClock
 from controller.tables.cells.notation import DateOrder, ReadOptions
-from controller.tables.cells.stamps import StampParts, OffsetOrEndError, Offsets, Stamps, day_number, parse_stamps
-from controller.tables.cells.time_numbers import day_fraction_s, plain_numbers
+from controller.tables.cells.stamps import OffsetOrEndError, Offsets, StampParts, Stamps, day_number
 from controller.tables.cells.zone_words import SharedZoneNameError, abbreviation_east_s, cell_zone, fixed_zone, zone_in
 from controller.tables.extent import Extent
-from controller.tables.formats.text_column import Rows, TextColumn
+from controller.tables.formats.text_column import Rows
 from controller.tables.spoilt import counted
 from controller.tables.times import period_numbers
 from controller.tables.times.date_order import ORDERS, DoubtfulDateError, find_order, order_in
+from controller.tables.times.intervals import interval_ends, starts_before
 from controller.tables.times.period_numbers import DoubtfulCountError, Numbering
-from controller.tables.times.time_fields import TimeColumn, TimeField, TimeForm, count_in
+from controller.tables.times.time_cells import TimeCells
+from controller.tables.times.time_fields import TimeColumn, TimeField
 from controller.tables.times.time_words import END, START, header_words
 from controller.tables.times.zone_choice import ZoneClaim, claimed_zone, same_clock, settle
 
@@ -88,9 +88,10 @@ class FieldReader:
         return int(self.extent.sheet.lines[self.rows[row]])
 
     def _read(self) -> FieldTimes:
-        stamps, counts = self._stamps(self.time)
+        cells = TimeCells(self.extent, self.rows, self.home, self._words)
+        stamps, counts = cells.stamps(self.time)
         if self.time.end is not None:
-            stamps = stamps._replace(end=self._stamps(self.time.end)[0].start)
+            stamps = stamps._replace(end=cells.stamps(self.time.end, is_end=True)[0].start)
         dated = bool(self.time.date) or self.extent.days is not None
         order = ORDERS.index(self._order(stamps)) if dated else 0
         start, end = stamps.start, stamps.end
@@ -126,83 +127,13 @@ class FieldReader:
         self._notes += counted(what, self.extent.sheet.lines[self.rows[guessed]])
         if end is not None:
             self._words.append("intervals")
-            ends = _ends(starts, readings, start._replace(east_s=east_s), end, order, zone)
+            ends = interval_ends(starts, readings, start._replace(east_s=east_s), end, order, zone)
             starts[np.isnan(ends)] = np.nan
         elif periods is None and (said := header_words(self.time.finest.name)) & END and not said & START:
-            starts, ends = self._before_ends(starts), starts
+            ends, (starts, step_s) = starts, starts_before(starts, self.tags)
+            self._words.append(f"the ends of intervals of {step_s / 60:g} min")
         stated = bool(claims) or not (np.isnan(east_s) & ~np.isnan(readings)).any()
         return FieldTimes(starts, ends, skipped, zone, dated, stated, list(dict.fromkeys(self._words)), self._notes)
-
-    def _column(self, column: TimeColumn) -> TextColumn:
-        return self.extent.sheet.columns[column.place].take(self.rows)
-
-    def _parsed(self, cells: TextColumn, dated: bool) -> Stamps:
-        stamps = parse_stamps(cells.texts, dated, lambda name: abbreviation_east_s(name, self.home))
-        if stamps.year_first:
-            self._words.append("dates year-first, as only then do the days follow on")
-        return stamps._replace(start=stamps.start.take(cells.codes), end=stamps.end and stamps.end.take(cells.codes))
-
-    def _stamps(self, time: TimeField) -> tuple[Stamps, Floats | None]:
-        """The parts of each row's time, and the numbers of its hours if it has them."""
-        dates = self._dates(time)
-        if not time.clock:
-            return dates, None
-        column, cells, counts = time.clock[0], self._column(time.clock[0]), None
-        if column.form is TimeForm.CLOCK:
-            clocks = self._parsed(cells, False)
-        else:
-            clocks = Stamps(StampParts.none(len(cells)))
-            if column.form is TimeForm.COUNT:
-                counts = cells.each(lambda texts: np.array([count_in(text) for text in texts.tolist()], float))
-            elif column.form is TimeForm.DAY_FRACTION:
-                clocks.start.clock_s[:] = day_fraction_s(cells.each(plain_numbers))
-                self._words.append("times as fractions of a day")
-            else:
-                clocks.start.clock_s[:] = _digits_s(cells)
-            if counts is not None and len(time.clock) > 1:
-                clocks.start.clock_s[:] = (60 * counts + self._column(time.clock[1]).each(plain_numbers)) * 60
-                counts = None
-        sound = ~np.isnan(dates.start.clock_s)
-        start = clocks.start._replace(days=dates.start.days, date=np.where(sound, dates.start.date, np.int32(-1)))
-        return dates._replace(start=start, end=clocks.end, zones=clocks.zones), counts
-
-    def _dates(self, time: TimeField) -> Stamps:
-        if not time.date:
-            if self.extent.days is None or time is not self.time:
-                return Stamps(StampParts.none(len(self.rows)))
-            self._words.append("on the date in the title")
-            return self._parsed(self.extent.days.take(self.rows), True)
-        if len(time.date) > 1:
-            parts = np.column_stack([self._column(each).each(plain_numbers) for each in time.date])
-            distinct, places = np.unique(np.nan_to_num(parts).clip(0, 9999).astype(int), axis=0, return_inverse=True)
-            days = [day_number(year + 2000 * (0 < year < 100), month, day) for year, month, day in distinct.tolist()]
-            return Stamps(StampParts.of(np.array(days)[places] * SECONDS_PER_DAY))
-        column = time.date[0]
-        cells = self._filled_down(column) if time.clock and time is self.time else self._column(column)
-        if column.scale is None:
-            return self._parsed(cells, True)
-        if not self.extent.sheet.numbers and (rounded := re.fullmatch(r"\d[.,]?\d{0,8}E\+?\d+", cells.at(0), re.I)):
-            if rounded[0].isupper() or len(np.unique(cells.texts[:2000])) < min(len(cells), 2000) / 2:
-                raise self.extent.sheet.error(
-                    f"the time {rounded[0]!r} has lost its last digits, as when a spreadsheet saves a long number. "
-                    "Use the file as it was exported.",
-                    self.line(0),
-                )
-        self._words.append(column.scale.name)
-        seconds = column.scale.seconds(plain_numbers(cells.texts))
-        return Stamps(StampParts.of(seconds, 0 if column.scale.epoch else np.nan).take(cells.codes))
-
-    def _filled_down(self, column: TimeColumn) -> TextColumn:
-        """A report gives the date only in each day's first row, or in a merged cell."""
-        cells, body = self.extent.sheet.columns[column.place], self.extent.rows
-        empty = cells.equals("")[body]
-        if not empty.any():
-            return self._column(column)
-        above = body[np.maximum.accumulate(np.where(empty, 0, np.arange(len(body))))]
-        self._words.append("a missing date being the one above")
-        return TextColumn(cells.texts, cells.codes[above[np.searchsorted(body, self.rows)]]).take(
-            np.arange(len(self.rows))
-        )
 
     def _order(self, stamps: Stamps) -> DateOrder:
         header = " ".join(each.header for each in self.time.columns)
@@ -298,7 +229,7 @@ class FieldReader:
             return east_s
         if not np.isnan(east_s).any():
             return east_s
-        cells, east_s = self._column(column), east_s.copy()
+        cells, east_s = self.extent.sheet.columns[column.place].take(self.rows), east_s.copy()
         names, places = np.unique(cells.texts, return_inverse=True)
         places = places[cells.codes]
         for place, name in enumerate(names.tolist()):
@@ -330,18 +261,6 @@ class FieldReader:
         starts[periods.clock_s >= np.where(through, lengths_s, SECONDS_PER_DAY) + spare_s] = np.nan
         return through
 
-    def _before_ends(self, ends: Floats) -> Floats:
-        order = np.lexsort((ends, self.tags))
-        steps = np.diff(ends[order])[np.diff(self.tags[order]) == 0]
-        steps = steps[steps > 0]
-        step_s = float(np.quantile(steps, 0.5, method="lower")) if len(steps) else SECONDS_PER_HOUR
-        self._words.append(f"the ends of intervals of {step_s / 60:g} min")
-        # Where the rows come closer, as when hours turn to quarters, an interval begins at the row before.
-        starts = ends - step_s
-        follows = (np.diff(self.tags[order]) == 0) & (np.diff(ends[order]) > 0)
-        starts[order[1:][follows]] = np.maximum(starts[order[1:][follows]], ends[order[:-1][follows]])
-        return starts
-
 
 def _localised(clock: WallClock, readings: Floats, east_s: Offsets, tags: Ints) -> tuple[Floats, Mask]:
     marked = ~np.isnan(east_s)
@@ -358,15 +277,6 @@ def _fits(zone: tzinfo, home: tzinfo, readings: Floats) -> bool:
     return bool(((instants == early) | (instants == late) | np.isnan(readings)).all())
 
 
-def _digits_s(cells: TextColumn) -> Floats:
-    """1330 or 133000."""
-    numbers = cells.each(plain_numbers)
-    if np.strings.str_len(cells.texts).max() <= 4:
-        numbers = numbers * 100
-    hours, minutes, seconds = numbers // 10_000, numbers // 100 % 100, numbers % 100
-    return np.where((minutes < 60) & (seconds < 60) & (numbers >= 0), (hours * 60 + minutes) * 60 + seconds, np.nan)
-
-
 def _days_passed(clock_s: Floats, tags: Ints) -> Floats:
     """Times of day that run on through midnight belong to the next day."""
     days = np.zeros(len(clock_s))
@@ -375,28 +285,3 @@ def _days_passed(clock_s: Floats, tags: Ints) -> Floats:
     for own in np.split(rows, np.flatnonzero(np.diff(tags[rows])) + 1):
         days[own[1:]] = np.cumsum(np.diff(clock_s[own]) < -SECONDS_PER_DAY / 2)
     return days
-
-
-def _ends(starts: Floats, readings: Floats, start: StampParts, end: StampParts, order: int, zone: tzinfo) -> Floats:
-    """NaN for an interval that does not end after it starts."""
-    undated = end.date < 0
-    midnights = np.where(undated, readings - start.clock_s, end.days[order][end.date] * SECONDS_PER_DAY)
-    until = midnights + end.clock_s
-    # 10:00-10:59 and 10:00:00-10:59:59 last an hour, and 16.06.2025-16.06.2025 a day.
-    until += np.where(start.clock_s % 300 == 0, np.select([until % 300 == 299, until % 900 == 840], [1, 60]), 0)
-    if not (start.clock_s > 0).any() and not (end.clock_s > 0).any() and not undated.all():
-        if (until == readings).any() or np.isin(until + SECONDS_PER_DAY, readings).any() > np.isin(
-            until, readings
-        ).any():
-            until += SECONDS_PER_DAY
-    clock = WallClock(zone, until)
-    east_s = np.where(np.isnan(end.east_s) & undated, start.east_s, end.east_s)
-
-    def reached(readings: Floats) -> Floats:
-        ends = np.where(np.isnan(east_s), clock.ends(starts, readings), readings - east_s)
-        return np.where(ends > starts, ends, np.nan)
-
-    ends = reached(until)
-    # Some write 23:00 to 00:00 with the same date twice.
-    next_day = np.isnan(ends) & (undated | ((end.clock_s == 0) & (until == readings - start.clock_s)))
-    return np.where(next_day, reached(until + SECONDS_PER_DAY), ends) if next_day.any() else ends

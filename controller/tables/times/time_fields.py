@@ -183,9 +183,9 @@ def _written_form(texts: Sequence[str], name: str, chosen: bool) -> TimeForm | N
     # 13.00.00 has the shape of a date.
     if dated and all(re.fullmatch(r"\d\d?\.\d\d\.00", text) for text in dated) and any(".00." in t for t in dated):
         return TimeForm.CLOCK
-    if 2 * len(dated) >= len(texts) or (named and dated and has_date(texts[0])):
+    clocks = [is_clock(text) and (is_stamp(text) or (named and np.isnan(plain_number(text)))) for text in texts]
+    if 2 * len(dated) >= len(texts) or (named and len(dated) > sum(clocks)):
         return TimeForm.DATE if all(map(is_bare_date, dated)) else TimeForm.STAMP
-    clocks = [is_stamp(text) or (named and is_clock(text) and np.isnan(plain_number(text))) for text in texts]
     return TimeForm.CLOCK if _mostly(clocks) or (named and clocks[0]) else None
 
 
@@ -209,9 +209,9 @@ def _day_form(texts: Sequence[str], name: str, chosen: bool, dated: bool, dates:
     numbers = np.array([plain_number(text) for text in texts])
     timely = chosen or time_words.names_only_time(name)
     if timely or time_words.names_count(name):
-        if all(re.fullmatch(r"\d\d?\.[0-5]\d", text) for text in texts):
-            if not any(text.endswith((".25", ".50")) for text in texts) or any(t.endswith(".30") for t in texts):
-                return TimeForm.CLOCK
+        hundredths = {text[-2:] for text in texts}  # 13.50 is half past one, unless 13.30 stands beside it
+        if all(re.fullmatch(r"\d\d?\.[0-5]\d", t) for t in texts) and (dated or "30" in hundredths):
+            return TimeForm.CLOCK if "50" not in hundredths or "30" in hundredths else TimeForm.COUNT
         if timely and dated and (numbers <= 1).all() and (numbers % 1 > 0).any():
             return TimeForm.DAY_FRACTION
         padded = all(text.isdecimal() and len(text) in (4, 6) for text in texts)
@@ -236,12 +236,9 @@ def _are_counts(texts: Sequence[str]) -> bool:
 
 
 def _are_zones(texts: Sequence[str], name: str) -> bool:
-    if header_words(name) <= {"zone", "offset"} and not all(re.search(r"UTC|GMT|[CE]ES?T|/|:", t) for t in texts):
+    said_so = re.search(r"time|tz|utc|gmt|zeit|пояс", name.casefold())
+    if not said_so and not all(re.search(r"UTC|GMT|\b[CE]ES?T\b|/|:", text) for text in texts):
         return False  # a supply zone, or a gauge's offset
-    if not header_words(name) & {"zone", "offset", "tz", "timezone", "zeitzone", "пояс"} or (
-        header_words(name) - {"zone", "offset"} and not re.search(r"time|tz|utc|gmt|zeit|пояс", name.casefold())
-    ):
-        return False
     try:
         return _mostly([cell_zone(text, UTC) is not None for text in set(texts)])
     except SharedZoneNameError:

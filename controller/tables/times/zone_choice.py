@@ -1,7 +1,8 @@
 """The zone whose clock a table's times follow, and the reason for it."""
 
+import re
 from collections.abc import Sequence
-from datetime import UTC, datetime, tzinfo
+from datetime import tzinfo
 from typing import NamedTuple
 
 import numpy as np
@@ -33,17 +34,16 @@ def claimed_zone(headers: Sequence[str], line: int, titles: Sequence[SheetRow], 
             return [ZoneClaim(named, "the header", line)]
     if any(header_words(header) & {"local", "lokal", "ortszeit", "місцевий"} for header in headers):
         return []
-    claims = []
+    declared: list[ZoneClaim] = []
+    mentioned: list[ZoneClaim] = []
     for title in titles:
         text = " ".join(title.cells)[:500]
-        if of_the_file(text) and any(map(str.isdigit, text)) and "zone" not in text.casefold():
+        declares = "zone" in text.casefold()
+        if of_the_file(text) and re.search(r"\d:\d\d", text) and not declares:
             continue  # "Exported 2025-06-17 09:00 UTC" tells nothing of the rows
         if named := zone_in(text, home, among_other_words=True):
-            claims.append(ZoneClaim(named, f"line {title.line}", title.line))
-    declared = [
-        claim for claim in claims if any("zone" in " ".join(t.cells).casefold() for t in titles if t.line == claim.line)
-    ]
-    return declared or claims
+            (declared if declares else mentioned).append(ZoneClaim(named, f"line {title.line}", title.line))
+    return declared or mentioned
 
 
 def same_clock(one: tzinfo, other: tzinfo, readings: Floats) -> bool:
@@ -70,12 +70,12 @@ def settle(claim: ZoneClaim, readings: Floats, tags: Ints, valued: Floats) -> Ch
         steps = np.diff(readings[own])
         if repeats or ((steps < 0).any() and (steps > 0).any()):
             return ChosenZone(zone, f"{on_the_wall}, for the rows repeat an hour in autumn")
-        if np.nanmin(readings) < readings[twice].min() and readings[twice].max() < np.nanmax(readings):
-            if np.median(np.diff(np.unique(readings[tags == tags[twice][0]]))) <= SECONDS_PER_HOUR:
-                return fixed
+        passed = np.nanmin(readings) < readings[twice].min() and readings[twice].max() < np.nanmax(readings)
+        if passed and np.median(np.diff(np.unique(readings[tags == tags[own][0]]))) <= SECONDS_PER_HOUR:
+            return fixed
     if ((clock.changes > np.nanmin(early)) & (clock.changes < np.nanmax(early))).any():
         return ChosenZone(zone, on_the_wall)
-    hours = (all_year.utcoffset(datetime.now(UTC)) or 0 * datetime.resolution).total_seconds() / SECONDS_PER_HOUR
+    hours = float(WallClock(all_year, readings).offsets_at(np.zeros(1))[0]) / SECONDS_PER_HOUR
     cure = f", give the zone as Etc/GMT{-hours:+.0f}" if hours % 1 == 0 else ", write that in its place"
     note = f"{name} is taken as the clock on the wall, with summer time. If it means {all_year} all year{cure}."
     return ChosenZone(zone, on_the_wall, note)

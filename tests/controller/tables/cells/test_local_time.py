@@ -7,13 +7,17 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from config.errors import InputError
-from controller.tables.cells.local_time import localise, zone_named
+from controller.tables.cells.local_time import WallClock, zone_named
 from tests.support.fuzzing import examples, joined, watchdog
 
 # Among them are changes at midnight, of half an hour, of two hours, and backwards in summer.
 NAMES = ["Europe/Kyiv", "America/Santiago", "America/Havana", "Australia/Lord_Howe", "Antarctica/Troll", "Eire"]
 ZONES = st.sampled_from(NAMES).map(ZoneInfo)
 FAR = st.integers(-3 * 10**9, 3 * 10**10)  # seconds from 2024, to the ends of the years that a stamp may have
+
+
+def localise(readings, zone, tags=None):
+    return WallClock(zone, readings).localise(readings, np.zeros(len(readings), int) if tags is None else tags)[0]
 
 
 def reading(instant, zone):
@@ -46,6 +50,16 @@ def test_readings_in_any_order_get_an_instant_at_which_the_clock_showed_them(zon
             assert reading(skipped.timestamp(), zone) != shown
         else:
             assert reading(instant, zone) == shown
+
+
+@examples(30)
+@given(ZONES, st.integers(0, 1), st.lists(st.sampled_from([300, 420, 900]), min_size=2, max_size=4), st.booleans())
+def test_each_tag_passes_through_a_change_by_itself(zone, change, steps_s, in_order_of_time):
+    series = [changes(zone)[change] + np.arange(-7200 + 7 * tag, 100_000, step) for tag, step in enumerate(steps_s)]
+    instants, tags = np.concatenate(series), np.repeat(np.arange(len(series)), list(map(len, series)))
+    if in_order_of_time:
+        instants, tags = np.sort(instants), tags[instants.argsort()]
+    assert localise(np.array([reading(each, zone) for each in instants]), zone, tags).tolist() == instants.tolist()
 
 
 @examples(50)

@@ -1,0 +1,105 @@
+"""The cells of a field of time columns, as each row's date, time of day and offset."""
+
+import re
+from dataclasses import dataclass
+from datetime import tzinfo
+
+import numpy as np
+
+from config.units import SECONDS_PER_DAY
+from controller.arrays import Floats
+from controller.tables.cells.stamps import StampParts, Stamps, day_number, parse_stamps
+from controller.tables.cells.time_numbers import day_fraction_s, plain_numbers
+from controller.tables.cells.zone_words import abbreviation_east_s
+from controller.tables.extent import Extent
+from controller.tables.formats.text_column import Rows, TextColumn
+from controller.tables.times.time_fields import TimeColumn, TimeField, TimeForm, count_in
+
+_ROUNDED = re.compile(r"\d([.,]\d{1,5})?E\+\d+")
+
+
+@dataclass(frozen=True, slots=True)
+class TimeCells:
+    extent: Extent
+    rows: Rows
+    home: tzinfo
+    words: list[str]  # how they were read, for the user; it grows
+
+    def stamps(self, time: TimeField, *, is_end: bool = False) -> tuple[Stamps, Floats | None]:
+        """The parts of each row's time, and the numbers of its hours if it has them."""
+        dates = self._dates(time, is_end)
+        if not time.clock:
+            return dates, None
+        column, cells, counts = time.clock[0], self.column(time.clock[0]), None
+        if column.form is TimeForm.CLOCK:
+            clocks = self._parsed(cells, False)
+        else:
+            clocks = Stamps(StampParts.none(len(cells)))
+            if column.form is TimeForm.COUNT:
+                counts = cells.each(lambda texts: np.array([count_in(text) for text in texts.tolist()], float))
+            elif column.form is TimeForm.DAY_FRACTION:
+                clocks.start.clock_s[:] = day_fraction_s(cells.each(plain_numbers))
+                self.words.append("times as fractions of a day")
+            else:
+                clocks.start.clock_s[:] = _digits_s(cells)
+            if counts is not None and len(time.clock) > 1:
+                clocks.start.clock_s[:] = (60 * counts + self.column(time.clock[1]).each(plain_numbers)) * 60
+                counts = None
+        sound = ~np.isnan(dates.start.clock_s)
+        start = clocks.start._replace(days=dates.start.days, date=np.where(sound, dates.start.date, np.int32(-1)))
+        return dates._replace(start=start, end=clocks.end, zones=clocks.zones), counts
+
+    def _dates(self, time: TimeField, is_end: bool) -> Stamps:
+        if not time.date:
+            if self.extent.days is None or is_end:
+                return Stamps(StampParts.none(len(self.rows)))
+            self.words.append("on the date in the title")
+            return self._parsed(self.extent.days.take(self.rows), True)
+        if len(time.date) > 1:
+            parts = np.column_stack([self.column(each).each(plain_numbers) for each in time.date])
+            distinct, places = np.unique(np.nan_to_num(parts).clip(0, 9999).astype(int), axis=0, return_inverse=True)
+            days = [day_number(year + 2000 * (0 < year < 100), month, day) for year, month, day in distinct.tolist()]
+            return Stamps(StampParts.of(np.array(days)[places] * SECONDS_PER_DAY))
+        column = time.date[0]
+        cells = self._filled_down(column) if time.clock and not is_end else self.column(column)
+        if column.scale is None:
+            return self._parsed(cells, True)
+        if not self.extent.sheet.numbers and _ROUNDED.fullmatch(cells.at(0)):
+            raise self.extent.sheet.error(
+                f"the time {cells.at(0)!r} has lost its last digits, as when a spreadsheet saves a long number. "
+                "Use the file as it was exported.",
+                int(self.extent.sheet.lines[self.rows[0]]),
+            )
+        self.words.append(column.scale.name)
+        seconds = column.scale.seconds(plain_numbers(cells.texts))
+        return Stamps(StampParts.of(seconds, 0 if column.scale.epoch else np.nan).take(cells.codes))
+
+    def _filled_down(self, column: TimeColumn) -> TextColumn:
+        """A report gives the date only in each day's first row, or in a merged cell."""
+        cells, body = self.extent.sheet.columns[column.place], self.extent.rows
+        empty = cells.equals("")[body]
+        if not empty.any():
+            return self.column(column)
+        above = body[np.maximum.accumulate(np.where(empty, 0, np.arange(len(body))))]
+        self.words.append("a missing date being the one above")
+        return TextColumn(cells.texts, cells.codes[above[np.searchsorted(body, self.rows)]]).take(
+            np.arange(len(self.rows))
+        )
+
+    def column(self, column: TimeColumn) -> TextColumn:
+        return self.extent.sheet.columns[column.place].take(self.rows)
+
+    def _parsed(self, cells: TextColumn, dated: bool) -> Stamps:
+        stamps = parse_stamps(cells.texts, dated, lambda name: abbreviation_east_s(name, self.home))
+        if stamps.year_first:
+            self.words.append("dates year-first, as only then do the days follow on")
+        return stamps._replace(start=stamps.start.take(cells.codes), end=stamps.end and stamps.end.take(cells.codes))
+
+
+def _digits_s(cells: TextColumn) -> Floats:
+    """1330 or 133000."""
+    numbers = cells.each(plain_numbers)
+    if np.strings.str_len(cells.texts).max() <= 4:
+        numbers = numbers * 100
+    hours, minutes, seconds = numbers // 10_000, numbers // 100 % 100, numbers % 100
+    return np.where((minutes < 60) & (seconds < 60) & (numbers >= 0), (hours * 60 + minutes) * 60 + seconds, np.nan)
