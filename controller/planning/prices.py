@@ -125,7 +125,9 @@ class Prices:
 
 
 @lru_cache(maxsize=1024)
-def _timetable_day(timetable: tuple[TimedPrice, ...], per_kwh: float, zone: ZoneInfo, day: int) -> tuple[Floats, Floats]:
+def _timetable_day(
+    timetable: tuple[TimedPrice, ...], per_kwh: float, zone: ZoneInfo, day: int
+) -> tuple[Floats, Floats]:
     """When the price may change in a UTC day, and what it is from then."""
     if not timetable:
         return np.array([float(day * SECONDS_PER_DAY)]), np.array([per_kwh])

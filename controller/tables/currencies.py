@@ -23,7 +23,8 @@ def _by_spelling(groups: Mapping[str, str]) -> dict[str, frozenset[str]]:
 _DOLLARS = "USD CAD AUD NZD SGD HKD TWD"
 _CODES = (
     "EUR GBP CHF DKK NOK SEK ISK PLN CZK HUF RON BGN HRK RSD BAM MKD ALL TRY UAH MDL GEL AMD AZN RUB BYN KZT UZS "
-    f"{_DOLLARS} MXN BRL ARS CLP COP PEN UYU CNY JPY KRW INR PKR BDT IDR MYR PHP THB VND ILS AED SAR EGP MAD ZAR KES NGN"
+    f"{_DOLLARS} MXN BRL ARS CLP COP PEN UYU CNY JPY KRW INR PKR BDT IDR MYR PHP THB VND ILS AED SAR "
+    "EGP MAD ZAR KES NGN"
 )
 _WHOLE = {code.casefold(): frozenset([code]) for code in _CODES.split()} | _by_spelling(
     {
@@ -34,7 +35,7 @@ _WHOLE = {code.casefold(): frozenset([code]) for code in _CODES.split()} | _by_s
         "dkr": "DKK",
         "nkr": "NOK",
         "skr": "SEK",
-        "₴ грн гривня гривень гривні hryvnia": "UAH",  # noqa: RUF001 (Cyrillic)
+        "₴ грн гривня гривень гривні hryvnia": "UAH",
         "zł zl złoty zloty": "PLN",
         "kč kc": "CZK",
         "ft forint": "HUF",
@@ -64,14 +65,14 @@ _HUNDREDTHS = _by_spelling(
         "rp rappen": "CHF",
         "hal haléř haléřů": "CZK",
         "ban bani": "RON MDL",
-        "ст стотинки": "BGN",  # noqa: RUF001
+        "ст стотинки": "BGN",
         "kuruş krş": "TRY",
         "paise": "INR",
         "分": "CNY",
     }
 )
 #: Also ordinary words, initials or areas (GR is Greece), so they are money only in a unit's place.
-_ALSO_WORDS = frozenset("all try gel mad pen cop sar bam won rand c p r gr fr ft tl rs rp kc hal ban ore ст".split())  # noqa: RUF001, SIM905
+_ALSO_WORDS = frozenset("all try gel mad pen cop sar bam won rand c p r gr fr ft tl rs rp kc hal ban ore ст".split())  # noqa: SIM905
 
 
 def money_words(text: str) -> list[str]:

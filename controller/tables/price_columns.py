@@ -5,18 +5,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from config.errors import InputError
 from controller.tables.account import listed
 from controller.tables.cells.notation import OptionName, OptionNeededError
 from controller.tables.columns import InputTable
+from controller.tables.extent import Extent
 from controller.tables.formats.text_column import Rows
 from controller.tables.historian.long_layout import labels_of
 from controller.tables.price_units import names_a_price, price_unit_in
 from controller.tables.vocabulary import words
 
 _AREA_HEADER = re.compile(
-    r"(price|delivery|market|bidding)?(area|zone)(code|name|displayname|mapcode)?|mapcode|bzn|(торгова)?зона"  # noqa: RUF001
+    r"(price|delivery|market|bidding)?(area|zone)(code|name|displayname|mapcode)?|mapcode|bzn|(торгова)?зона"
 )
-_VOLUMES = {"volume", "volumes", "quantity", "обсяг", "объем", "объём"}  # noqa: RUF001 (Cyrillic)
+_VOLUMES = {"volume", "volumes", "quantity", "обсяг", "объем", "объём"}
 
 
 class PriceKeyNeededError(OptionNeededError):
@@ -27,20 +29,20 @@ class PriceKeyNeededError(OptionNeededError):
         self.key_cure = key_cure
 
 
-def rows_of_area(table: InputTable, area: str | None) -> InputTable:
+def rows_of_area(table: InputTable, area: str | None) -> Extent:
     """Where a column names each row's area, the table without the other areas' rows."""
     extent = table.extent
     if area is None or not (places := _area_columns(table)):
-        return table
+        return extent
     for place in places:
         labels = labels_of(extent, place, extent.rows)
         own = np.array([_area_words(text) == _area_words(area) for text in labels.texts])[labels.places]
         if own.all():
-            return table
+            return extent
         if own.any():
             others = listed(_areas_in(table, extent.rows[~own]))
             note = f"{(~own).sum()} rows of other areas are left out: {others}."
-            return InputTable(extent._replace(rows=extent.rows[own], notes=[*extent.notes, note]), table.options)
+            return extent._replace(rows=extent.rows[own], notes=[*extent.notes, note])
     raise _no_such_area(table, area, _areas_in(table, extent.rows))
 
 
@@ -113,7 +115,7 @@ def _columns_of_area(table: InputTable, area: str, among: Sequence[int]) -> list
     raise _no_such_area(table, area, [repr(table.names[index]) for index in among])
 
 
-def _no_such_area(table: InputTable, area: str, present: Sequence[str]) -> Exception:
+def _no_such_area(table: InputTable, area: str, present: Sequence[str]) -> InputError:
     return table.error(
         f"does not name the area {area!r}, but has {listed(present)}. "
         "Download that area's prices, or correct or remove tariff.price_area."

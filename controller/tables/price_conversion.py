@@ -10,6 +10,8 @@ from controller.tables.currencies import MoneyUnit, currency_named, merged, wort
 from controller.tables.price_columns import PriceKeyNeededError
 from controller.tables.price_units import KWH_IN, PriceUnit, given_price_unit, price_unit_in
 
+_GLANCE = 50  # different texts of a column; one of units has few
+
 
 class Conversion(NamedTuple):
     factor: float
@@ -20,15 +22,18 @@ class Conversion(NamedTuple):
 def conversion_of(table: InputTable, index: int, tariff: Tariff | None, usual_energy: str | None) -> Conversion:
     """`usual_energy` is that of a market whose files leave it out. Without a tariff the file keeps its currency."""
     name, stated = table.names[index], _stated_unit(table, index)
+    _refuse_changing_units(table, index)
     if stated.multiple:
         raise table.error(f"the unit of {name!r} has the multiplier {stated.multiple!r}. Give it per kWh or MWh.")
-    if usual_energy and not stated.energies:
+    if usual_energy and not stated.energies and [money.share for money in stated.monies] == [1]:
         stated = stated._replace(energies=(usual_energy,))
     unit = _with_given(table, name, stated)
     if len(unit.monies) > 1 or len(unit.energies) != 1:
         problem = f"{name!r} is said to be in {unit}." if unit.energies else f"{name!r} may be per kWh or per MWh."
-        example = f"{unit.monies[0].written}/MWh" if unit.monies else "MWh"
-        cures = (f"Say which, as in {form}." for form in (f"--unit price={example}", f'tariff.price_unit = "{example}"'))
+        example = f"{unit.monies[-1].written}/MWh" if unit.monies else "MWh"
+        cures = (
+            f"Say which, as in {form}." for form in (f"--unit price={example}", f'tariff.price_unit = "{example}"')
+        )
         raise PriceKeyNeededError(table, problem, "unit", *cures)
 
     money, kwh = next(iter(unit.monies), None), KWH_IN[unit.energies[0]]
@@ -65,6 +70,16 @@ def _stated_unit(table: InputTable, index: int) -> PriceUnit:
     )
 
 
+def _refuse_changing_units(table: InputTable, index: int) -> None:
+    """No one unit, whoever gives it, would be right for all the rows."""
+    for place, header in enumerate(table.extent.header.cells):
+        texts = table.extent.sheet.columns[place].take(table.layout.columns[index].rows).texts[:_GLANCE].tolist()
+        by_unit = {unit.casefold(): text for text in texts if (unit := str(price_unit_in(text)))}
+        if len(by_unit) > 1:
+            one, other, *_ = by_unit.values()
+            raise table.error(f"{header!r} has both {one!r} and {other!r}. Give every row in one unit.")
+
+
 def _with_given(table: InputTable, name: str, stated: PriceUnit) -> PriceUnit:
     """An option completes what the file says, or chooses where it says two things."""
     if (text := table.options.units.get("price")) is None:
@@ -87,10 +102,9 @@ def _agreeing(stated: Sequence[MoneyUnit], given: MoneyUnit) -> tuple[MoneyUnit,
 def _foreign(table: InputTable, name: str, unit: PriceUnit, currency: MoneyUnit) -> InputError:
     money = unit.monies[0]
     problem = f"{name!r} is in {money.written}, but the tariff is in {currency.written}."
-    rate = f"what 1 {money.code or 'of it'} is worth in {currency.written}"
     if money.code:
-        cure = f"give {rate}, as in tariff.exchange_rates = {{ {money.code} = RATE }}"
+        cure = f"give what 1 {money.code} is worth, as in tariff.exchange_rates = {{ {money.code} = RATE }}"
     else:
         example = f"{min(money.codes)}{'' if money.share == 1 else f' {money.written}'}/{unit.energies[0]}"
-        cure = f'say which currency that is, as in tariff.price_unit = "{example}", and give its rate in tariff.exchange_rates'
+        cure = f'name their currency, as in tariff.price_unit = "{example}", and give it in tariff.exchange_rates'
     return table.error(f"{problem} Download the prices in {currency.written}, or {cure}.")

@@ -1,10 +1,9 @@
 """A file of day-ahead prices."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -16,11 +15,10 @@ from controller.tables.cells.notation import DateOrder, DecimalMark, OptionName,
 from controller.tables.columns import InputTable, read_table
 from controller.tables.price_columns import PriceKeyNeededError, area_of, price_column, rows_of_area
 from controller.tables.price_conversion import conversion_of
+from controller.tables.price_markets import dated_by_name, market_of, with_money_in_headers
 from controller.tables.spoilt import counted
 from controller.tables.timed_values import TimedValues
-from controller.tables.vocabulary import words
 
-_PORTAL_PRICE = re.compile(r"\S+ Price \([A-Z]{3}\)")  # as in "SE3 Price (EUR)"
 _KEYS: Mapping[OptionName, tuple[str, str]] = {
     "timezone": ("price_timezone", 'the zone of the times, such as "UTC"'),
     "date-order": ("price_date_order", '"day-first" or "month-first"'),
@@ -61,13 +59,19 @@ class DayAhead:
 def read_day_ahead(path: Path, timezone: str, tariff: Tariff | None = None) -> DayAhead:
     """The file that a tariff names. Raises InputError, whose advice names the tariff's keys."""
     try:
-        table = read_table(path, with_tariff_keys(ReadOptions(), tariff))
-        return prices_in(rows_of_area(table, tariff.price_area if tariff else None), timezone, tariff)
+        table = read_table(path, _with_tariff_keys(ReadOptions(), tariff))
+        return prices_in(price_table(table, tariff), timezone, tariff)
     except OptionNeededError as doubt:
         raise _with_key_cure(doubt, tariff) from None
 
 
-def with_tariff_keys(options: ReadOptions, tariff: Tariff | None) -> ReadOptions:
+def price_table(table: InputTable, tariff: Tariff | None) -> InputTable:
+    """The table as its market and the tariff mean it."""
+    extent = rows_of_area(table, tariff.price_area if tariff else None)
+    return InputTable(with_money_in_headers(dated_by_name(extent)), _with_tariff_keys(table.options, tariff))
+
+
+def _with_tariff_keys(options: ReadOptions, tariff: Tariff | None) -> ReadOptions:
     """The tariff's keys, where no flag is given."""
     if tariff is None:
         return options
@@ -83,9 +87,9 @@ def with_tariff_keys(options: ReadOptions, tariff: Tariff | None) -> ReadOptions
 
 
 def prices_in(table: InputTable, timezone: str, tariff: Tariff | None) -> DayAhead:
-    """After `rows_of_area`. A row's time is when its price begins."""
+    """Of a `price_table`. A row's time is when its price begins."""
     account, index = table.account, price_column(table, tariff.price_area if tariff else None)
-    market = _market_of(table, index)
+    market = market_of(table.extent)
     conversion = conversion_of(table, index, tariff, market.energy)
     series = table.samples({index: None}, market.zone or timezone)[index]
     if not account.dated:
@@ -106,25 +110,6 @@ def prices_in(table: InputTable, timezone: str, tariff: Tariff | None) -> DayAhe
     return DayAhead(starts_s, ends_s, per_kwh, [told, *(f"Prices: {remark}" for remark in remarks)])
 
 
-class _Market(NamedTuple):
-    """What a market's files leave unsaid."""
-
-    name: str = ""
-    zone: str | None = None
-    energy: str | None = None
-
-
-def _market_of(table: InputTable, index: int) -> _Market:
-    headers = [" ".join(words(cell)) for cell in table.extent.header.cells]
-    if any(words(title.cell(0))[:2] == ["elspot", "prices"] for title in table.titles):
-        return _Market("Nord Pool", zone="Europe/Oslo")
-    if any(each.startswith("delivery start") for each in headers) and _PORTAL_PRICE.fullmatch(table.header(index)):
-        return _Market("Nord Pool", energy="MWh")
-    if "година" in headers and words(table.header(index))[-3:] == ["грн", "мвт", "год"]:
-        return _Market("the Market Operator", zone="Europe/Kyiv")
-    return _Market()
-
-
 def _ends_s(table: InputTable, series: TimedValues) -> Floats:
     times = series.times
     following = np.append(times[1:], np.inf)
@@ -132,9 +117,9 @@ def _ends_s(table: InputTable, series: TimedValues) -> Floats:
         # A price lasts as long as the shorter step beside it, so a missing row is a hole, and a file may change from
         # hours to quarters.
         steps = np.minimum(np.diff(times, prepend=-np.inf, append=np.inf), SECONDS_PER_HOUR)
-        return np.minimum(times + np.minimum(steps[:-1], steps[1:]), following)
+        return np.asarray(np.minimum(times + np.minimum(steps[:-1], steps[1:]), following))
     table.account.mends += counted("An interval is cut where the next begins", series.lines[series.ends > following])
-    return np.minimum(series.ends, following)
+    return np.asarray(np.minimum(series.ends, following))
 
 
 def _with_key_cure(doubt: OptionNeededError, tariff: Tariff | None) -> InputError:

@@ -4,8 +4,8 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from controller.tables.vocabulary import NAMES
 from controller.tables.currencies import MoneyUnit, known_money, merged, money_words, unknown_money
+from controller.tables.vocabulary import NAMES
 
 KWH_IN = {"Wh": 0.001, "kWh": 1.0, "MWh": 1000.0, "GWh": 1e6}
 
@@ -13,16 +13,28 @@ _HOUR = r"[\s.·⋅∙•*×x-]{0,3}(?:hours?|hr|h|година|год|г|час
 _SPELLINGS = {
     "kWh": rf"(?:kw|kilowatt|квт){_HOUR}|千瓦时|度",
     "MWh": rf"(?:mw|megawatt|мвт){_HOUR}|兆瓦时",
-    "GWh": rf"(?:gw|гвт){_HOUR}",  # noqa: RUF001
+    "GWh": rf"(?:gw|гвт){_HOUR}",
     "Wh": "wh",
 }
 _ANY_ENERGY = "|".join(f"(?P<{unit}>{spelling})" for unit, spelling in _SPELLINGS.items())
 _ENERGY = re.compile(rf"(?:{_ANY_ENERGY})(?![^\W\d_])", re.IGNORECASE)
-_PER = re.compile(r"(?:/|(?<![^\W_])(?:per|pr|pro|par|por|je|за))[\s._]*(?:1\s*)?$", re.IGNORECASE)  # noqa: RUF001
-_MULTIPLE = re.compile(r"(?<![^\W_])(?:10+(?![\dA-Z-])|thousands?|millions?|тис|тыс|млн)(?![^\W_])", re.IGNORECASE)  # noqa: RUF001
+_PER = re.compile(r"(?:/|(?<![^\W_])(?:per|pr|pro|par|por|je|за))[\s._]*(?:1\s*)?$", re.IGNORECASE)
+_MULTIPLE = re.compile(r"(?<![^\W_])(?:10+(?![\dA-Z-])|thousands?|millions?|тис|тыс|млн)(?![^\W_])", re.IGNORECASE)
 _JOINED_WORDS = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{3})(?=[Pp]er)")  # SpotPriceDKK, DKKperMWh
 _LONGEST = 1000  # characters that are looked at
-_PRICE_WORDS = {*NAMES["price"], "prices", "pris", "preis", "prix", "precio", "prezzo", "prijs", "hinta", "hind", "cena"}
+_PRICE_WORDS = {
+    *NAMES["price"],
+    "prices",
+    "pris",
+    "preis",
+    "prix",
+    "precio",
+    "prezzo",
+    "prijs",
+    "hinta",
+    "hind",
+    "cena",
+}
 _NO_MONEY = {*_PRICE_WORDS, "currency", "value", "unit", "ціни", "вартість"}
 
 
@@ -73,4 +85,7 @@ def given_price_unit(text: str) -> PriceUnit | None:
 
 
 def names_a_price(text: str) -> bool:
-    return any(word in _PRICE_WORDS or word.endswith(("price", "pris", "preis")) for word in money_words(_JOINED_WORDS.sub(" ", text).casefold()))
+    return any(
+        word in _PRICE_WORDS or word.endswith(("price", "pris", "preis"))
+        for word in money_words(_JOINED_WORDS.sub(" ", text).casefold())
+    )

@@ -27,9 +27,8 @@ ELSPOT = (
     "Elspot Prices in DKK/MWh;;;;;;\nData was last updated 31-12-2018;;;;;;\n;Hours;SYS;SE1;DK1;Kr.sand;Tromsø\n"
     "16-06-2018;10\xa0-\xa011;301,05;302,10;303,15;304,20;305,25\n16-06-2018;11\xa0-\xa012;311,05;312,10;313,15;314,20;315,25\n"
 )
-OREE = (
-    "Дата;Година;Ціна, грн/МВт.год;Обсяг продажу, МВт.год;Обсяг купівлі, МВт.год\n"
-    + "".join(f"16.06.2025;{hour};{hour} 500,50;3 100,2;3 100,2\n" for hour in range(1, 25))
+OREE = "Дата;Година;Ціна, грн/МВт.год;Обсяг продажу, МВт.год;Обсяг купівлі, МВт.год\n" + "".join(
+    f"16.06.2025;{hour};{hour} 500,50;3 100,2;3 100,2\n" for hour in range(1, 25)
 )
 
 
@@ -111,15 +110,20 @@ def test_entsoe_as_it_was_through_both_changes_of_the_clocks(read):
 
 
 def test_entsoe_file_library(read):
-    areas = [("10YNL----------L", "NL", "PT15M", 15, "EUR", 80), ("10Y1001C--000182", "UA-IPS", "PT60M", 60, "UAH", 5000)]
+    areas = [
+        ("10YNL----------L", "NL", "PT15M", 15, "EUR", 80),
+        ("10Y1001C--000182", "UA-IPS", "PT60M", 60, "UAH", 5000),
+    ]
     text = LIBRARY + "".join(
-        f"{code[-3:]}a1\t{datetime(2025, 10, 16) + timedelta(minutes=minutes * i)}\t{step}\t{code}\t{name}\tBZN\t{name}\t"
-        f"Day-ahead\t \t{price + i}.00\t{currency}\t2025-10-15 12:0{i}:11\n"
+        f"{code[-3:]}a1\t{datetime(2025, 10, 16) + timedelta(minutes=minutes * i)}\t{step}\t{code}\t{name}\tBZN\t"
+        f"{name}\tDay-ahead\t \t{price + i}.00\t{currency}\t2025-10-15 12:0{i}:11\n"
         for i in range(3)
         for code, name, step, minutes, currency, price in areas
     )
     assert spans(read(text, price_area="NL")) == [(f"10-16 00:{15 * i:02}", 15, 80 + i) for i in range(3)]
-    assert spans(read(text, price_area="UA-IPS", currency="грн")) == [(f"10-16 0{i}:00", 60, 5000 + i) for i in range(3)]
+    assert spans(read(text, price_area="UA-IPS", currency="грн")) == [
+        (f"10-16 0{i}:00", 60, 5000 + i) for i in range(3)
+    ]
     assert all(code in refusal(read, text, price_area="UA-IPS") for code in ("UAH", "EUR"))
 
 
@@ -172,7 +176,7 @@ def test_ukraines_market_operator_gives_a_month_as_days_by_hours(read):
         ("Price (GBp/kWh)", "GBP", {}, 0.5),
         ("Cena [gr/kWh]", "zł", {}, 0.5),
         ("Ціна, коп./кВт·год", "грн", {}, 0.5),
-        ("Цена, руб/МВт*ч", "RUB", {}, 0.05),
+        ("Цена, руб/МВт*ч", "RUB", {}, 0.05),  # noqa: RUF001 (Cyrillic)
         ("电价(元/千瓦时)", "CNY", {}, 50),
         ("GR Price (EUR/MWh)", "EUR", {}, 0.05),
         ("Price (FR) EUR/MWh", "EUR", {}, 0.05),
@@ -222,7 +226,22 @@ def test_the_currency_may_stand_in_a_column_of_its_own(read):
     text = "time,Price (per MWh),Currency\n2025-06-16 10:00,750,DKK\n2025-06-16 11:00,750,DKK\n"
     assert "DKK" in refusal(read, text)
     assert read(text, currency="DKK").per_kwh == approx([0.75] * 2)
-    refusal(read, text.replace("DKK", "EUR", 1))
+    assert "DKK" in refusal(read, text.replace("DKK", "EUR", 1), price_unit="EUR/MWh")
+
+
+@pytest.mark.parametrize(("cell", "price"), [("30.5 PLN", 30.5), ("-zł 2.25", -2.25), ("3050 gr/MWh", 30.5)])
+def test_the_currency_may_stand_in_the_cells(read, cell, price):
+    text = plain("Day-ahead Price [Currency/MWh]", cell)
+    assert spans(read(text, currency="PLN"))[0][2] == price
+    assert "EUR" in refusal(read, text)
+    assert "line" in refusal(read, text.replace(cell, "7 EUR", 1), currency="PLN")
+
+
+def test_one_day_of_ukraines_market_operator_is_dated_by_its_name(tmp_path, read):
+    text = "Година;Ціна, грн/МВт.год\n" + "".join(f"{hour:02}:00;{hour}00,50\n" for hour in range(1, 25))
+    assert "name" in refusal(read, text, currency="UAH")
+    found = spans(read_day_ahead((tmp_path / "prices.csv").rename(tmp_path / "DAM_02.03.2026.csv"), "UTC"))
+    assert (len(found), found[0], found[-1]) == (24, ("03-01 22:00", 60, 100.5), ("03-02 21:00", 60, 2400.5))
 
 
 def test_two_prices_need_a_choice_and_an_empty_column_is_none(read):
