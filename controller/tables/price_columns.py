@@ -48,6 +48,7 @@ def rows_of_area(table: InputTable, area: str | None) -> Extent:
 
 def price_column(table: InputTable, area: str | None) -> int:
     """After `rows_of_area`."""
+    _refuse_prices_as_text(table, [None if _area_columns(table) else area, table.options.columns.get("price")])
     among = [index for index in range(len(table.names)) if index not in table.ignored]
     if area is not None and not _area_columns(table):
         among = _columns_of_area(table, area, among)
@@ -78,6 +79,18 @@ def price_column(table: InputTable, area: str | None) -> int:
 def area_of(table: InputTable, index: int) -> str | None:
     """As the file names it, apart from the column's own header."""
     return next(iter(_areas_in(table, table.layout.columns[index].rows) or _areas_as_headers(table)), None)
+
+
+def _refuse_prices_as_text(table: InputTable, asked: Sequence[str | None]) -> None:
+    """A column without one sound number counts as labels, and another price must not be taken in its place."""
+    extent = table.extent
+    for place, header in enumerate(extent.header.cells):
+        is_meant = all(_has_words(header, words(name)) for name in asked if name)
+        if header in table.layout.others and is_meant and price_unit_in(header).monies:
+            for row in extent.rows[:100]:
+                if any(map(str.isdigit, cell := extent.sheet.columns[place].at(row))):
+                    message = f"{cell!r} under {header!r} is not a number. Write it as -10.25."
+                    raise table.error(message, extent.sheet.lines[row])
 
 
 def _area_columns(table: InputTable) -> list[int]:

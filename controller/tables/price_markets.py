@@ -11,9 +11,9 @@ from controller.tables.currencies import known_money, money_words
 from controller.tables.extent import Extent
 from controller.tables.formats.text_column import TEXT, TextColumn
 from controller.tables.price_units import price_unit_in
-from controller.tables.vocabulary import words
+from controller.tables.vocabulary import normalised, words
 
-_PORTAL_TIME = re.compile(r"Delivery (Start|period) \(\w+\)", re.IGNORECASE)
+_PORTAL_TIME = re.compile(r"Delivery (Start|period) ?\(\w+\)", re.IGNORECASE)
 _AMOUNT = re.compile(r"([-+\u2212]?)([^\d.,+\u2212-]*)([-+\u2212]?[\d.,](?:[\d.,\s]*\d)?)(\D*)")
 
 
@@ -32,7 +32,7 @@ def market_of(extent: Extent) -> Market:
     headers = extent.header.cells
     if any(words(title.cell(0))[:2] == ["elspot", "prices"] for title in extent.titles):
         return _ELSPOT
-    if any(map(_PORTAL_TIME.fullmatch, headers)):
+    if any(_PORTAL_TIME.fullmatch(normalised(each)) for each in headers):
         return _DATA_PORTAL
     if ["година"] in map(words, headers) and any(words(each)[-3:] == ["грн", "мвт", "год"] for each in headers):
         return _UKRAINE

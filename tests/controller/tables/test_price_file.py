@@ -250,6 +250,7 @@ def test_two_prices_need_a_choice_and_an_empty_column_is_none(read):
     assert all(words in refusal(read, text.format(70)) for words in ("Day-ahead", "Intraday", "tariff.price_column"))
     assert read(text.format(70), price_column="intraday").per_kwh == approx([0.07] * 2)
     assert "Day-ahead" in refusal(read, text.format(70), price_column="spot")
+    assert "(50)" in refusal(read, "time,A (EUR),B (EUR)\n2025-06-16 10:00,(50),70\n", price_unit="MWh")
 
 
 def test_the_tariff_settles_what_reads_two_ways(read):
