@@ -20,7 +20,7 @@ MOST_BYTES = 2_000_000_000  # of a file, and of an archive or a workbook once un
 MOST_ROWS = 12_000_000
 MOST_CELLS = 100_000_000
 MOST_COLUMNS = 16_384  # as in a spreadsheet
-_REMEMBERED_TEXTS = 2_000_000  # enough to know a year's minutes again when the next tag begins; 250 MB
+_REMEMBERED_TEXTS = 2_000_000  # in all columns together; 250 MB
 _RULE_SIGNS = "-=+: "
 BATCH_ROWS = 2000
 

@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 
 TEXT = np.dtypes.StringDType()
 _WRAPPED = re.compile(r'="([^"]*)"' r"|'([^']*)'")  # a formula that keeps Excel from converting it; SQL's quotes
+_YEARS_TEXTS = 540_000  # enough to know a year's minutes again when the next tag begins
+_RECENT_TEXTS = 20_000  # where that was not enough, texts seldom come again, and a small table is faster
 
 Texts = NDArray[Any]
 Rows = NDArray[np.intp]  # positions, in rising order
@@ -56,7 +58,7 @@ class TextColumn:
 
 
 class GrowingColumn:
-    """Takes cells in batches, and remembers their texts until it is told to pack them."""
+    """Takes cells in batches, and remembers their texts until there are too many."""
 
     def __init__(self) -> None:
         self._places: defaultdict[str, int] = defaultdict(count().__next__)
@@ -69,6 +71,8 @@ class GrowingColumn:
 
     def add(self, cells: Sequence[str]) -> None:
         self._codes.frombytes(np.fromiter(map(self._places.__getitem__, cells), np.uint32, len(cells)).tobytes())
+        if len(self._places) > (_RECENT_TEXTS if self._texts else _YEARS_TEXTS):
+            self.pack()
 
     def pack(self) -> None:
         """Packed, a text takes a quarter of the memory, but is kept anew if it comes again."""
