@@ -201,9 +201,11 @@ class InputTable:
         places = () if self._sheet.numbers else {column.position for column in self.layout.columns}
         rows = self._extent.rows[:5000]
         shown = {mark for place in places if (mark := mark_shown(self._sheet.columns[place].take(rows).texts))}
-        if len(shown) == 1:
-            return shown.pop()
         text, line = str(cells.texts[doubtful]), int(lines[(cells.codes == doubtful).argmax()])
+        # Other columns cannot speak for one that mixes 12,5 with 12.345.
+        mixed = mark_shown(cells.texts[np.strings.find(cells.texts, "." if "." in text else ",") < 0])
+        if len(shown) == 1 and not mixed:
+            return shown.pop()
         problem = f"{text!r} can be read two ways: with a decimal mark, or as thousands."
         raise self.doubt(problem, "decimal", "Give --decimal point or --decimal comma.", line)
 

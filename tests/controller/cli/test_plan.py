@@ -111,7 +111,7 @@ def test_a_gap_of_weeks_counts_in_no_total():
     rows = [f"2024-07-{day} {hour}:00,100" for day in ("01", "22") for hour in (10, 11)]
     result = plan(BOBROVYTSIA, rows, "--json").json
     assert result["volume_m3"] == approx(4 * 360)
-    assert "2024-07-01 12:00" in result["notes"][0]
+    assert "2024-07-01 12:00" in result["notes"][1]
 
 
 @pytest.mark.parametrize("station", [{}, {"max_daily_m3": 90_000.0}])

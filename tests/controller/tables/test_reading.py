@@ -127,7 +127,7 @@ def test_a_doubtful_log_names_the_option(file, site, header, options, message):
 
 def test_what_is_missing_from_a_long_log_is_counted_and_not_filled(file, site):
     rows = minutes(5000)
-    rows[2500], rows[2501] = "???,1", rows[2501].replace(",2501", ",I/O Timeout")
+    rows[2500], rows[2501] = "???,1", rows[2501].replace(",2501", ",see diary")
     rows[2502], rows[2503] = rows[2502].replace(",2502", ",-9999"), rows[2503].replace(",2503", ",#N/A")
     del rows[4000:4119]
     log = read_log(file("\n".join(["time,flow_l_s", *rows, rows[0]])), site)
@@ -187,8 +187,8 @@ def test_several_sheets_need_a_choice(workbook):
 def test_large_files_are_refused(tmp_path, monkeypatch):
     path = tmp_path / "large"
     with path.open("wb") as sparse:
-        sparse.truncate(401_000_000)
-    with pytest.raises(InputError, match="401 MB, and the limit is 400 MB"):
+        sparse.truncate(2_001_000_000)
+    with pytest.raises(InputError, match="2001 MB, and the limit is 2000 MB"):
         read_series(path, "flow")
     monkeypatch.setattr(sheet, "MOST_BYTES", 1_000_000)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:

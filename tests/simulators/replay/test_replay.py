@@ -44,7 +44,8 @@ def write_log(folder, header, rows):
 
 def test_the_examples_demand_gives_what_the_demo_gives():
     result = replay(CASES / "bobrovytsia-demand.csv", "--to", "2012-07-16T00:30", site=example_path("bobrovytsia"))
-    assert result == json.loads(run("demo", "--fast", "--hours", "0.5", "--json"))
+    demo = json.loads(run("demo", "--fast", "--hours", "0.5", "--json"))
+    assert result | {"notes": result["notes"][1:]} == demo | {"notes": demo["notes"][1:]}  # the first names the file
     assert result["fixed_speed"]["energy_kwh"] == approx(74.6 / 2, abs=0.1)
 
 
