@@ -24,7 +24,7 @@ def reset(
     from controller.service.storage.reset_request import clear_lock_out, find_pump
     from controller.service.storage.state_dir import choose_state_dir
 
-    site = load_checked_site(site_file)
+    site = load_checked_site(site_file, read_prices=False)
     pump = find_pump(site, name)
     patience_s = _PATIENCE_S + _PATIENCE_PERIODS * site.control.period_s
     try:

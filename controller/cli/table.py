@@ -1,5 +1,6 @@
 """`freehead table`."""
 
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -39,13 +40,18 @@ def table(
     """Show how a table is understood: its columns, units, zone and period, and what is left out."""
     from config.loading import load_site
     from controller.reports.table_summary import TableReport
+    from controller.tables.price_file import price_table
 
     site = load_site(site_file) if site_file else None
     if purpose is Purpose.LOG and site is None:
         raise InputError("--as log: a log's columns are named after a site's stations and points. Give --site.")
+    if site and site.tariff and site.tariff.prices and site.tariff.prices.resolve() == file.resolve():
+        purpose, options = purpose or Purpose.PRICES, replace(options, sheet=options.sheet or site.tariff.price_sheet)
     opened = _opened(file, options, purpose)
     purpose, problem, volume_m3 = purpose or _purpose_of(opened, site), None, None
     try:
+        if purpose is Purpose.PRICES:
+            opened = price_table(opened, site.tariff if site else None)
         volume_m3 = _read(opened, purpose, site)
     except InputError as error:
         problem = str(error)
@@ -89,6 +95,7 @@ def _read(opened: "InputTable", purpose: Purpose, site: "Site | None") -> float 
     """As the commands do. Returns a demand's volume in m³."""
     from config.units import LITRES_PER_M3
     from controller.tables.demand_file import demand_in
+    from controller.tables.price_file import prices_in
     from controller.tables.reading import check_log_options, columns_in, log_in
     from controller.tables.roles import check_roles
 
@@ -102,4 +109,7 @@ def _read(opened: "InputTable", purpose: Purpose, site: "Site | None") -> float 
         check_roles(opened.options, ["time", "flow"])
         demand = demand_in(opened, site.timezone if site else "UTC")
         return sum(q * s for q, s in zip(demand.flows_l_s, demand.durations_s(), strict=True)) / LITRES_PER_M3
+    else:
+        check_roles(opened.options, ["time", "price"])
+        prices_in(opened, site.timezone if site else "UTC", site.tariff if site else None)
     return None

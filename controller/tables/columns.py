@@ -38,7 +38,7 @@ class InputTable:
     def __init__(self, extent: Extent, options: ReadOptions) -> None:
         self._sheet, self._extent, self.options = extent.sheet, extent, options
         self.titles, self.is_timed = extent.titles, bool(extent.time_columns)
-        self.layout = layout_of(extent)
+        self.extent, self.layout = extent, layout_of(extent)
         self.names = [column.name for column in self.layout.columns]
         self.account = Account(extent, self.layout)
         self.ignored = {index for pattern in options.ignored for index in self._matching(pattern)}
