@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from config.errors import InputError
-from config.mistakes import Mistake, counted, dotted, listing
+from config.mistakes import Key, Mistake, counted, dotted, listing
 from controller.cli.common import BAD_INPUT
 from controller.cli.output import JsonOption, print_json
 from controller.commissioning.live.findings import WAIT_S
@@ -34,26 +34,26 @@ def check(
     """List every mistake in a site file, each with its key and cure."""
     from controller.commissioning.catalogue_check import catalogue_fits
     from controller.commissioning.paper_check import check_site
-    from controller.commissioning.tariff_check import check_price_file
+    from controller.commissioning.named_tables import check_named_tables
 
     try:
         draft = check_site(site, read_prices=False)
-        price_notes = check_price_file(draft, time.time())
+        tables = check_named_tables(draft, time.time())
         checked_live = live and not draft.mistakes
         sound = None if draft.mistakes else draft.accept()
         rows = _live_rows(draft, wait_s) if checked_live else []
     except InputError as error:
         if as_json:
-            _print_findings([Mistake((), str(error), "Mend or name the file.")], [], [] if live else None, {}, [])
+            _print_findings([Mistake((), str(error), "Mend or name the file.")], [], [] if live else None, {}, {})
         raise
     fits = catalogue_fits(draft)
     if as_json:
-        _print_findings(draft.mistakes, draft.warnings, rows if live else None, fits, price_notes)
+        _print_findings(draft.mistakes, draft.warnings, rows if live else None, fits, tables)
     else:
+        for key, notes in tables.items():
+            print(f"{dotted(key)}:", *notes, sep="\n    ")
         for name, fit in fits.items():
             print(f"{dotted(('pump_types', name))}: {_fit_in_words(fit)}")
-        for note in price_notes:
-            print(note)
         if checked_live:
             _print_readings(rows)
         for warning in draft.warnings:
@@ -123,7 +123,7 @@ def _print_findings(
     warnings: list[Mistake],
     rows: Sequence["CheckedInput"] | None,
     fits: Mapping[str, "CatalogueFit"],
-    price_notes: Sequence[str],
+    tables: Mapping[Key, list[str]],
 ) -> None:
     def entries(findings: list[Mistake]) -> list[dict[str, object]]:
         return [each._asdict() | {"key": dotted(each.key), "file": each.file and str(each.file)} for each in findings]
@@ -131,8 +131,8 @@ def _print_findings(
     result = {"ok": not mistakes, "mistakes": entries(mistakes), "warnings": entries(warnings)}
     if fits:
         result["catalogues"] = {name: _fit_as_json(fit) for name, fit in fits.items()}
-    if price_notes:
-        result["price_notes"] = list(price_notes)
+    if tables:
+        result["tables"] = {dotted(key): notes for key, notes in tables.items()}
     if rows is not None:
         result["readings"] = [row._asdict() | {"key": dotted(row.key)} for row in rows]
     print_json(result)

@@ -8,7 +8,7 @@ import typer
 
 from config.errors import InputError
 from controller.cli.common import new_app
-from controller.cli.options.table import reads_table
+from controller.cli.options.table_flags import reads_table
 from controller.cli.output import HtmlOption, JsonOption, check_output, show
 from controller.tables.cells.notation import ReadOptions
 

@@ -11,7 +11,7 @@ import typer
 
 from config.errors import InputError
 from config.units import SECONDS_PER_HOUR
-from controller.cli.options.table import reads_table
+from controller.cli.options.table_flags import reads_table
 from controller.cli.output import HtmlOption, JsonOption, check_output, show
 from controller.tables.cells.notation import ReadOptions
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from config.errors import InputError
-from controller.cli.options.table import reads_table
+from controller.cli.options.table_flags import reads_table
 from controller.cli.output import JsonOption, show
 from controller.tables.cells.notation import ReadOptions
 

@@ -47,9 +47,11 @@ def _check_model(draft: SiteDraft) -> None:
         from controller.network.model.inp_file import open_model
         from controller.network.model.topology import Topology
 
-        with open_model(draft.beside(written)) as network:
+        notes: list[str] = []
+        with open_model(draft.beside(written), notes) as network:
             junctions = {node.id: node for node in Topology.of(network).nodes if not node.fixed_head}
             check_towers(draft, network)
+        draft.warn(Mistake(("network", "model"), "the model is not read quite as written", note) for note in notes)
     except InputError as error:
         draft.add([Mistake(("network", "model"), "the model cannot be used", str(error).replace("\n", "\n    "))])
         return

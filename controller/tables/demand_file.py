@@ -10,7 +10,7 @@ import numpy as np
 from config.units import SECONDS_PER_HOUR
 from controller.tables.cells.notation import DateOrder, DecimalMark, OptionNeededError, ReadOptions
 from controller.tables.columns import InputTable
-from controller.tables.reading import sole_series, timed_table
+from controller.tables.reading import flow_in, flow_table
 from controller.tables.timed_values import longest_hold_s, usual_step_s
 
 # Across a longer gap, one flow would stand for both day and night.
@@ -53,7 +53,7 @@ def read_demand(
     options = options or ReadOptions(
         {"flow": column} if column else {}, {"flow": flow_unit} if flow_unit else {}, None, date_order, decimal
     )
-    return demand_in(timed_table(path, "flow", options, timezone), timezone)
+    return demand_in(flow_table(path, options, timezone), timezone)
 
 
 def read_named_demand(path: Path, timezone: str) -> DemandSeries:
@@ -65,7 +65,7 @@ def read_named_demand(path: Path, timezone: str) -> DemandSeries:
 
 
 def demand_in(table: InputTable, timezone: str) -> DemandSeries:
-    samples, account = sole_series(table, "flow", timezone), table.account
+    samples, account = flow_in(table, timezone), table.account
     # Rows without a value still mark time, so a missing last value does not shorten the day.
     marks, known = samples.times, samples.known()
     times, step_s, hold_s = known.times, usual_step_s(marks), longest_hold_s(marks)

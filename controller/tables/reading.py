@@ -3,7 +3,6 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
@@ -24,12 +23,13 @@ from controller.tables.roles import (
     find_column,
     log_columns,
     site_roles,
-    sole_columns,
+    flow_columns,
+    FLOW,
 )
 from controller.tables.spoilt import counted
 from controller.tables.timed_values import TimedValues, common_times, longest_hold_s
 
-__all__ = ["Columns", "ReadOptions", "TimeSeries", "read_columns", "read_log", "read_series"]
+__all__ = ["Columns", "ReadOptions", "TimeSeries", "read_columns", "read_flow", "read_log"]
 
 _NO_OPTIONS = ReadOptions()
 
@@ -37,7 +37,7 @@ _NO_OPTIONS = ReadOptions()
 @dataclass(frozen=True, slots=True)
 class TimeSeries:
     times: Floats  # seconds since the epoch, strictly rising
-    values: Floats  # L/s, or a price per kWh; NaN where missing
+    values: Floats  # L/s; NaN where missing
     notes: Sequence[str] = ()
 
 
@@ -90,31 +90,26 @@ def log_in(table: InputTable, site: Site) -> Log:
     )
 
 
-def read_series(
-    path: Path, quantity: Literal["flow", "price"], options: ReadOptions = _NO_OPTIONS, local_zone: str = "UTC"
-) -> TimeSeries:
-    return series_in(timed_table(path, quantity, options, local_zone), quantity, local_zone)
+def read_flow(path: Path, options: ReadOptions = _NO_OPTIONS, local_zone: str = "UTC") -> TimeSeries:
+    table = flow_table(path, options, local_zone)
+    flow = flow_in(table, local_zone)
+    _note_gaps(table, flow)
+    return TimeSeries(flow.times, flow.values, table.account.notes())
 
 
-def series_in(table: InputTable, kind: ColumnKind, local_zone: str) -> TimeSeries:
-    samples = sole_series(table, kind, local_zone)
-    _note_gaps(table, samples)
-    return TimeSeries(samples.times, samples.values, table.account.notes())
-
-
-def timed_table(path: Path, kind: ColumnKind, options: ReadOptions, local_zone: str) -> InputTable:
-    """A table that is to be read for one quantity."""
-    check_roles(options, ["time", kind])
+def flow_table(path: Path, options: ReadOptions, local_zone: str) -> InputTable:
+    """A table that is to be read for its flow alone."""
+    check_roles(options, ["time", "flow"])
     zone_named(options.timezone or local_zone)
     return read_table(path, options)
 
 
-def sole_series(table: InputTable, kind: ColumnKind, local_zone: str) -> TimedValues:
-    role, columns = Role(kind, (kind,)), sole_columns(table, kind)
-    samples = measured_series(table, {role: columns}, local_zone)[role]
+def flow_in(table: InputTable, local_zone: str) -> TimedValues:
+    columns = flow_columns(table)
+    samples = measured_series(table, {FLOW: columns}, local_zone)[FLOW]
     if np.isnan(samples.values).all():
         lack = "has no good value" if len(columns) == 1 else "never all have a good value"
-        raise table.error(f"{table.listed(columns)} {lack}. Fill in the {kind}, or choose another column.")
+        raise table.error(f"{table.listed(columns)} {lack}. Fill in the flow, or choose another column.")
     return samples
 
 

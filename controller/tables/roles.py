@@ -51,6 +51,9 @@ class Role:
     not_of: tuple[str, ...] = ()  # whose columns it is not
 
 
+FLOW = Role("flow", ("flow",))
+
+
 def site_roles(site: Site) -> dict[RoleKey, Role]:
     roles: dict[RoleKey, Role] = {}
     alone = len(site.stations) == 1
@@ -126,20 +129,19 @@ def find_column(table: InputTable, kind: ColumnKind, among: Sequence[int]) -> in
     return _only(table, Role(kind, (kind,)), found) if found else None
 
 
-def sole_columns(table: InputTable, kind: ColumnKind) -> list[int]:
-    """The column of a table that is read for one quantity, or the columns whose sum it is."""
-    if kind in table.options.columns:
-        return named_columns(table, table.options.columns[kind], kind)
-    role, among = Role(kind, (kind,)), table.value_columns
-    unclaimed = [index for index in among if not _is_another_quantity(_said(table, index), kind)]
-    if found := _candidates(table, kind, among) or unclaimed:
+def flow_columns(table: InputTable) -> list[int]:
+    """The column of a table that is read for its flow alone, or the columns whose sum it is."""
+    if "flow" in table.options.columns:
+        return named_columns(table, table.options.columns["flow"], "flow")
+    unclaimed = [index for index in table.value_columns if not _is_no_flow(_said(table, index))]
+    if found := _candidates(table, "flow", table.value_columns) or unclaimed:
         # Beside the stations' own, as in `north.flow_l_s`, the bare one is their total.
-        whole = [index for index in found if not _is_a_part(table, index, kind)]
-        is_bare = len(whole) == 1 and (NAMES[kind] | FILLERS).issuperset(_said(table, whole[0]).stem)
-        return whole if is_bare else _one_or_sum(table, role, found)
+        whole = [index for index in found if not _is_part_of_a_flow(table, index)]
+        is_bare = len(whole) == 1 and (NAMES["flow"] | FILLERS).issuperset(_said(table, whole[0]).stem)
+        return whole if is_bare else _one_or_sum(table, FLOW, found)
     if not table.names:
-        raise table.error(f"there is no column of values beside the time. Add one for the {kind}.")
-    raise table.doubt(f"no column is the {kind}, among {described(table)}.", "column", _choose(role))
+        raise table.error("there is no column of values beside the time. Add one for the flow.")
+    raise table.doubt(f"no column is the flow, among {described(table)}.", "column", _choose(FLOW))
 
 
 def described(table: InputTable) -> str:
@@ -207,15 +209,15 @@ def _is_the_stations(table: InputTable, index: int, role: Role) -> bool:
     return rest <= NAMES[role.kind] | AMOUNTS[role.kind] | FILLERS | COUNTER
 
 
-def _is_another_quantity(said: Heading, kind: ColumnKind) -> bool:
+def _is_no_flow(said: Heading) -> bool:
     if said.units:
-        return not said.units_of(kind)
-    return any(said.says(names - {"h", "n", "rate"}) for other, names in NAMES.items() if other != kind)
+        return not said.units_of("flow")
+    return any(said.says(names - {"h", "n", "rate"}) for kind, names in NAMES.items() if kind != "flow")
 
 
-def _is_a_part(table: InputTable, index: int, kind: ColumnKind) -> bool:
+def _is_part_of_a_flow(table: InputTable, index: int) -> bool:
     owner, _, rest = table.names[index].rpartition(".")
-    is_owned = bool(words(owner)) and not NAMES[kind].isdisjoint(words(rest))
+    is_owned = bool(words(owner)) and not NAMES["flow"].isdisjoint(words(rest))
     return is_owned or bool(_without_pump(_said(table, index), ())[0])
 
 

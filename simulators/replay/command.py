@@ -9,7 +9,7 @@ import typer
 
 from config.errors import InputError
 from controller.cli.options.date_range import FromOption, ToOption, parse_period
-from controller.cli.options.table import reads_table
+from controller.cli.options.table_flags import reads_table
 from controller.cli.output import HtmlOption, JsonOption, check_output, print_json
 from controller.tables.cells.notation import ReadOptions
 

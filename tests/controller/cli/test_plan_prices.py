@@ -69,7 +69,7 @@ def test_prices_of_another_year_are_pointed_out(site):
     assert any("covers none" in note for note in result["notes"])
     found = check(site(STALE))
     assert found["ok"] and "tariff.prices" in [warning["key"] for warning in found["warnings"]]
-    assert "2024-06-16 10:00" in found["price_notes"][0]
+    assert "2024-06-16 10:00" in found["tables"]["tariff.prices"][0]
 
 
 @pytest.mark.parametrize(

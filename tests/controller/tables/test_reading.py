@@ -10,7 +10,7 @@ from pytest import approx
 from config.errors import InputError
 from config.ids import PumpId, SignalId
 from config.text_file import read_text
-from controller.cli.options.table import read_options
+from controller.cli.options.table_flags import read_options
 from controller.commissioning.paper_check import load_checked_site
 from controller.tables.demand_file import read_demand
 from controller.tables.formats import sheet
@@ -208,11 +208,6 @@ def test_a_stray_far_cell_is_refused(tmp_path):
 def test_an_open_quote_does_not_swallow_rows(file):
     with pytest.raises(InputError, match=r"line 2: .*quote"):
         read_series(file(f'time,flow_l_s,note\n{NOON},1,"6 inch\n{NOON},2,\n'), "flow")
-
-
-@pytest.mark.parametrize(("header", "price"), [("Price (EUR/MWh)", -0.0125), ("price_per_kwh", -12.5)])
-def test_prices(file, header, price):
-    assert read_series(file(f"time;{header}\n{NOON};-12,5\n"), "price").values == approx([price])
 
 
 @pytest.mark.parametrize(

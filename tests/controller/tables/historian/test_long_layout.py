@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 from config.errors import InputError
-from controller.cli.options.table import read_options
+from controller.cli.options.table_flags import read_options
 from controller.commissioning.paper_check import load_checked_site
 from controller.tables.demand_file import read_demand
 from controller.tables.reading import read_log
