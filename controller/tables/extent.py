@@ -20,7 +20,7 @@ from controller.tables.header_search import (
     quantities_in_rows,
     quantities_under_times,
 )
-from controller.tables.reshaping import Reshaped, is_number, stack_blocks, turned, unfold_matrix
+from controller.tables.reshaping import Reshaped, hours_across, is_number, stack_blocks, turned, unfold_matrix
 from controller.tables.spoilt import counted
 from controller.tables.times.time_fields import TimeFields, may_be_time, time_columns, time_fields
 from controller.tables.times.time_words import is_summary, names_time, of_the_file
@@ -28,6 +28,7 @@ from controller.tables.times.time_words import is_summary, names_time, of_the_fi
 _HEAD_ROWS = 200
 _NUMBER = re.compile(r"[-+]?\d[\d.,]*")
 _MOST_HEADINGS = 20_000
+_MOST_REPEATED = 8  # rows at the top of each page
 _TURNED = "The table has a row for each quantity, and is read column by column."
 _EXAMPLE = "a header such as 'time,flow_l_s', then rows such as '2024-07-16 13:00,188.9'"
 
@@ -92,7 +93,7 @@ def _upright(sheet: Sheet, head: Sequence[SheetRow], time_header: str | None) ->
     if looks_like_data(head[first - 1], head[first], key) and is_stamp(head[first - 1].cell(key)):
         return None
     titles, header, units, notes = header_rows(head, first, key)
-    rows = _body(sheet, first, head[len(titles) : first], key, notes)
+    rows = _body(sheet, first, [*head[len(titles) : first], *titles], key, notes)
     chosen = None if time_header is None else key
     columns = time_columns(sheet, header, units, rows, chosen)
     if blocks := stack_blocks(sheet, titles, header, units, rows, columns) if chosen is None else None:
@@ -175,11 +176,15 @@ def _no_timed_rows(sheet: Sheet, head: Sequence[SheetRow], time_header: str | No
                 row.line,
             )
     for above, row in pairwise(head):
+        if hours_across(above):
+            message = "the hours run across, but the rows have no dates. Begin each day's with one, such as 2024-07-16."
+            return sheet.error(message, row.line)
         if len(above.cells) > 1 and not any(map(is_number, above.cells)):
             for name, cell in zip(above.cells, row.cells, strict=False):
                 if names_time(name) and any(map(str.isdigit, cell)):
-                    message = f"{cell!r} under {name!r} is not a time. Write it as 2024-07-16 13:00."
-                    return sheet.error(message, row.line)
+                    message = f"{cell!r} under {name!r} is not a time. Write it as 2024-07-16 13:00"
+                    hours = ", or name the column 'hour' if it counts hours." if cell.isdecimal() else "."
+                    return sheet.error(message + hours, row.line)
     return sheet.error(f"found no header with timed rows under it. The file needs {_EXAMPLE}.")
 
 
@@ -194,11 +199,11 @@ def _body(sheet: Sheet, first: int, headers: Sequence[SheetRow], key: int, notes
     leave_out("A comment", sheet.columns[0].each(lambda texts: np.strings.startswith(texts, "# ")))
     leave_out("A mark of WinCC's, such as $RT_OFF$,", sheet.columns[0].each(lambda t: np.strings.startswith(t, "$RT_")))
     repeats = np.zeros(len(keep), bool)
-    for header in (each for each in headers if len(each.cells) > 1):  # on each page of a report
-        alike = keep & sheet.columns[len(header.cells) - 1].equals(header.cells[-1])
-        if len(header.cells) > key:
-            alike &= sheet.columns[key].equals(header.cells[key])
-        repeats[[row for row in np.flatnonzero(alike) if sheet.row(row).cells == header.cells]] = True
+    for header in headers[:_MOST_REPEATED]:  # on each page of a report
+        if header.cells:
+            alike = keep & sheet.columns[len(header.cells) - 1].equals(header.cells[-1])
+            alike &= sheet.columns[key].equals(header.cell(key))
+            repeats[[row for row in np.flatnonzero(alike) if sheet.row(row).cells == header.cells]] = True
     leave_out("A repeated header", repeats)
     rows = np.flatnonzero(keep)
     if not len(rows):

@@ -41,7 +41,7 @@ def unfold_matrix(sheet: Sheet, head: Sequence[SheetRow]) -> Reshaped | None:
     """A table with a row for each day and a column for each hour, or the other way round."""
     for position, row in enumerate(head[:-1]):
         below = head[position + 1 : position + 3]
-        if hours := _hours_across(row):
+        if hours := hours_across(row):
             for place in range(hours[0]):
                 if any(_is_date(each.cell(place)) for each in below):
                     return _unfolded(sheet, head, position, place, hours, days_down=True)
@@ -116,7 +116,7 @@ def _is_hour(cell: str) -> bool:
     return count_in(cell) % 1 == 0 or (is_stamp(cell) and not has_date(cell))
 
 
-def _hours_across(row: SheetRow) -> list[int]:
+def hours_across(row: SheetRow) -> list[int]:
     """The places of a run of headers that are a day's hours."""
     runs = [list(run) for hourly, run in groupby(range(len(row.cells)), lambda i: _is_hour(row.cells[i])) if hourly]
     run = max(runs, key=len, default=[])
@@ -233,7 +233,8 @@ def _blocks(
     # 'Time of max' beside 'Time' is no trend, but 'Max level Time' beside 'Max level ValueY' is.
     for clocks, others in blocks:
         own = " ".join(time_words.header_words(clocks[-1].name) - time_words.header_words(header.cell(others[0])))
-        if (time_words.is_side_time(own) and header.cell(others[0])) or time_words.END.intersection(own.split()):
+        aside = (time_words.is_side_time(own) and header.cell(others[0])) or "of" in own.split()
+        if aside or time_words.END.intersection(own.split()):
             return []
     try:
         zones = {zone_in(clocks[-1].header, UTC, among_other_words=True) for clocks, _ in blocks}

@@ -10,6 +10,8 @@ from config.time_zones import find_zone
 from config.units import SECONDS_PER_DAY
 from controller.arrays import Floats, Ints, Mask
 
+_BATCH = 100_000
+
 
 def zone_named(name: str) -> tzinfo:
     if (zone := find_zone(name)) is None:
@@ -38,10 +40,12 @@ class WallClock:
     def passes(self, readings: Floats) -> tuple[Floats, Floats]:
         """The instants by the offsets before and after a change: rising in a repeated hour, falling in a skipped."""
         before, after = self._offsets[:-1], self._offsets[1:]
-        early, late = (
-            readings - self._offsets[np.searchsorted(self.changes + pick(before, after), readings, "right")]
-            for pick in (np.maximum, np.minimum)
-        )
+        early, late = np.empty(len(readings)), np.empty(len(readings))
+        for instants, pick in ((early, np.maximum), (late, np.minimum)):
+            for first in range(0, len(readings), _BATCH):
+                batch = readings[first : first + _BATCH]
+                offsets = self._offsets[np.searchsorted(self.changes + pick(before, after), batch, "right")]
+                instants[first : first + _BATCH] = batch - offsets
         return early, late
 
     def localise(self, readings: Floats, tags: Ints) -> tuple[Floats, Mask]:

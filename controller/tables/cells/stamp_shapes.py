@@ -25,9 +25,9 @@ _MONTHS = (
     "dec dez déc dic des гру дек",  # noqa: RUF001
 )
 _WORD = r"[^\W\d_]{3,10}"
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+|[^\W\d_]{2}[.,]{0,2}\s+)"
 _DATES = (
-    rf"{_WEEKDAY}?(?P<a>0{{1,4}}|{_WORD})(?P<mark>[-/.\s])\s*(?P<b>00?|{_WORD})(?:[-/.\s]|[,.]\s+)"
+    rf"{_WEEKDAY}?(?P<a>0{{1,4}}|{_WORD})(?P<mark>[-/.\s])\s*(?P<b>00?|{_WORD})(?:(?<=0)(?:st|nd|rd|th))?(?:[-/.\s]|[,.]\s+)"
     r"(?P<c>0000|00?)(?!0)\.?(?:\s?[\u0440\u0433]\.)?",
     r"(?P<a>0000)\s*[年년]\s*(?P<b>00?)\s*[月월]\s*(?P<c>00?)\s*[日일]",
     r"(?P<a>00?)(?P<b>[a-z]{3})(?P<c>0000|00)(?!0):?",
@@ -39,7 +39,7 @@ _ZONE = (
     r"(?:(?P<sign>[-+\u2212])(?P<east_h>00?):?(?P<east_min>00)?)?\)?(?:\s*[\[(][^\W\d][\w/ +-]*[\])](?<=\w.))??"
 )
 _HALF_BEFORE = r"(?:(?P<eastern_half>오전|오후|午前|午後|上午|下午)\s*)?"
-_HALF = r"(?:\s*(?P<half>[ap])(?:\.?\s?m\.?)?)?"
+_HALF = r"(?:\s*(?P<half>[ap])(?:\.?\s?m\.?)?|\s*uhr)?"
 _SECONDS = r"(?P<second>00)(?:[.,:](?P<fraction>0+))?"
 _CLOCKS = (
     rf"{_HALF_BEFORE}(?P<hour>00?)[:.h](?P<minute>00)(?:[:.]{_SECONDS})?{_HALF}{_ZONE}",
@@ -48,7 +48,7 @@ _CLOCKS = (
 )
 _BARE_HOUR = r"(?P<hour>00?)"
 _COMPACT_CLOCK = rf"(?P<hour>00)(?:(?P<minute>00)(?:(?P<second>00)[.,]?(?P<fraction>0+)?)?)?{_ZONE}"
-_GAP = r"(?:[t_]|,?\s+|(?<=[日일):]))"
+_GAP = r"(?:[t_]|,?\s+(?:(?:@|at)\s+)?|-(?=00[:.]00[:.])|(?<=[日일):]))"
 
 
 def _compiled(*patterns: str) -> tuple[re.Pattern[str], ...]:
@@ -58,12 +58,14 @@ def _compiled(*patterns: str) -> tuple[re.Pattern[str], ...]:
 _DATED = _compiled(
     *(f"{date}{_EASTERN_WEEKDAY}(?:{_GAP}{clock})?" for date in (*_DATES, _COMPACT_DATE) for clock in _CLOCKS),
     rf"{_DATES[0]}(?:t|\s+){_BARE_HOUR}",
+    rf"{_DATES[0]}[t_\s](?P<hour>00)-(?P<minute>00)-(?P<second>00)",
     rf"{_COMPACT_DATE}[-t_\s]?{_COMPACT_CLOCK}",
     rf"{_WEEKDAY}(?P<a>{_WORD})\s+(?P<b>00?)\s+{_CLOCKS[0]}\s+(?P<c>0000)",  # Java and C
     rf"{_CLOCKS[0]},?\s+{_DATES[0]}",
 )
 _UNDATED = _compiled(*_CLOCKS)
 _RANGE_SIDE = _compiled(*_CLOCKS, _BARE_HOUR)
+_STAND_IN_DATE = re.compile(r"(1899-12-3[01]|1900-01-0[01]|(3[01].12|12/3[01]).1899|0?[01][./]0?[01].1900)([ T]|$)")
 _THROUGH = re.compile(r"\s*[-\u2010-\u2015\u2212~\u301c\uff5e/]\s*|\s+(?:to|bis|до)\s+", re.IGNORECASE)
 
 
@@ -132,6 +134,11 @@ def is_bare_date(text: str) -> bool:
     if shape.start.texts.get("half", "").lower() == "a" and hour == "12":
         hour = ""
     return not (hour + minute + second).strip("0")
+
+
+def without_stand_in_date(text: str) -> str:
+    match = _STAND_IN_DATE.match(text)
+    return text if match is None else text[match.end() :] or "00:00"
 
 
 def dates_in(text: str) -> list[str]:

@@ -48,12 +48,21 @@ _IANA = re.compile(r"\b[A-Z][A-Za-z]+(?:/[A-Z][\w+-]+){1,2}")
 _OFFSET = re.compile(r"(?:UTC|GMT) ?([-+\u2212\u2013]) ?(\d\d?)(?::?(\d\d)|[.,](\d\d?))?(?!\d)", re.IGNORECASE)
 _WINDOWS_STYLE = re.compile(r"\((?:UTC|GMT)[-+\d:]*\) +[A-Z][a-z]+")  # (UTC+01:00) Amsterdam, Berlin
 _ANNOUNCED = re.compile(r"(zone|\btz|times? (are )?in|\btime|пояс)\W*$", re.IGNORECASE)
+_KIND_OF_TIME = r"( (standard|daylight|prevailing))? time\b(?! series)"
+_UNKNOWN = re.compile(r"\b(?:Africa|America|Asia|Australia|Europe|Pacific)/\w+|(?<=[(\[])(?!TEXT)[A-Z]{2,4}T(?=[)\]])")
 _IN_WORDS = {
     r"ки[їє]вськ\w* час|час\w* ки[їє]вськ|за києвом|(kyiv|kiev) time": "Europe/Kyiv",
-    r"central europe\w* (\w+ )?time|w\. europe standard time": "Europe/Brussels",
-    r"eastern european (\w+ )?time": "Europe/Athens",
-    r"eastern (prevailing )?time": "America/New_York",
-    r"pacific (prevailing )?time": "America/Los_Angeles",
+    # Windows calls a zone by its standard time all year.
+    r"(central europe\w*|w\. europe|romance) (\w+ )?time": "Europe/Brussels",
+    r"(eastern european|\bgtb) (\w+ )?time": "Europe/Athens",
+    r"\bfle (standard|daylight) time": "Europe/Kyiv",
+    r"\bgmt (standard|daylight) time": "Europe/London",
+    r"\baus(tralian)? eastern (\w+ )?time": "Australia/Sydney",
+    r"\baus(tralian)? central (\w+ )?time": "Australia/Adelaide",
+    rf"eastern{_KIND_OF_TIME}": "America/New_York",
+    rf"central{_KIND_OF_TIME}": "America/Chicago",
+    rf"mountain{_KIND_OF_TIME}": "America/Denver",
+    rf"pacific{_KIND_OF_TIME}": "America/Los_Angeles",
     r"北京时间": "Asia/Shanghai",
     r"日本時間": "Asia/Tokyo",
 }
@@ -116,16 +125,23 @@ def zone_in(text: str, home: tzinfo, *, among_other_words: bool = False) -> Name
     return NamedZone(local[0], home if local[0] in _seasons(home) else ZoneInfo(usual), fixed)
 
 
+def unknown_zone_in(header: str) -> str | None:
+    """What looks like a zone, in a header that names none that is known."""
+    return found[0] if (found := _UNKNOWN.search(header)) else None
+
+
 def cell_zone(text: str, home: tzinfo) -> tzinfo | None:
     """The zone in a column of zones, where each row has its own offset."""
     if text.upper() in (*ABBREVIATIONS, *_UNIVERSAL):
         return fixed_zone(abbreviation_east_s(text.upper(), home))
+    if text.casefold() == "local":
+        return home
     if text[:1].isdigit():
         text = f"+{text}"
     if (minutes := re.fullmatch(r"[-+][1-9]\d{1,2}", text)) and abs(east_min := int(minutes[0])) >= 60:
         return fixed_zone(60 * east_min) if east_min % 15 == 0 else None
     named = zone_in(f"UTC{text}" if text[:1] in "+-\u2212" and text else text, home)
-    return named.zone if named and not (named.name == "UTC" and named.all_year is None) else None
+    return named.zone if named and named.zone is not UTC else None  # UTC+99 is no zone
 
 
 def fixed_zone(east_s: float) -> tzinfo:

@@ -6,6 +6,7 @@ from datetime import date, timedelta, tzinfo
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from config.errors import InputError
 from config.units import SECONDS_PER_DAY
@@ -13,7 +14,14 @@ from controller.arrays import Floats, Ints, Mask
 from controller.tables.cells.local_time import WallClock
 from controller.tables.cells.notation import DateOrder, ReadOptions
 from controller.tables.cells.stamps import OffsetOrEndError, Offsets, StampParts, Stamps, day_number
-from controller.tables.cells.zone_words import SharedZoneNameError, abbreviation_east_s, cell_zone, fixed_zone, zone_in
+from controller.tables.cells.zone_words import (
+    SharedZoneNameError,
+    abbreviation_east_s,
+    cell_zone,
+    fixed_zone,
+    unknown_zone_in,
+    zone_in,
+)
 from controller.tables.extent import Extent
 from controller.tables.formats.text_column import Rows
 from controller.tables.spoilt import counted
@@ -21,10 +29,10 @@ from controller.tables.times import period_numbers
 from controller.tables.times.date_order import ORDERS, DoubtfulDateError, find_order, order_in
 from controller.tables.times.intervals import interval_ends, starts_before
 from controller.tables.times.period_numbers import DoubtfulCountError, Numbering
-from controller.tables.times.time_cells import TimeCells
-from controller.tables.times.time_fields import TimeColumn, TimeField
-from controller.tables.times.time_words import END, START, header_words
-from controller.tables.times.zone_choice import ZoneClaim, claimed_zone, same_clock, settle
+from controller.tables.times.time_cells import FILLED_DOWN, TimeCells
+from controller.tables.times.time_fields import TimeField, TimeForm
+from controller.tables.times.time_words import names_ends
+from controller.tables.times.zone_choice import ZoneClaim, claimed_zone, same_clock, settle, standard_time_in_summer
 
 # Stands in for the date of a typical day, whose rows give only the time.
 _UNDATED_S = day_number(2000, 1, 1) * SECONDS_PER_DAY
@@ -105,9 +113,13 @@ class FieldReader:
         periods = None
         if end is None:
             periods = self._numbering(counts, start, midnights if dated else None, claims)
+        if periods is not None and len(self.time.clock) > 1 and self.time.clock[1].form is TimeForm.COUNT:
+            periods = period_numbers.in_quarters(periods, cells.counts(self.time.clock[1]))
         clock_s = periods.clock_s if periods else start.clock_s
         if not dated:
             midnights += _days_passed(clock_s, self.tags) * SECONDS_PER_DAY
+        elif self.extent.days is not None or FILLED_DOWN in self._words:
+            midnights += _after_midnight(clock_s, start.date, self.tags) * SECONDS_PER_DAY
         if periods is None:
             midnights[clock_s > SECONDS_PER_DAY] = np.nan
         readings = midnights + clock_s
@@ -129,7 +141,7 @@ class FieldReader:
             self._words.append("intervals")
             ends = interval_ends(starts, readings, start._replace(east_s=east_s), end, order, zone)
             starts[np.isnan(ends)] = np.nan
-        elif periods is None and (said := header_words(self.time.finest.name)) & END and not said & START:
+        elif periods is None and names_ends(self.time.finest.name):
             ends, (starts, step_s) = starts, starts_before(starts, self.tags)
             self._words.append(f"the ends of intervals of {step_s / 60:g} min")
         stated = bool(claims) or not (np.isnan(east_s) & ~np.isnan(readings)).any()
@@ -151,6 +163,8 @@ class FieldReader:
             return []
         headers = [each.header for each in (*self.time.clock, *self.time.columns)]
         claims = claimed_zone(headers, extent.header.line, extent.titles, self.home)
+        if not claims and not self.options.timezone and (unknown := unknown_zone_in(" ".join(headers))):
+            raise self._no_zone(unknown, "in the header", extent.header.line)
         unmarked = np.isnan(stamps.start.east_s) & ~np.isnan(stamps.start.clock_s)
         if stamps.end is not None:
             unmarked &= np.isnan(stamps.end.east_s)
@@ -192,6 +206,7 @@ class FieldReader:
             ]
             self._words.append("with the offsets in the cells" + (f" ({', '.join(names)})" if names else ""))
         if not (~marked & ~np.isnan(readings)).any():
+            self._notes += standard_time_in_summer(stamps.zones, readings, self.home)
             return claims[0].named.zone if claims else self.home
         local = np.where(marked, np.nan, readings) if marked.any() else readings
         if self.extent.times.zone is not None:
@@ -234,8 +249,11 @@ class FieldReader:
         places = places[cells.codes]
         for place, name in enumerate(names.tolist()):
             own = np.flatnonzero((places == place) & np.isnan(east_s))
-            if (zone := cell_zone(name, self.home)) is None:
-                raise self._no_zone(column, name, own)
+            zone = cell_zone(name, self.home) or (self.home if self.options.timezone else None)
+            if not len(own := own[~np.isnan(readings[own])]):
+                continue
+            if zone is None:
+                raise self._no_zone(name, f"under {column.name!r}", self.line(own[0]))
             if self.options.timezone and not _fits(zone, self.home, readings[own]):
                 problem = f"{column.name!r} says that the time is in {name}, but the zone was given as {self.home}."
                 raise self.extent.sheet.doubt(problem, "timezone", "Leave out --timezone.", self.line(own[0]))
@@ -245,9 +263,9 @@ class FieldReader:
         self._words.append(f"in the zone under {column.name!r}")
         return east_s
 
-    def _no_zone(self, column: TimeColumn, name: str, rows: Ints) -> InputError:
-        message = f"{name!r} under {column.name!r} is not a time zone. Write it as Europe/Kyiv, UTC or +02:00."
-        return self.extent.sheet.error(message, self.line(rows[0]) if len(rows) else None)
+    def _no_zone(self, name: str, where: str, line: int) -> InputError:
+        problem = f"{name!r} {where} is not a known time zone."
+        return self.extent.sheet.doubt(problem, "timezone", "Name it with --timezone, as in Europe/Kyiv.", line)
 
     def _count_through(
         self, periods: Numbering, midnights: Floats, clock: WallClock, starts: Floats, local: Mask
@@ -285,3 +303,11 @@ def _days_passed(clock_s: Floats, tags: Ints) -> Floats:
     for own in np.split(rows, np.flatnonzero(np.diff(tags[rows])) + 1):
         days[own[1:]] = np.cumsum(np.diff(clock_s[own]) < -SECONDS_PER_DAY / 2)
     return days
+
+
+def _after_midnight(clock_s: Floats, dates: NDArray[np.int32], tags: Ints) -> Mask:
+    """A shift's report gives its date once, and may run from 08:00 to 07:00."""
+    sections = np.cumsum(np.diff(dates, prepend=dates[:1]) != 0) * (tags.max() + 1) + tags
+    firsts, section_of = np.unique(sections, return_index=True, return_inverse=True)[1:]
+    after: Mask = (_days_passed(clock_s, sections) == 1) & (clock_s <= clock_s[firsts][section_of])
+    return after

@@ -71,6 +71,12 @@ def ending_clocks(clock_s: Floats, short_days: Mask) -> Numbering | None:
     return Numbering(clock_s - step_s, length_s, 1, words, chosen=True)
 
 
+def in_quarters(hours: Numbering, quarters: Floats) -> Numbering:
+    """Each hour has its quarters 1 to 4."""
+    clock_s = np.where(np.isin(quarters, (1, 2, 3, 4)), hours.clock_s + (quarters - 1) * 900, np.nan)
+    return hours._replace(clock_s=clock_s, length_s=np.full(len(clock_s), 900.0))
+
+
 def day_lengths_s(midnights: Floats, clock: WallClock) -> Floats:
     return clock.passes(midnights + SECONDS_PER_DAY)[0] - clock.passes(midnights)[0]
 

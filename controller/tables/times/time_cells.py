@@ -8,13 +8,15 @@ import numpy as np
 
 from config.units import SECONDS_PER_DAY
 from controller.arrays import Floats
+from controller.tables.cells.stamp_shapes import without_stand_in_date
 from controller.tables.cells.stamps import StampParts, Stamps, day_number, parse_stamps
 from controller.tables.cells.time_numbers import day_fraction_s, plain_numbers
 from controller.tables.cells.zone_words import abbreviation_east_s
 from controller.tables.extent import Extent
-from controller.tables.formats.text_column import Rows, TextColumn
+from controller.tables.formats.text_column import TEXT, Rows, TextColumn, Texts
 from controller.tables.times.time_fields import TimeColumn, TimeField, TimeForm, count_in
 
+FILLED_DOWN = "a missing date being the one above"
 _ROUNDED = re.compile(r"\d([.,]\d{1,5})?E\+\d+")
 
 
@@ -32,17 +34,17 @@ class TimeCells:
             return dates, None
         column, cells, counts = time.clock[0], self.column(time.clock[0]), None
         if column.form is TimeForm.CLOCK:
-            clocks = self._parsed(cells, False)
+            clocks = self._parsed(TextColumn(_clocks(cells.texts), cells.codes), False)
         else:
             clocks = Stamps(StampParts.none(len(cells)))
             if column.form is TimeForm.COUNT:
-                counts = cells.each(lambda texts: np.array([count_in(text) for text in texts.tolist()], float))
+                counts = self.counts(column)
             elif column.form is TimeForm.DAY_FRACTION:
                 clocks.start.clock_s[:] = day_fraction_s(cells.each(plain_numbers))
                 self.words.append("times as fractions of a day")
             else:
                 clocks.start.clock_s[:] = _digits_s(cells)
-            if counts is not None and len(time.clock) > 1:
+            if counts is not None and len(time.clock) > 1 and time.clock[1].form is TimeForm.PART:
                 clocks.start.clock_s[:] = (60 * counts + self.column(time.clock[1]).each(plain_numbers)) * 60
                 counts = None
         sound = ~np.isnan(dates.start.clock_s)
@@ -81,10 +83,13 @@ class TimeCells:
         if not empty.any():
             return self.column(column)
         above = body[np.maximum.accumulate(np.where(empty, 0, np.arange(len(body))))]
-        self.words.append("a missing date being the one above")
+        self.words.append(FILLED_DOWN)
         return TextColumn(cells.texts, cells.codes[above[np.searchsorted(body, self.rows)]]).take(
             np.arange(len(self.rows))
         )
+
+    def counts(self, column: TimeColumn) -> Floats:
+        return self.column(column).each(lambda texts: np.array([count_in(text) for text in texts.tolist()], float))
 
     def column(self, column: TimeColumn) -> TextColumn:
         return self.extent.sheet.columns[column.place].take(self.rows)
@@ -103,3 +108,13 @@ def _digits_s(cells: TextColumn) -> Floats:
         numbers = numbers * 100
     hours, minutes, seconds = numbers // 10_000, numbers // 100 % 100, numbers % 100
     return np.where((minutes < 60) & (seconds < 60) & (numbers >= 0), (hours * 60 + minutes) * 60 + seconds, np.nan)
+
+
+def _clocks(texts: Texts) -> Texts:
+    """Without the stand-in date that a database or a spreadsheet puts before a time of day."""
+    dated = np.flatnonzero(np.strings.str_len(texts) >= len("1/1/1900"))
+    clocks = texts.copy()
+    clocks[dated] = np.array([without_stand_in_date(text) for text in texts[dated].tolist()], TEXT)
+    if (clocks == texts).any():  # among bare times, a spreadsheet shows 24:00 as its first day
+        clocks[(texts == "1900-01-01") | (texts == "1900-01-01 00:00:00")] = "24:00"
+    return clocks

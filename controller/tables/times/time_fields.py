@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.tables.cells.stamp_shapes import has_date, is_bare_date, is_clock, is_stamp
+from controller.tables.cells.stamp_shapes import has_date, is_bare_date, is_clock, is_stamp, without_stand_in_date
 from controller.tables.cells.time_numbers import WINCC_SCALE, TimeScale, plain_number, scale_of
 from controller.tables.cells.zone_words import SharedZoneNameError, cell_zone
 from controller.tables.formats.sheet import Sheet, SheetRow
@@ -46,13 +46,14 @@ class TimeColumn(NamedTuple):
     form: TimeForm
     scale: TimeScale | None = None  # of a stamp or a date that is a number
     varies: bool = True
+    up_to_four: bool = False  # may number the quarters of each hour
 
 
 class TimeField(NamedTuple):
     """Columns that together give each row a time."""
 
     date: tuple[TimeColumn, ...] = ()  # a stamp; a date; or a year, a month and a day
-    clock: tuple[TimeColumn, ...] = ()  # a time of day; or a count, perhaps with a minute
+    clock: tuple[TimeColumn, ...] = ()  # a time of day; or a count, perhaps with a minute or a quarter
     end: "TimeField | None" = None
 
     @property
@@ -114,7 +115,8 @@ def time_columns(sheet: Sheet, header: SheetRow, units: SheetRow, rows: Rows, ch
         if form is not None:
             name = header.cell(place)
             whole = f"{name} {units.cell(place)}".strip()
-            found[place] = TimeColumn(place, name, whole, form, scale, len(set(cells[place])) > 1)
+            distinct = set(cells[place])
+            found[place] = TimeColumn(place, name, whole, form, scale, len(distinct) > 1, distinct == {*"1234"})
 
     def left() -> list[int]:
         return [place for place, texts in enumerate(cells) if texts and place not in found]
@@ -179,6 +181,7 @@ def _written_form(texts: Sequence[str], name: str, chosen: bool) -> TimeForm | N
     named = chosen or time_words.names_time(name)
     if not named and not any(map(is_stamp, texts[:10])):
         return None
+    texts = [without_stand_in_date(text) for text in texts]
     dated = [text for text in texts if has_date(text)]
     # 13.00.00 has the shape of a date.
     if dated and all(re.fullmatch(r"\d\d?\.\d\d\.00", text) for text in dated) and any(".00." in t for t in dated):
@@ -223,7 +226,7 @@ def _day_form(texts: Sequence[str], name: str, chosen: bool, dated: bool, dates:
         return TimeForm.COUNT if time_words.may_name_hours(name) else None
     # Under any other header, only numbers that run through a day: 'H' may be a head, and 'Hours' a pump's.
     run = len(set(dates)) < len(texts) and _are_counts(texts)
-    if timely or time_words.may_name_hours(name):
+    if timely or time_words.may_name_hours(name) or time_words.may_name_periods(name):
         return TimeForm.COUNT if run else None
     first = numbers[:_SHORTEST_DAY_H]
     whole_day = len(first) == _SHORTEST_DAY_H and first[0] in (0, 1) and (np.diff(first) == 1).all()
@@ -239,6 +242,8 @@ def _are_zones(texts: Sequence[str], name: str) -> bool:
     said_so = re.search(r"time|tz|utc|gmt|zeit|пояс", name.casefold())
     if not said_so and not all(re.search(r"UTC|GMT|\b[CE]ES?T\b|/|:", text) for text in texts):
         return False  # a supply zone, or a gauge's offset
+    if re.search(r"time.?zone|zeitzone", name.casefold()) and not any(text.isdecimal() for text in texts):
+        return True
     try:
         return _mostly([cell_zone(text, UTC) is not None for text in set(texts)])
     except SharedZoneNameError:
@@ -257,13 +262,15 @@ def _joined(columns: Sequence[TimeColumn]) -> list[TimeField]:
     if "year" in parts:
         dates.append((parts["year"], parts["month"], parts["day"]))
     fields = [TimeField((each,)) for each in columns if each.form is TimeForm.STAMP]
+    counts = [each for each in columns if each.form is TimeForm.COUNT]
+    quarter = next((each for each in counts if each.up_to_four and len(counts) == 2 and each is not counts[0]), None)
     for each in columns:
-        if each.form in (*_OF_DAY, TimeForm.COUNT):
+        if each.form in (*_OF_DAY, TimeForm.COUNT) and each is not quarter:
             side = time_words.is_side_time(each.name)
             fitting = [date for date in dates if side or not time_words.is_side_time(date[0].name)]
             date = min(fitting, key=lambda date: abs(each.place - date[-1].place - 0.75), default=())
-            minute = (parts["minute"],) if each.form is TimeForm.COUNT and "minute" in parts else ()
-            fields.append(TimeField(date, (each, *minute)))
+            finer = parts.get("minute", quarter) if each.form is TimeForm.COUNT else None
+            fields.append(TimeField(date, (each, finer) if finer else (each,)))
     fields += [TimeField(date) for date in dates if all(field.date != date for field in fields)]
     return sorted(fields, key=lambda field: field.finest.place)
 

@@ -19,6 +19,7 @@ HOUR = _set(
 )
 _HOURS = _set("h hours hrs")
 PERIOD = _set("period periode periodo період период interval інтервал quarter qh ptu isp mtu sp slot position コマ")
+_OFTEN_VALUES = _set("sp position")  # a setpoint, and a valve's position
 _BESIDE_COUNT = _set(
     "time of the day no nr number номер доби delivery trading settlement market розрахунковий торговий "
     "ending end beginning start starting local utc cet cest eet eest 0 1 15 23 24 30 min half h"
@@ -42,7 +43,7 @@ PARTS = {
 _SUMMARY = re.compile(
     r"((grand |sub|daily |day )?totals?|sum(me|mary)?|average|avg|mean|median|min(imum)?|max(imum)?|count|end|gesamt"
     r"|mittel\w*|base(load)?|(off.?)?peak|всього|усього|разом|итого|всего|сума|середн\w*|средн\w*|мін\w*|макс\w*)\b"
-    r"|合計|合计|平均|最大|最小|합계|평균|\(?\d+ (rows|records)"
+    r"|合計|合计|平均|最大|最小|합계|평균|\(?\d+ (rows|records)|(page|seite|сторінка|страница) \d"
 )
 
 
@@ -66,12 +67,23 @@ def names_only_time(header: str) -> bool:
 def names_count(header: str) -> bool:
     """Whether whole numbers under this header number the hours or periods of a day."""
     found = header_words(header)
-    return bool(found & (HOUR | PERIOD)) and found <= HOUR | PERIOD | _BESIDE_COUNT
+    return bool(found & (HOUR | PERIOD) - _OFTEN_VALUES) and found <= HOUR | PERIOD | _BESIDE_COUNT
 
 
 def may_name_hours(header: str) -> bool:
     found = header_words(header)
     return bool(found & _HOURS) and found <= _HOURS | {"time"}
+
+
+def may_name_periods(header: str) -> bool:
+    return header.casefold() in _OFTEN_VALUES
+
+
+def names_ends(header: str) -> bool:
+    """Whether a lone column of times gives the ends of intervals. 'To' and 'по' are common in other senses."""
+    found = header_words(header)
+    ends = found & {"end", "ending", "ende", "кінець", "конец"} or (found & END and found <= END | {"time", "utc"})
+    return bool(ends) and not found & START
 
 
 def names_quarters(header: str) -> bool:

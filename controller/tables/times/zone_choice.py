@@ -51,6 +51,14 @@ def same_clock(one: tzinfo, other: tzinfo, readings: Floats) -> bool:
     return bool(np.array_equal(first.passes(readings)[0], second.passes(readings)[0], equal_nan=True))
 
 
+def standard_time_in_summer(marks: Sequence[str], readings: Floats, home: tzinfo) -> list[str]:
+    """A program that marks each cell writes CEST in summer, so its CET is taken at its word; the user should know."""
+    named = zone_in(marks[0], home) if len(marks) == 1 else None
+    if named is None or named.all_year is None or same_clock(named.zone, named.all_year, readings):
+        return []
+    return [f"{named.name} in the cells is taken as {named.all_year} all year, though the clocks there change."]
+
+
 def settle(claim: ZoneClaim, readings: Floats, tags: Ints, valued: Floats) -> ChosenZone:
     """'CET' may be the clock on the wall, or UTC+1 all year. `valued` are the readings of rows that have a value."""
     name, zone, all_year = claim.named

@@ -39,6 +39,7 @@ A, B = "16.06.2025 10:00", "16.06.2025 11:00"
     ("text", "found", "lines"),
     [
         (f"Name;Wann;Wert|F;{A};Bad|F;{B};3", f"Name;Wann;Wert|F;{A};Bad|F;{B};3", []),
+        (f"North|t;q|{A};1|Page 2|North|t;q|{B};2", f"t;q|{A};1|{B};2", [1, 5, 4]),
         (f"Site;North|t;q|{A};1|t;q|{B};2|Total;3", f"t;q|{A};1|{B};2", [1, 4, 6]),
         (
             "Date;Time;q|16.06.2025;10:00;1|Всього;;1|17.06.2025;10:00;2",
@@ -64,7 +65,7 @@ def test_what_is_left_out_is_noted(sheet, text, found, lines):
     ("text", "places"),
     [
         (f"VarName;TimeString;VarValue;Validity;Time_ms|F;{A};3;1;45824416666,7", (1, 4)),
-        (f"Time;Run time (s);Total;H;Zone|{A};45000;1750060800;12;3", (0,)),
+        (f"Time;Run time (s);Total;H;Zone;Position|{A};45000;1750060800;12;3;50", (0,)),
         ("Date;H;Hours|16.06.2025;12;8|17.06.2025;13;9", (0,)),
         (f"From;To;Hour;tz;q|{A};{B};11;UTC;3", (0, 1, 2, 3)),
     ],

@@ -94,6 +94,10 @@ TEN_AND_ELEVEN = [
     "16.06.2025;q|10:00;1|11:00;1",
     "Date;Hour ending;q|2025-06-16;11;1|2025-06-16;12;1",
     "Date;Hour beginning;q|2025-06-16;10;1|2025-06-16;11;1",
+    "Date;Time;q|2025-06-16;1899-12-30 10:00:00;1|2025-06-16;1899-12-30 11:00:00;1",
+    "t;q|Jun 16th, 2025 @ 10:00:00.000;1|Mo, 16.06.2025 11:00 Uhr;1",
+    "t;q|2025-06-16_10-00-00;1|2025-06-16-11.00.00;1",
+    "DateTime;wwTimeZone;q|2025-06-16 01:00;Pacific Daylight Time;1|2025-06-16 10:00;GMT Standard Time;1",
     "Interval end;q|2025-06-16 11:00;1|2025-06-16 12:00;1",
 ]
 
@@ -180,6 +184,18 @@ def test_numbered_hours_in_kyiv(header, day, numbers, first, step_s):
     assert times.ends is None or set(times.ends - times.starts) == {step_s}
 
 
+def test_an_hour_may_have_numbered_quarters():
+    numbers = [f"{hour};{quarter}" for hour in range(1, 26) for quarter in range(1, 5)]
+    times = read(numbered("Date;Hour;Quarter;p", "26.10.2025", numbers))
+    assert (times.starts.tolist(), set(times.ends - times.starts)) == (steps("2025-10-25 22:00", 100, 900), {900})
+
+
+@pytest.mark.parametrize("top", ["Shift of 16.06.2025|No;Time;q|", "Date;Time;q|16.06.2025"])
+def test_a_date_that_is_given_once_runs_on_through_midnight(top):
+    text = top + "|".join(f";{hour % 24}:00;1" for hour in range(8, 33))
+    assert read(text, site="UTC").starts.tolist() == steps("2025-06-16 08:00", 25)
+
+
 def test_a_typical_day_from_1_to_24_begins_at_midnight_and_says_so():
     times = read("|".join(["hour;q", *(f"{hour};5" for hour in range(1, 25))]), site="UTC")
     assert (times.starts.tolist(), times.dated) == (steps("2000-01-01", 24), False)
@@ -238,6 +254,8 @@ TWO_TIMES = "a;b;q|2025-06-16 10:00;2025-06-16 10:07;1|2025-06-16 11:00;2025-06-
         ("Time (UTC);q|2025-06-16 10:00;1", {"timezone": "Europe/Kyiv"}, "timezone", "in UTC, but .*Europe/Kyiv"),
         ("Time;tz;q|2025-06-16 10:00;UTC;1", {"timezone": "Europe/Kyiv"}, "timezone", "in UTC, but .*Europe/Kyiv"),
         ("t;q|2025-06-16 10:00 CST;1", {}, "timezone", "America/Chicago or Asia/Shanghai"),
+        ("Time (Europe/Kyev);q|2025-06-16 10:00;1", {}, "timezone", "'Europe/Kyev' in the header is not a known"),
+        ("Time;Time zone;q|2025-06-16 10:00;Mars;1", {}, "timezone", "line 2: 'Mars' under 'Time zone'"),
         ("t;q|01/02/2025 10:00;1", {}, "date-order", "1 February or as 2 January"),
         ("t (DD/MM/YYYY);q|01/02/2025;1", {"date_order": DateOrder.MONTH_FIRST}, "date-order", "says day-first"),
         (numbered("Date;Hour;p", "16.06.2025", range(1, 26)), {}, "timezone", "line 26: .*fewer hours"),
