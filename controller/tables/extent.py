@@ -185,6 +185,10 @@ def _no_timed_rows(sheet: Sheet, head: Sequence[SheetRow], time_header: str | No
                     message = f"{cell!r} under {name!r} is not a time. Write it as 2024-07-16 13:00"
                     hours = ", or name the column 'hour' if it counts hours." if cell.isdecimal() else "."
                     return sheet.error(message + hours, row.line)
+    if head and all(len(row.cells) < 2 for row in head):
+        return sheet.error(f"found no header of two columns or more. The file needs {_EXAMPLE}.")
+    if head and any(map(names_time, head[-1].cells)) and not any(map(is_number, head[-1].cells)):
+        return sheet.error("there are no rows under the header. Fill them in.", head[-1].line)
     return sheet.error(f"found no header with timed rows under it. The file needs {_EXAMPLE}.")
 
 

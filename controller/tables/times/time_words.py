@@ -90,6 +90,11 @@ def names_quarters(header: str) -> bool:
     return bool(_QUARTER.search(header.casefold()))
 
 
+def names_tags(header: str) -> bool:
+    """Whether words under this header are labels. Under others they may be a dead trend's 'Bad'."""
+    return bool(re.search(r"tag|name|item|node|point|signal|variable|area|unit|station|site|\bid\b", header.casefold()))
+
+
 def names_zone(header: str) -> bool:
     found = header_words(header)
     return bool(found & {"tz", "timezone", "zeitzone", "zone", "offset", "пояс"}) and not found & {"bidding", "price"}
