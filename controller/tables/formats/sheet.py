@@ -42,6 +42,7 @@ class Sheet:
     numbers: Sequence[Floats] = ()  # by column: the cells that a workbook holds as numbers, and NaN for the rest
     source: str = ""  # how the file was read, such as "sheet 'June' of a workbook"
     notes: Sequence[str] = ()  # what was passed over or mended on the way to the cells
+    comments: Sequence[SheetRow] = ()  # the first few, which may name the zone
 
     def row(self, position: int | np.intp) -> SheetRow:
         cells = [" ".join(column.at(position).split()) for column in self.columns]
@@ -107,13 +108,14 @@ class SheetBuilder:
                 bare &= column.equals("")
         comments = bare & columns[0].each(lambda texts: (texts == "#") | np.strings.startswith(texts, "# "))
         dropped = comments | (bare & columns[0].equals("")) | _ruled(columns)
+        said = [SheetRow(int(lines[row]), [columns[0].at(row)]) for row in np.flatnonzero(comments)[:100]]
         if dropped.any():
             notes = [*notes, *counted("A comment is passed over", lines[comments])]
             kept = np.flatnonzero(~dropped)
             lines, numbers = lines[kept], [values[kept] for values in numbers]
             for index, column in enumerate(columns):  # the texts stay, to save copying them for one blank line
                 columns[index] = replace(column, codes=column.codes[kept])
-        return Sheet(self._path, lines, columns, delimiter, numbers, source, notes)
+        return Sheet(self._path, lines, columns, delimiter, numbers, source, notes, said)
 
 
 def _ruled(columns: Sequence[TextColumn]) -> Mask:

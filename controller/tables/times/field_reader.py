@@ -162,7 +162,7 @@ class FieldReader:
         if self.time.finest.scale is not None and self.time.finest.scale.epoch:
             return []
         headers = [each.header for each in (*self.time.clock, *self.time.columns)]
-        claims = claimed_zone(headers, extent.header.line, extent.titles, self.home)
+        claims = claimed_zone(headers, extent.header.line, [*extent.titles, *extent.sheet.comments], self.home)
         if not claims and not self.options.timezone and (unknown := unknown_zone_in(" ".join(headers))):
             raise self._no_zone(unknown, "in the header", extent.header.line)
         unmarked = np.isnan(stamps.start.east_s) & ~np.isnan(stamps.start.clock_s)

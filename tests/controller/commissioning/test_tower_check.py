@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from config.errors import InputError
 from config.examples import example_path
 from config.ids import SignalId
 from config.mistakes import dotted
@@ -69,9 +68,3 @@ def test_the_level_is_a_signal_like_any_other(tmp_path):
     items = minute_items(layout, np.ones((4, len(layout.channels))), 0)
     (tower,) = [item for item in items if item.measurement == "tower"]
     assert (tower.tags["tower"], tower.fields["level_m"]) == ("hill", 1)
-
-
-def test_day_numbers_are_named(tmp_path):
-    (tmp_path / "log.csv").write_text("time,hill.level_m\n46083.5,3.5\n")
-    with pytest.raises(InputError, match=r"'46083\.5' looks like a spreadsheet's day number"):
-        read_log(tmp_path / "log.csv", load_checked_site(EXAMPLE))

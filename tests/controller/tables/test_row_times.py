@@ -79,6 +79,7 @@ TEN_AND_ELEVEN = [
         for zone in ("UTC+3", "GMT+03:00", "Europe/Kyiv", "EET", "EEST", "EET/EEST", "за київським часом")
     ),
     "Time;q|UTC;m3/h|2025-06-16 08:00;1|2025-06-16 09:00;1",
+    "# Time zone: UTC|Time;q|2025-06-16 08:00;1|2025-06-16 09:00;1",
     "All times in UTC|Time;q|2025-06-16 08:00;1|2025-06-16 09:00;1",
     "Time zone;(UTC+01:00) Amsterdam, Berlin|Time;q|2025-06-16 10:00;1|2025-06-16 11:00;1",
     "WET WELL, STATION WEST|Exported 2025-06-17 09:00 UTC|Time;q|2025-06-16 10:00;1|2025-06-16 11:00;1",
