@@ -33,8 +33,8 @@ def check(
 ) -> None:
     """List every mistake in a site file, each with its key and cure."""
     from controller.commissioning.catalogue_check import catalogue_fits
-    from controller.commissioning.paper_check import check_site
     from controller.commissioning.named_tables import check_named_tables
+    from controller.commissioning.paper_check import check_site
 
     try:
         draft = check_site(site, read_prices=False)

@@ -100,8 +100,8 @@ def station(
     from controller.fitting.station_fit import UndeterminedError, fit_station, logged_points
     from controller.record import RECORD_FILE, Record, record_file
     from controller.reports.fit.summary import StationFitReport
-    from controller.tables.cells.local_time import zone_named
     from controller.tables.reading import read_log
+    from controller.tables.times.local_time import zone_named
 
     site = load_checked_site(site_file)
     if only is not None and only not in site.stations:

@@ -51,7 +51,7 @@ def forecast(
     from controller.forecast.forecaster import Forecaster, check_hours
     from controller.record import record_file
     from controller.reports.forecast.summary import ForecastReport, print_forecast
-    from controller.tables.cells.local_time import zone_named
+    from controller.tables.times.local_time import zone_named
 
     check_hours(hours)
     check_output("--html", html, record_file(log_file) or log_file, site_file, holidays_file)
@@ -87,13 +87,13 @@ def _demand(path: Path, site: "Site | None", options: ReadOptions, zone: str) ->
 
     from controller.forecast.consumption import demand_of
     from controller.record import Record, record_file
-    from controller.tables.reading import TimeSeries, read_log, read_series
+    from controller.tables.reading import TimeSeries, read_flow, read_log
 
     is_record = record_file(path) is not None
     if site is None:
         if is_record:
             raise InputError(f"{path} is a record. Give its site file with --site.")
-        return read_series(path, "flow", options, zone)
+        return read_flow(path, options, zone)
     if is_record:
         with Record(path) as record:
             log = record.log(step_s=_RECORD_STEP_S)

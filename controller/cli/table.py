@@ -40,7 +40,7 @@ def table(
     """Show how a table is understood: its columns, units, zone and period, and what is left out."""
     from config.loading import load_site
     from controller.reports.table_summary import TableReport
-    from controller.tables.price_file import price_table
+    from controller.tables.prices.price_file import price_table
 
     site = load_site(site_file) if site_file else None
     if purpose is Purpose.LOG and site is None:
@@ -63,7 +63,7 @@ def table(
 
 def _opened(file: Path, options: ReadOptions, purpose: Purpose | None) -> "InputTable":
     from controller.tables.columns import read_table
-    from controller.tables.headers import is_named
+    from controller.tables.meaning.headers import is_named
 
     try:
         return read_table(file, options, timed=purpose is not Purpose.PUMP)
@@ -80,7 +80,7 @@ def _opened(file: Path, options: ReadOptions, purpose: Purpose | None) -> "Input
 
 
 def _purpose_of(opened: "InputTable", site: "Site | None") -> Purpose:
-    from controller.tables.headers import heading
+    from controller.tables.meaning.headers import heading
 
     said = [heading(opened.header(index)) for index in opened.value_columns]
     if not opened.is_timed:
@@ -95,9 +95,9 @@ def _read(opened: "InputTable", purpose: Purpose, site: "Site | None") -> float 
     """As the commands do. Returns a demand's volume in m³."""
     from config.units import LITRES_PER_M3
     from controller.tables.demand_file import demand_in
-    from controller.tables.price_file import prices_in
+    from controller.tables.meaning.roles import check_roles
+    from controller.tables.prices.price_file import prices_in
     from controller.tables.reading import check_log_options, columns_in, log_in
-    from controller.tables.roles import check_roles
 
     if purpose is Purpose.PUMP:
         check_roles(opened.options, ["flow", "head", "power", "speed"])

@@ -12,8 +12,8 @@ from config.errors import InputError
 from controller.tables.account import Use
 from controller.tables.cells.notation import OptionNeededError, ReadOptions
 from controller.tables.columns import InputTable, read_table
-from controller.tables.headers import FACTORS, ColumnKind, heading, is_named, unit_in, words
-from controller.tables.roles import described
+from controller.tables.meaning.headers import FACTORS, ColumnKind, heading, is_named, unit_in, words
+from controller.tables.meaning.roles import described
 from controller.tables.spoilt import counted
 
 _EFFICIENCY = {"efficiency", "eff", "eta", "eta2", "η", "η2", "ηp", "ккд", "кпд", "效率"}

@@ -4,8 +4,8 @@ from config.errors import InputError
 from config.loading import SiteDraft
 from config.mistakes import Mistake, quoted
 from config.schema.tariff import Tariff
-from controller.tables.currencies import currency_named
-from controller.tables.price_units import given_price_unit
+from controller.tables.prices.currencies import currency_named
+from controller.tables.prices.price_units import given_price_unit
 
 
 def check_tariff(draft: SiteDraft) -> None:
@@ -27,7 +27,7 @@ def check_price_file(draft: SiteDraft, now_s: float | None = None) -> list[str]:
     tariff = draft.part(Tariff, "tariff")
     if tariff is None or tariff.prices is None or any(mistake.key[:1] == ("tariff",) for mistake in draft.mistakes):
         return []
-    from controller.tables.price_file import read_day_ahead
+    from controller.tables.prices.price_file import read_day_ahead
 
     zone_is_wrong = any(mistake.key == ("timezone",) for mistake in draft.mistakes)
     timezone = "UTC" if zone_is_wrong else draft.get("timezone") or "UTC"

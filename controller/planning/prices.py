@@ -15,7 +15,7 @@ from config.schema.site import Site
 from config.schema.tariff import Tariff, TimedPrice
 from config.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from controller.arrays import Floats
-from controller.tables.price_file import DayAhead, read_day_ahead
+from controller.tables.prices.price_file import DayAhead, read_day_ahead
 
 _QUARTER_S = 900  # every zone's offset, and so every change of its clocks, is a whole number of these
 _SAME_TIME_S = 1.0

@@ -8,9 +8,9 @@ import numpy as np
 
 from config.units import SECONDS_PER_HOUR
 from controller.arrays import Floats
-from controller.tables.extent import Extent
-from controller.tables.layout import Layout
-from controller.tables.row_times import RowTimes
+from controller.tables.shape.extent import Extent
+from controller.tables.shape.layout import Layout
+from controller.tables.times.row_times import RowTimes
 
 _MOST_LISTED = 25
 

@@ -13,17 +13,17 @@ from controller.arrays import Floats, Ints, Mask
 from controller.tables.account import Account, listed
 from controller.tables.cells.notation import DecimalMark, OptionName, OptionNeededError, ReadOptions
 from controller.tables.cells.numerals import first_doubtful, mark_shown, parse_numbers
-from controller.tables.extent import Extent, plain_extent, timed_extent
 from controller.tables.formats.detection import read_sheet
 from controller.tables.formats.text_column import TEXT, Rows, TextColumn
-from controller.tables.headers import TELLING_WORDS, ColumnKind, heading, without_unit
 from controller.tables.historian.long_layout import labels_of
 from controller.tables.historian.quality import good_codes
-from controller.tables.layout import ValueColumn, layout_of
-from controller.tables.row_times import read_times
+from controller.tables.meaning.headers import TELLING_WORDS, ColumnKind, heading, without_unit
+from controller.tables.meaning.vocabulary import SETPOINT, name_words, words
+from controller.tables.shape.extent import Extent, plain_extent, timed_extent
+from controller.tables.shape.layout import ValueColumn, layout_of
 from controller.tables.spoilt import counted, first_of_too_many
 from controller.tables.timed_values import TimedValues, usual_step_s
-from controller.tables.vocabulary import SETPOINT, name_words, words
+from controller.tables.times.row_times import read_times
 
 _LARGEST = 1e30  # nothing measures as much, and PLCs write 3.4e38 for no value
 _SPARSE_SHARE = 0.4  # of empty cells: the column has times of its own

@@ -9,25 +9,25 @@ import numpy as np
 from config.ids import PumpId, SignalId
 from config.schema.site import Site
 from controller.arrays import Floats, Ints
-from controller.tables.cells.local_time import zone_named
 from controller.tables.cells.notation import ReadOptions
 from controller.tables.columns import InputTable, read_table
-from controller.tables.headers import ColumnKind
 from controller.tables.log import Log
-from controller.tables.measuring import measured_rows, measured_series
-from controller.tables.roles import (
+from controller.tables.meaning.headers import ColumnKind
+from controller.tables.meaning.measuring import measured_rows, measured_series
+from controller.tables.meaning.roles import (
+    FLOW,
     Role,
     RoleKey,
     check_roles,
     described,
     find_column,
+    flow_columns,
     log_columns,
     site_roles,
-    flow_columns,
-    FLOW,
 )
 from controller.tables.spoilt import counted
 from controller.tables.timed_values import TimedValues, common_times, longest_hold_s
+from controller.tables.times.local_time import zone_named
 
 __all__ = ["Columns", "ReadOptions", "TimeSeries", "read_columns", "read_flow", "read_log"]
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from controller.forecast.backtest import backtest
 from controller.forecast.forecaster import Forecaster, forecast
-from controller.tables.reading import ReadOptions, read_series
+from controller.tables.reading import ReadOptions, read_flow
 from tests.support.district import DISTRICTS
 from tests.support.figures import Figures
 
@@ -27,7 +27,7 @@ def main(days):
     with Figures() as figures:
         for district in range(1, 11):
             began = perf_counter()
-            series = read_series(DISTRICTS, "flow", ReadOptions({"flow": f"DMA {district} (L/s)"}, timezone=ZONE.key))
+            series = read_flow(DISTRICTS, ReadOptions({"flow": f"DMA {district} (L/s)"}, timezone=ZONE.key))
             read, end_s = perf_counter(), series.times[-1] + 3600
             forecast(series.times, series.values, ZONE, end_s, 168)
             seconds.append((read - began, perf_counter() - read))

@@ -4,7 +4,7 @@ import io
 import pytest
 
 from config.text_file import find_encoding
-from controller.tables.headers import TELLING_WORDS
+from controller.tables.meaning.headers import TELLING_WORDS
 
 JAPANESE = [
     "日時,流量(m3/h)",

@@ -32,7 +32,7 @@ class PriceCoverage(NamedTuple):
 
 
 def read_coverage(path: Path, timezone: str, tariff: Tariff) -> PriceCoverage:
-    from controller.tables.price_file import read_day_ahead  # only the worker needs it
+    from controller.tables.prices.price_file import read_day_ahead  # only the worker needs it
 
     try:
         prices = read_day_ahead(path, timezone, tariff)

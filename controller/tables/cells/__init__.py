@@ -1,1 +1,1 @@
-"""From the text of a cell to a number or a time."""
+"""From the text of a cell to a number, and what a user can declare about it."""

@@ -7,10 +7,10 @@ import numpy as np
 
 from config.units import SECONDS_PER_DAY
 from controller.arrays import Floats, Mask
-from controller.tables.headers import Heading
+from controller.tables.meaning.headers import Heading
+from controller.tables.meaning.vocabulary import COUNTER, PER_ROW, TOTAL
 from controller.tables.spoilt import counted
 from controller.tables.timed_values import TimedValues, usual_step_s
-from controller.tables.vocabulary import COUNTER, PER_ROW, TOTAL
 
 Counting = Literal["total", "per row"]
 

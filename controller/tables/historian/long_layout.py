@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.arrays import Ints
-from controller.tables.extent import Extent
 from controller.tables.formats.text_column import Rows
-from controller.tables.headers import heading
-from controller.tables.vocabulary import MEASURED, words
+from controller.tables.meaning.headers import heading
+from controller.tables.meaning.vocabulary import MEASURED, words
+from controller.tables.shape.extent import Extent
 
 _TAG_HEADERS = {
     *("tag", "tagname", "tagpath", "tagid", "varname", "variable", "variablename", "valueid", "path", "pointname"),

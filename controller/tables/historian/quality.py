@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection
 
-from controller.tables.vocabulary import name_words
+from controller.tables.meaning.vocabulary import name_words
 
 _QUALITY = {"quality", "qual", "qlty", "dataintegrity", "integrity", "qualität", "якість", "качество", "品質", "품질"}
 _TRUE_IF_GOOD = {"validity", "valid", "good", "isgood", "достовірність", "достоверность"}

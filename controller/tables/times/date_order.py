@@ -7,7 +7,7 @@ import numpy as np
 
 from config.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from controller.tables.cells.notation import DateOrder
-from controller.tables.cells.stamps import StampParts, Stamps
+from controller.tables.times.stamps import StampParts, Stamps
 
 ORDERS = (DateOrder.DAY_FIRST, DateOrder.MONTH_FIRST)  # as the rows of `StampParts.days`
 _IN_HEADER = {

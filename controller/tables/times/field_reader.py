@@ -11,10 +11,21 @@ from numpy.typing import NDArray
 from config.errors import InputError
 from config.units import SECONDS_PER_DAY
 from controller.arrays import Floats, Ints, Mask
-from controller.tables.cells.local_time import WallClock
 from controller.tables.cells.notation import DateOrder, ReadOptions
-from controller.tables.cells.stamps import OffsetOrEndError, Offsets, StampParts, Stamps, day_number
-from controller.tables.cells.zone_words import (
+from controller.tables.formats.text_column import Rows
+from controller.tables.shape.extent import Extent
+from controller.tables.spoilt import counted
+from controller.tables.times import period_numbers
+from controller.tables.times.date_order import ORDERS, DoubtfulDateError, find_order, order_in
+from controller.tables.times.intervals import interval_ends, starts_before
+from controller.tables.times.local_time import WallClock
+from controller.tables.times.period_numbers import DoubtfulCountError, Numbering
+from controller.tables.times.stamps import OffsetOrEndError, Offsets, StampParts, Stamps, day_number
+from controller.tables.times.time_cells import FILLED_DOWN, TimeCells
+from controller.tables.times.time_fields import TimeField, TimeForm
+from controller.tables.times.time_words import names_ends
+from controller.tables.times.zone_choice import ZoneClaim, claimed_zone, same_clock, settle, standard_time_in_summer
+from controller.tables.times.zone_words import (
     SharedZoneNameError,
     abbreviation_east_s,
     cell_zone,
@@ -22,17 +33,6 @@ from controller.tables.cells.zone_words import (
     unknown_zone_in,
     zone_in,
 )
-from controller.tables.extent import Extent
-from controller.tables.formats.text_column import Rows
-from controller.tables.spoilt import counted
-from controller.tables.times import period_numbers
-from controller.tables.times.date_order import ORDERS, DoubtfulDateError, find_order, order_in
-from controller.tables.times.intervals import interval_ends, starts_before
-from controller.tables.times.period_numbers import DoubtfulCountError, Numbering
-from controller.tables.times.time_cells import FILLED_DOWN, TimeCells
-from controller.tables.times.time_fields import TimeField, TimeForm
-from controller.tables.times.time_words import names_ends
-from controller.tables.times.zone_choice import ZoneClaim, claimed_zone, same_clock, settle, standard_time_in_summer
 
 # Stands in for the date of a typical day, whose rows give only the time.
 _UNDATED_S = day_number(2000, 1, 1) * SECONDS_PER_DAY

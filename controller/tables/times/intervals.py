@@ -6,8 +6,8 @@ import numpy as np
 
 from config.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from controller.arrays import Floats, Ints
-from controller.tables.cells.local_time import WallClock
-from controller.tables.cells.stamps import StampParts
+from controller.tables.times.local_time import WallClock
+from controller.tables.times.stamps import StampParts
 
 
 def interval_ends(

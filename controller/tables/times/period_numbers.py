@@ -6,7 +6,7 @@ import numpy as np
 
 from config.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from controller.arrays import Floats, Ints, Mask
-from controller.tables.cells.local_time import WallClock
+from controller.tables.times.local_time import WallClock
 from controller.tables.times.time_words import END, HOUR, PERIOD, START, header_words, names_quarters
 
 _LENGTHS_S = {3600: "hour", 1800: "half-hour", 900: "quarter-hour", 600: "ten-minute period", 300: "five-minute period"}

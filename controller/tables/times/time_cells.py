@@ -8,13 +8,13 @@ import numpy as np
 
 from config.units import SECONDS_PER_DAY
 from controller.arrays import Floats
-from controller.tables.cells.stamp_shapes import without_stand_in_date
-from controller.tables.cells.stamps import StampParts, Stamps, day_number, parse_stamps
-from controller.tables.cells.time_numbers import day_fraction_s, plain_numbers
-from controller.tables.cells.zone_words import abbreviation_east_s
-from controller.tables.extent import Extent
 from controller.tables.formats.text_column import TEXT, Rows, TextColumn, Texts
+from controller.tables.shape.extent import Extent
+from controller.tables.times.stamp_shapes import without_stand_in_date
+from controller.tables.times.stamps import StampParts, Stamps, day_number, parse_stamps
 from controller.tables.times.time_fields import TimeColumn, TimeField, TimeForm, count_in
+from controller.tables.times.time_numbers import day_fraction_s, plain_numbers
+from controller.tables.times.zone_words import abbreviation_east_s
 
 FILLED_DOWN = "a missing date being the one above"
 _ROUNDED = re.compile(r"\d([.,]\d{1,5})?E\+\d+")

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.tables.cells.stamp_shapes import has_date, is_bare_date, is_clock, is_stamp, without_stand_in_date
-from controller.tables.cells.time_numbers import WINCC_SCALE, TimeScale, plain_number, scale_of
-from controller.tables.cells.zone_words import SharedZoneNameError, cell_zone
 from controller.tables.formats.sheet import Sheet, SheetRow
 from controller.tables.formats.text_column import Rows
 from controller.tables.times import time_words
+from controller.tables.times.stamp_shapes import has_date, is_bare_date, is_clock, is_stamp, without_stand_in_date
+from controller.tables.times.time_numbers import WINCC_SCALE, TimeScale, plain_number, scale_of
 from controller.tables.times.time_words import END, START, header_words
+from controller.tables.times.zone_words import SharedZoneNameError, cell_zone
 
 _SAMPLE = 150
 _COMPACT = re.compile(r"(19[89]|20[0-6])\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2[0-4])([0-5]\d){0,2}|\d{9})?")

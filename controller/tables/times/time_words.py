@@ -2,7 +2,7 @@
 
 import re
 
-from controller.tables.headers import words
+from controller.tables.meaning.headers import words
 
 # ruff: noqa: RUF001 (Cyrillic)
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from config.units import SECONDS_PER_HOUR
 from controller.arrays import Floats, Ints
-from controller.tables.cells.local_time import WallClock
-from controller.tables.cells.zone_words import NamedZone, zone_in
 from controller.tables.formats.sheet import SheetRow
+from controller.tables.times.local_time import WallClock
 from controller.tables.times.time_words import header_words, of_the_file
+from controller.tables.times.zone_words import NamedZone, zone_in
 
 
 class ZoneClaim(NamedTuple):

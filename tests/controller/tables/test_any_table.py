@@ -13,7 +13,7 @@ from openpyxl import Workbook
 from config.errors import InputError
 from controller.tables.cells.notation import DateOrder, DecimalMark
 from controller.tables.demand_file import read_demand
-from controller.tables.price_file import read_day_ahead
+from controller.tables.prices.price_file import read_day_ahead
 from controller.tables.reading import ReadOptions, read_columns, read_log
 from tests.support.fuzzing import ODD_CHARACTERS, examples, joined, mangled, watchdog
 from tests.support.sites import bobrovytsia

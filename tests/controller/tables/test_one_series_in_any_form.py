@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from controller.tables.cells.notation import OptionNeededError, ReadOptions
-from controller.tables.reading import read_series
+from controller.tables.reading import read_flow
 from tests.support.exports import ZONE, random_export
 
 
@@ -14,7 +14,7 @@ def read_back(path, export):
     options, asked = ReadOptions(), []
     while True:
         try:
-            return read_series(path, "flow", options, ZONE), asked
+            return read_flow(path, options, ZONE), asked
         except OptionNeededError as doubt:
             if doubt.option in asked or doubt.option not in export.answers:
                 raise

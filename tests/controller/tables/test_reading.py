@@ -14,7 +14,7 @@ from controller.cli.options.table_flags import read_options
 from controller.commissioning.paper_check import load_checked_site
 from controller.tables.demand_file import read_demand
 from controller.tables.formats import sheet
-from controller.tables.reading import ReadOptions, read_columns, read_log, read_series
+from controller.tables.reading import ReadOptions, read_columns, read_flow, read_log
 from tests.support.paths import PUBLIC_DATA
 from tests.support.sites import BOBROVYTSIA
 
@@ -157,7 +157,7 @@ def test_a_long_gap_is_no_demand(file):
 def test_a_year_of_local_times_agrees_with_the_standard_library(file, form, zone, direction):
     times = NOON_S + 1800 * np.arange(17_520)
     rows = [f"{datetime.fromtimestamp(time, ZoneInfo(zone)):{form}};{row}" for row, time in enumerate(times)]
-    series = read_series(file("\n".join(["time;flow_l_s", *rows[::direction]])), "flow", ReadOptions(timezone=zone))
+    series = read_flow(file("\n".join(["time;flow_l_s", *rows[::direction]])), ReadOptions(timezone=zone))
     assert (series.times == times).all()
     assert (series.values == np.arange(17_520)).all()
 
@@ -173,15 +173,15 @@ def test_a_year_of_local_times_agrees_with_the_standard_library(file, form, zone
     ],
 )  # fmt: skip
 def test_workbooks(workbook, rows):
-    series = read_series(workbook(log=rows), "flow")
+    series = read_flow(workbook(log=rows))
     assert (series.times.tolist(), series.values.tolist()) == ([NOON_S, NOON_S + 3600], [1.234, 20])
 
 
 def test_several_sheets_need_a_choice(workbook):
     path = workbook(May=[["time", "flow_l_s"], [NOON, 5]], June=[["time", "flow_l_s"], [NOON, 6]])
     with pytest.raises(InputError, match="--sheet, from: 'May', 'June'"):
-        read_series(path, "flow")
-    assert read_series(path, "flow", ReadOptions(sheet="june")).values.tolist() == [6]
+        read_flow(path)
+    assert read_flow(path, ReadOptions(sheet="june")).values.tolist() == [6]
 
 
 def test_large_files_are_refused(tmp_path, monkeypatch):
@@ -189,12 +189,12 @@ def test_large_files_are_refused(tmp_path, monkeypatch):
     with path.open("wb") as sparse:
         sparse.truncate(2_001_000_000)
     with pytest.raises(InputError, match="2001 MB, and the limit is 2000 MB"):
-        read_series(path, "flow")
+        read_flow(path)
     monkeypatch.setattr(sheet, "MOST_BYTES", 1_000_000)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/worksheets/sheet1.xml", bytes(3_000_000))
     with pytest.raises(InputError, match="3 MB when unpacked"):
-        read_series(path, "flow")
+        read_flow(path)
 
 
 def test_a_stray_far_cell_is_refused(tmp_path):
@@ -202,12 +202,12 @@ def test_a_stray_far_cell_is_refused(tmp_path):
     book.active["A1"] = book.active["XFD1048576"] = 1
     book.save(tmp_path / "far.xlsx")
     with pytest.raises(InputError, match="million cells"):
-        read_series(tmp_path / "far.xlsx", "flow")
+        read_flow(tmp_path / "far.xlsx")
 
 
 def test_an_open_quote_does_not_swallow_rows(file):
     with pytest.raises(InputError, match=r"line 2: .*quote"):
-        read_series(file(f'time,flow_l_s,note\n{NOON},1,"6 inch\n{NOON},2,\n'), "flow")
+        read_flow(file(f'time,flow_l_s,note\n{NOON},1,"6 inch\n{NOON},2,\n'))
 
 
 @pytest.mark.parametrize(
@@ -230,7 +230,7 @@ def test_a_name_tells_the_code_page(file, name, encoding):
 
 @pytest.mark.skipif(not DISTRICTS.exists(), reason="the public district inflows are not beside the project")
 def test_the_published_district_inflows():
-    series = read_series(DISTRICTS, "flow", ReadOptions({"flow": "DMA 3"}, timezone="Europe/Rome"))
+    series = read_flow(DISTRICTS, ReadOptions({"flow": "DMA 3"}, timezone="Europe/Rome"))
     assert series.times[0] == datetime(2020, 12, 31, 23, tzinfo=UTC).timestamp()
     assert (len(series.times), set(np.diff(series.times))) == (13_679, {3600})
     assert (series.values[0], series.values[-1]) == (3.7, 6.3825)

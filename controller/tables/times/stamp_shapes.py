@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from controller.tables.cells.zone_words import ABBREVIATIONS
+from controller.tables.times.zone_words import ABBREVIATIONS
 
 LONGEST_STAMP = 100
 DIGITS_AS_ZERO = str.maketrans("123456789", "0" * 9)

@@ -8,9 +8,9 @@ from openpyxl import Workbook
 
 from config.errors import InputError
 from controller.tables.cells.notation import ReadOptions
-from controller.tables.extent import plain_extent, timed_extent
 from controller.tables.formats.detection import read_sheet
-from controller.tables.row_times import read_times
+from controller.tables.shape.extent import plain_extent, timed_extent
+from controller.tables.times.row_times import read_times
 
 
 @pytest.fixture

@@ -9,10 +9,9 @@ import numpy as np
 
 from config.errors import InputError
 from controller.arrays import Mask
-from controller.tables.cells.stamp_shapes import dates_in, is_stamp
 from controller.tables.formats.sheet import Sheet, SheetRow
 from controller.tables.formats.text_column import TEXT, Rows, TextColumn, Texts
-from controller.tables.header_search import (
+from controller.tables.shape.header_search import (
     count_numbers,
     first_timed_row,
     header_rows,
@@ -20,8 +19,9 @@ from controller.tables.header_search import (
     quantities_in_rows,
     quantities_under_times,
 )
-from controller.tables.reshaping import Reshaped, hours_across, is_number, stack_blocks, turned, unfold_matrix
+from controller.tables.shape.reshaping import Reshaped, hours_across, is_number, stack_blocks, turned, unfold_matrix
 from controller.tables.spoilt import counted
+from controller.tables.times.stamp_shapes import dates_in, is_stamp
 from controller.tables.times.time_fields import TimeFields, may_be_time, time_columns, time_fields
 from controller.tables.times.time_words import is_summary, names_time, of_the_file
 

@@ -9,11 +9,11 @@ from config.errors import InputError
 from controller.tables.account import listed
 from controller.tables.cells.notation import OptionName, OptionNeededError
 from controller.tables.columns import InputTable
-from controller.tables.extent import Extent
 from controller.tables.formats.text_column import Rows
 from controller.tables.historian.long_layout import labels_of
-from controller.tables.price_units import names_a_price, price_unit_in
-from controller.tables.vocabulary import words
+from controller.tables.meaning.vocabulary import words
+from controller.tables.prices.price_units import names_a_price, price_unit_in
+from controller.tables.shape.extent import Extent
 
 _AREA_HEADER = re.compile(
     r"(price|delivery|market|bidding)?(area|zone)(code|name|displayname|mapcode)?|mapcode|bzn|(торгова)?зона"

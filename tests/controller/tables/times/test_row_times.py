@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 
 from config.errors import InputError
 from controller.tables.cells.notation import DateOrder, OptionNeededError, ReadOptions
-from controller.tables.extent import timed_extent
 from controller.tables.formats.detection import read_sheet
-from controller.tables.row_times import read_times
+from controller.tables.shape.extent import timed_extent
+from controller.tables.times.row_times import read_times
 from tests.support.fuzzing import examples
 
 BERLIN = ZoneInfo("Europe/Berlin")

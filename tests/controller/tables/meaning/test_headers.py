@@ -4,8 +4,8 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from pytest import approx
 
-from controller.tables.headers import FACTORS, heading, is_named, is_unit, unit_in
-from controller.tables.vocabulary import NAMES, name_words
+from controller.tables.meaning.headers import FACTORS, heading, is_named, is_unit, unit_in
+from controller.tables.meaning.vocabulary import NAMES, name_words
 from tests.support.fuzzing import examples, joined, watchdog
 
 QUANTITIES = st.sampled_from(list(FACTORS)).flatmap(

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.tables.cells.stamp_shapes import dates_in
-from controller.tables.currencies import known_money, money_words
-from controller.tables.extent import Extent
 from controller.tables.formats.text_column import TEXT, TextColumn
-from controller.tables.price_units import price_unit_in
-from controller.tables.vocabulary import normalised, words
+from controller.tables.meaning.vocabulary import normalised, words
+from controller.tables.prices.currencies import known_money, money_words
+from controller.tables.prices.price_units import price_unit_in
+from controller.tables.shape.extent import Extent
+from controller.tables.times.stamp_shapes import dates_in
 
 _PORTAL_TIME = re.compile(r"Delivery (Start|period) ?\(\w+\)", re.IGNORECASE)
 _AMOUNT = re.compile(r"([-+\u2212]?)([^\d.,+\u2212-]*)([-+\u2212]?[\d.,](?:[\d.,\s]*\d)?)(\D*)")

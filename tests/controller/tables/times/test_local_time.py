@@ -7,7 +7,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from config.errors import InputError
-from controller.tables.cells.local_time import WallClock, zone_named
+from controller.tables.times.local_time import WallClock, zone_named
 from tests.support.fuzzing import examples, joined, watchdog
 
 # Among them are changes at midnight, of half an hour, of two hours, and backwards in summer.

@@ -16,7 +16,7 @@ from config.units import (
     SECONDS_PER_MINUTE,
     UNITS,
 )
-from controller.tables.vocabulary import ColumnKind
+from controller.tables.meaning.vocabulary import ColumnKind
 
 #: What one of each named unit is worth in the program's own. A speed in Hz or rpm stays as it is.
 FACTORS: Mapping[ColumnKind, Mapping[str, float]] = {

@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
-from controller.tables.unit_spellings import FACTORS, IMPERIAL, SPELLINGS, Unit, units_spelt
-from controller.tables.vocabulary import (
+from controller.tables.meaning.unit_spellings import FACTORS, IMPERIAL, SPELLINGS, Unit, units_spelt
+from controller.tables.meaning.vocabulary import (
     AMOUNTS,
     COUNTER,
     EXTREME,

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from config.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from controller.arrays import Floats, Mask
-from controller.tables.cells.stamp_shapes import DIGITS_AS_ZERO, LONGEST_STAMP, Side, month_number, stamp_shape
 from controller.tables.formats.text_column import Texts
+from controller.tables.times.stamp_shapes import DIGITS_AS_ZERO, LONGEST_STAMP, Side, month_number, stamp_shape
 
 _BATCH = 20_000
 _COMMON_SHAPES = 4  # are picked out of a batch one by one, which is quicker than sorting it

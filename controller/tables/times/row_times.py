@@ -10,12 +10,12 @@ import numpy as np
 from config.errors import InputError
 from config.units import SECONDS_PER_HOUR
 from controller.arrays import Floats, Ints, Mask
-from controller.tables.cells.local_time import zone_named
 from controller.tables.cells.notation import DateOrder, OptionNeededError, ReadOptions
-from controller.tables.extent import Extent
 from controller.tables.formats.text_column import Rows
+from controller.tables.shape.extent import Extent
 from controller.tables.spoilt import counted, first_of_too_many
 from controller.tables.times.field_reader import FieldReader, FieldTimes
+from controller.tables.times.local_time import zone_named
 from controller.tables.times.time_fields import TimeField, TimeForm, sample_of
 
 _ALL_COMPARED = 20_000  # rows; of a longer table, a sample tells whether two columns agree

@@ -5,10 +5,10 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from controller.tables.cells.notation import DateOrder
-from controller.tables.cells.stamp_shapes import has_date, is_stamp
-from controller.tables.cells.stamps import OffsetOrEndError, parse_stamps
 from controller.tables.formats.text_column import TEXT
 from controller.tables.times.date_order import ORDERS, DoubtfulDateError, find_order
+from controller.tables.times.stamp_shapes import has_date, is_stamp
+from controller.tables.times.stamps import OffsetOrEndError, parse_stamps
 from tests.support.fuzzing import examples, joined, mangled, watchdog
 
 DATES = {

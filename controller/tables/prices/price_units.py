@@ -4,8 +4,8 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from controller.tables.currencies import MoneyUnit, known_money, merged, money_words, unknown_money
-from controller.tables.vocabulary import NAMES
+from controller.tables.meaning.vocabulary import NAMES
+from controller.tables.prices.currencies import MoneyUnit, known_money, merged, money_words, unknown_money
 
 KWH_IN = {"Wh": 0.001, "kWh": 1.0, "MWh": 1000.0, "GWh": 1e6}
 

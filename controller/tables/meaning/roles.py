@@ -11,9 +11,9 @@ from config.ids import PumpId, SignalId
 from config.schema.site import Site
 from controller.tables.cells.notation import ReadOptions
 from controller.tables.columns import InputTable
-from controller.tables.headers import ColumnKind, Heading, heading, is_named
 from controller.tables.log import TOWN_FLOW
-from controller.tables.vocabulary import (
+from controller.tables.meaning.headers import ColumnKind, Heading, heading, is_named
+from controller.tables.meaning.vocabulary import (
     AMOUNTS,
     COUNTER,
     EXTREME,

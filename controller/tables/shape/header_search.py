@@ -6,11 +6,11 @@ from itertools import takewhile
 
 import numpy as np
 
-from controller.tables.cells.stamp_shapes import dates_in, has_date, is_bare_date, is_stamp
 from controller.tables.formats.sheet import Sheet, SheetRow
-from controller.tables.headers import is_named, is_unit, unit_in, words
-from controller.tables.reshaping import is_number
+from controller.tables.meaning.headers import is_named, is_unit, unit_in, words
+from controller.tables.shape.reshaping import is_number
 from controller.tables.spoilt import counted
+from controller.tables.times.stamp_shapes import dates_in, has_date, is_bare_date, is_stamp
 from controller.tables.times.time_fields import may_be_time
 from controller.tables.times.time_words import names_time, names_zone, of_the_file
 

@@ -4,12 +4,12 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from controller.tables.extent import Extent
 from controller.tables.formats.text_column import Rows
-from controller.tables.headers import heading, is_unit
 from controller.tables.historian.long_layout import TagRows, is_value_header, labels_of, tag_columns, tags_in
 from controller.tables.historian.quality import BESIDE_QUALITY, LOOSE_WORDS, QUALITY_WORDS, good_codes
-from controller.tables.vocabulary import name_words, words
+from controller.tables.meaning.headers import heading, is_unit
+from controller.tables.meaning.vocabulary import name_words, words
+from controller.tables.shape.extent import Extent
 
 _UNIT_HEADER = re.compile(
     r"(eng(ineering)?|value)?units?(ofmeasure)?|uom|eu|einheit|currency|одиниц[яі]|единица|単位|단위"

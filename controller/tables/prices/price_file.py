@@ -13,9 +13,9 @@ from config.units import SECONDS_PER_HOUR
 from controller.arrays import Floats
 from controller.tables.cells.notation import DateOrder, DecimalMark, OptionName, OptionNeededError, ReadOptions
 from controller.tables.columns import InputTable, read_table
-from controller.tables.price_columns import PriceKeyNeededError, area_of, price_column, rows_of_area
-from controller.tables.price_conversion import conversion_of
-from controller.tables.price_markets import dated_by_name, market_of, with_money_in_headers
+from controller.tables.prices.price_columns import PriceKeyNeededError, area_of, price_column, rows_of_area
+from controller.tables.prices.price_conversion import conversion_of
+from controller.tables.prices.price_markets import dated_by_name, market_of, with_money_in_headers
 from controller.tables.spoilt import counted
 from controller.tables.timed_values import TimedValues
 

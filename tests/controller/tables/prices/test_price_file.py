@@ -7,7 +7,7 @@ from pytest import approx
 
 from config.errors import InputError
 from config.schema.tariff import Tariff
-from controller.tables.price_file import read_day_ahead
+from controller.tables.prices.price_file import read_day_ahead
 
 NEW_ENTSOE = (
     '"MTU (CET/CEST)","Area","Sequence","Day-ahead Price (EUR/MWh)",'

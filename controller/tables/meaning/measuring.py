@@ -11,13 +11,13 @@ from config.units import LITRES_PER_M3, SECONDS_PER_DAY
 from controller.arrays import Floats, Ints
 from controller.tables.cells.notation import OptionNeededError
 from controller.tables.columns import InputTable
-from controller.tables.headers import FACTORS, heading
 from controller.tables.historian import amounts
-from controller.tables.roles import Role
+from controller.tables.meaning.headers import FACTORS, heading
+from controller.tables.meaning.roles import Role
+from controller.tables.meaning.unit_spellings import IMPERIAL, Unit
+from controller.tables.meaning.vocabulary import COUNTER, PER_ROW, ColumnKind
 from controller.tables.spoilt import counted, first_of_too_many
 from controller.tables.timed_values import TimedValues, summed
-from controller.tables.unit_spellings import IMPERIAL, Unit
-from controller.tables.vocabulary import COUNTER, PER_ROW, ColumnKind
 
 _METER_NOISE = 0.02  # of the peak flow: a meter at rest may read this far below zero
 _MOST_SHARE = 1.5  # a workbook keeps 90 % as 0.9, and no pump is measured at a hundredth of its speed
@@ -77,7 +77,9 @@ def measured_rows(table: InputTable, index: int, role: Role) -> tuple[Floats, st
         raise table.error(f"{table.names[index]!r} is in {found.unit.name}, which is no rate. Give it in: {choices}.")
     values = table.numbers(index, (role.kind, found.unit.name))
     if found.unit.name == "%" and 0 < np.nanmax(values, initial=0.0) <= _MOST_SHARE:
-        table.account.mends.append(f"No value under {table.names[index]!r} is above 1.5, so they are taken as fractions.")
+        table.account.mends.append(
+            f"No value under {table.names[index]!r} is above 1.5, so they are taken as fractions."
+        )
         values = 100 * values
     values = _vetted(table, index, role.kind, values, table.lines) * found.unit.factor
     table.account.use(role.names[0], [index], str(found), values, _own_unit(role.kind, found.unit))

@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.arrays import Floats, Ints
-from controller.tables.cells.stamp_shapes import has_date, is_bare_date, is_stamp
-from controller.tables.cells.zone_words import SharedZoneNameError, zone_in
 from controller.tables.formats.sheet import Sheet, SheetRow
 from controller.tables.formats.text_column import TEXT, Rows, TextColumn
-from controller.tables.headers import heading, is_named, words
+from controller.tables.meaning.headers import heading, is_named, words
 from controller.tables.spoilt import counted
 from controller.tables.times import time_words
+from controller.tables.times.stamp_shapes import has_date, is_bare_date, is_stamp
 from controller.tables.times.time_fields import TimeColumn, TimeForm, count_in, sample_of
+from controller.tables.times.zone_words import SharedZoneNameError, zone_in
 
 _FEWEST_HOURS = 12  # numbers in a row of headers that are taken for hours
 _NUMBER = re.compile(r"[-+\u2212]?[.,]?\d")

@@ -6,9 +6,9 @@ from typing import NamedTuple
 from config.errors import InputError
 from config.schema.tariff import Tariff
 from controller.tables.columns import InputTable
-from controller.tables.currencies import MoneyUnit, currency_named, merged, worth
-from controller.tables.price_columns import PriceKeyNeededError
-from controller.tables.price_units import KWH_IN, PriceUnit, given_price_unit, price_unit_in
+from controller.tables.prices.currencies import MoneyUnit, currency_named, merged, worth
+from controller.tables.prices.price_columns import PriceKeyNeededError
+from controller.tables.prices.price_units import KWH_IN, PriceUnit, given_price_unit, price_unit_in
 
 _GLANCE = 50  # different texts of a column; one of units has few
 

@@ -1,0 +1,1 @@
+"""What a column is: its role and its unit."""

@@ -1,0 +1,1 @@
+"""Where a table lies in its sheet, and which of its columns hold values."""
