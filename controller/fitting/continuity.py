@@ -23,7 +23,9 @@ class Leeway(NamedTuple):
 
     tolerance: float  # no smaller error makes an outlier
     droop: float = 0.0  # a share of the value, by which it may turn aside towards zero flow
-    levels_off: bool = False  # towards zero flow, as when a higher point comes to dictate
+    steepens: bool = False  # towards the greatest flow, as a pump's head does
+    worst_of_points: bool = False  # another point may come to dictate, which can only raise it
+    fewest_beyond: int = 1  # rows past all the others, for them to show that the formula fails there
 
 
 class _FlowBand(NamedTuple):
@@ -127,10 +129,12 @@ class Neighbours:
             spans = distance / abs(last.flow - back.flow)
             changes.append(changes[0] + spans * (last.residual - back.residual))
             tangent.append(spans * (last.fitted + last.residual - back.fitted - back.residual))
-        flattest = 0.0 if side < 0 and self._leeway.levels_off else _FLATTEST
-        reach = [share * change for share in (flattest, _STEEPEST) for change in changes] + tangent
         if side < 0:
+            flattest = 0.0 if self._leeway.worst_of_points else _FLATTEST
             limit += self._leeway.droop * abs(last.fitted) * min(distance / (_DROOP_REACH * self._top), 1.0)
+        else:
+            flattest = 1.0 if self._leeway.steepens else _FLATTEST
+        reach = [share * change for share in (flattest, _STEEPEST) for change in changes] + tangent
         return min(reach) - limit <= changes[0] + band.residual - last.residual <= max(reach) + limit
 
 

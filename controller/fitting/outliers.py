@@ -139,7 +139,12 @@ def fit_without_outliers(
         limits = _limits(values - residuals, residuals, kept, leeway.tolerance)
         trusted = kept & ~_spikes(flows, residuals, kept, leeway.tolerance, limits)
         near, kept = kept, neighbours.continued(trusted, eligible & ~(kept & ~trusted), limits)
+        doubtful = _doubtful(flows, residuals, near, kept, leeway)
         if not np.array_equal(near, kept):
+            fitted, predict = fit(flows[kept], values[kept], None)
+            residuals = values - predict(flows)
+        if doubtful.any() and _worst_miss(flows[kept], values[kept], residuals[kept], leeway.tolerance):
+            kept = kept & ~doubtful
             fitted, predict = fit(flows[kept], values[kept], None)
             residuals = values - predict(flows)
     if miss := _worst_miss(flows[kept], values[kept], residuals[kept], leeway.tolerance):
@@ -150,6 +155,19 @@ def fit_without_outliers(
         residuals = values - predict(flows)
         miss = _worst_miss(flows[kept], values[kept], residuals[kept], leeway.tolerance)
     return fitted, Points(flows, values, residuals, kept, miss)
+
+
+def _doubtful(flows: Floats, residuals: Floats, near: Mask, kept: Mask, leeway: Leeway) -> Mask:
+    """Rows taken back beyond the `near` ones that count only if the formula can then follow all the rows.
+
+    Across a wide gap in the flows, almost any value continues the curve.
+    """
+    below, above = kept & (flows < flows[near].min()), kept & (flows > flows[near].max())
+    doubtful: Mask = above & (residuals < 0) & leeway.worst_of_points
+    for end in (below, above & ~doubtful):
+        if end.sum() < leeway.fewest_beyond:
+            doubtful |= end
+    return doubtful
 
 
 def _limits(fitted: Floats, residuals: Floats, kept: Mask, tolerance: float) -> Floats:

@@ -106,7 +106,7 @@ def _fit_head(flows: Floats, heads: Floats, faults: dict[DropReason, Mask], susp
 
     rows, unusable = _usable(flows, heads, faults, "head")
     flows, heads = flows[rows], heads[rows]
-    leeway = Leeway(_TOLERANCE * float(np.median(heads)), _DROOP)
+    leeway = Leeway(_TOLERANCE * float(np.median(heads)), _DROOP, steepens=True)
     curve, points = fit_without_outliers(flows, heads, parabola, (2.0,), leeway, suspect=np.isin(rows, suspects))
     _require_one_curve(points, "head")
     _require_parabola(curve, points)

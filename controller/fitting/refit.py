@@ -94,7 +94,8 @@ def _curve(site: Site, name: str, known: LearnedCurve | None, log: Log) -> tuple
         raise UndeterminedError("it learns its resistance from each sample as it runs")
     if site.network is not None and len(site.stations) > 1:
         raise UndeterminedError("its head also depends on the other stations' flows, which the network model covers")
-    fit = fit_station(site, name, log if known is None else _without_sudden_changes(site, name, known, log))
+    steady = log if known is None else _without_sudden_changes(site, name, known, log)
+    fit = fit_station(site, name, steady, unattended=True)
     # A logger's sample stands for the time until its next.
     sampled = log.times[np.isfinite(required_heads(site, name, log)[1])]
     hours = fit.used * min(max(spacing_s(sampled), _STEP_S), CURRENT_SAMPLE_S) / SECONDS_PER_HOUR

@@ -6,7 +6,8 @@ import numpy as np
 
 from config.ids import SignalId
 from config.schema.site import Site
-from controller.arrays import Floats
+from config.units import SECONDS_PER_DAY
+from controller.arrays import Floats, Mask
 from controller.control.tuning import CURRENT_SAMPLE_S, DRY_M
 from controller.fitting.drop_reasons import DropReason, sift, tally
 from controller.fitting.outliers import UndeterminedError
@@ -17,10 +18,15 @@ from controller.tables.log import Log
 __all__ = ["CurveFit", "UndeterminedError", "fit_station", "logged_points", "required_heads", "spacing_s"]
 
 _NO_FLOW = 0.01  # of the smallest pump's greatest flow, or else of the peak: a meter's noise at rest
+_RECURRING_DAYS = 3  # one incident may span two
+_DAY_TO_DAY = 0.05  # of the peak: how far the ends of the range move without an incident
 
 
-def fit_station(site: Site, name: str, log: Log) -> CurveFit:
-    """The pump head that gives ΔH = 0 against the station's flow, with the reservoir at its nominal level."""
+def fit_station(site: Site, name: str, log: Log, unattended: bool = False) -> CurveFit:
+    """The pump head that gives ΔH = 0 against the station's flow, with the reservoir at its nominal level.
+
+    Nobody looks at an `unattended` fit before it is used, so rows at flows that do not recur may not bend it.
+    """
     model = StationModel.of(site, name)
     flows, heads = required_heads(site, name, log)
     valid = np.isfinite(heads) & np.isfinite(flows)
@@ -39,7 +45,18 @@ def fit_station(site: Site, name: str, log: Log) -> CurveFit:
         raise UndeterminedError(
             f"too few usable rows: {len(rows)}, and the fit needs {FEWEST_ROWS}; left out: {tally(unusable)}"
         )
-    return replace(fit_system(flows[rows], heads[rows], model.system.exponent), unusable=unusable)
+    suspect = _rare(log.times[rows], flows[rows]) if unattended else None
+    return replace(fit_system(flows[rows], heads[rows], model.system.exponent, suspect), unusable=unusable)
+
+
+def _rare(times: Floats, flows: Floats) -> Mask:
+    """Rows well outside the range of flow that recurs from day to day, as in a burst or a fire."""
+    starts = np.unique((times - times[:1]) // SECONDS_PER_DAY, return_index=True)[1]
+    if len(starts) < _RECURRING_DAYS:
+        return np.zeros(len(flows), dtype=np.bool_)
+    low = np.sort(np.minimum.reduceat(flows, starts))[_RECURRING_DAYS - 1]
+    high = np.sort(np.maximum.reduceat(flows, starts))[-_RECURRING_DAYS]
+    return np.asarray(np.abs(flows - np.clip(flows, low, high)) > _DAY_TO_DAY * high)
 
 
 def required_heads(site: Site, name: str, log: Log) -> tuple[Floats, Floats]:

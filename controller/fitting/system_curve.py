@@ -6,7 +6,7 @@ from math import sqrt
 
 import numpy as np
 
-from controller.arrays import Floats
+from controller.arrays import Floats, Mask
 from controller.fitting.continuity import Leeway
 from controller.fitting.outliers import (
     MOST_OUTLIERS,
@@ -25,7 +25,7 @@ from controller.hydraulics.station import SystemCurve
 FEWEST_ROWS = 10
 _NARROWEST_SPAN = 0.15  # of the high flow, between the 5th and 95th percentiles
 _FEWEST_APART = 3  # rows outside a narrow crowd, for them to give the range
-_LEEWAY = Leeway(tolerance=0.15, levels_off=True)
+_LEEWAY = Leeway(tolerance=0.15, worst_of_points=True, fewest_beyond=_FEWEST_APART)
 _MOST_DOUBT_M = 1.0  # standard error of the curve at the ends of the range
 _EXPONENT_SIGMAS = 3.0
 _EXPONENT_GAIN_M = 0.01
@@ -37,8 +37,8 @@ class CurveFit(Points):
     exponent_fitted: bool  # false where the data could not tell it from the one assumed
 
 
-def fit_system(flows: Floats, heads: Floats, assumed_exponent: float) -> CurveFit:
-    """Rows are in order of time, finite, and with flows above zero."""
+def fit_system(flows: Floats, heads: Floats, assumed_exponent: float, suspect: Mask | None = None) -> CurveFit:
+    """Rows are in order of time, finite, and with flows above zero. A `suspect` one must follow the formula."""
 
     def best(flows: Floats, heads: Floats, weights: Floats | None) -> tuple[SystemCurve, Prediction]:
         _require_rows(flows)
@@ -46,7 +46,7 @@ def fit_system(flows: Floats, heads: Floats, assumed_exponent: float) -> CurveFi
 
     _require_rows(flows)
     exponents = (assumed_exponent, 1.0, 1.5, 2.0)
-    curve, rows = fit_without_outliers(flows, heads, best, exponents, _LEEWAY, most_rounds=8)
+    curve, rows = fit_without_outliers(flows, heads, best, exponents, _LEEWAY, most_rounds=8, suspect=suspect)
     fit = CurveFit(flows, heads, rows.residuals, rows.kept, rows.miss, curve, curve.exponent != assumed_exponent)
     _require_range(flows[fit.kept], heads[fit.kept], curve)
     _require_sense(fit)

@@ -65,6 +65,13 @@ def test_a_slip_does_not_hide_in_the_formulas_own_error(row, factor):
     assert power.shaft.a == pytest.approx(24, abs=1)
 
 
+def test_a_last_head_does_not_level_off():
+    flows = np.linspace(10, 100, 9)
+    heads = 60 - 0.004 * flows**2
+    heads[-1] *= 1.2
+    assert dropped(fit_pump(flows, heads).points) == [8]
+
+
 def test_a_mild_knee_is_kept_and_reported():
     flows = np.linspace(0, 100, 21)
     points = fit_pump(flows, 50 - 0.001 * flows**2 - 0.015 * np.maximum(flows - 80, 0) ** 2).points
@@ -104,6 +111,17 @@ def test_four_rows_at_night_and_four_at_the_peak_count_among_gross_errors(seed, 
     assert fit.curve.head(390) == pytest.approx(
         TOWNS[town](390), abs=0.2 if fit.miss is None and not meter_noise else 1.3
     )
+
+
+@pytest.mark.parametrize(("rows", "flow", "off_m"), [(1, 420, -6), (1, 420, 6), (1, 60, 3), (30, 420, -6)])
+def test_a_lone_row_or_a_flattening_beyond_the_crowd_does_not_bend_the_curve(rows, flow, off_m):
+    random = np.random.default_rng(0)
+    flows = np.concatenate([random.normal(flow, 2, rows), random.uniform(150, 280, 1400)])
+    heads = square(flows) + random.normal(0, 0.1, len(flows))
+    heads[:rows] += off_m
+    fit = fit_system(flows, heads, 2.0)
+    assert not fit.kept[:rows].any()
+    assert [fit.curve.head(150), fit.curve.head(280)] == pytest.approx([square(150), square(280)], abs=0.05)
 
 
 @each_seed

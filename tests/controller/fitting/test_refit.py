@@ -101,6 +101,20 @@ def test_a_main_out_for_a_day_is_not_learned(tmp_path, hours, period_s):
         assert learning.head(flow) == pytest.approx(12.5 + 0.00011 * flow**2, abs=0.3)
 
 
+@pytest.mark.parametrize(("days", "top_l_s"), [((1,), 280), ((0, 1, 2), 390)])
+def test_a_peak_off_the_curve_is_learned_only_if_it_recurs(days, top_l_s):
+    flows = np.tile(np.linspace(150, 280, 288), (4, 1))
+    flows[days, :5] = np.linspace(380, 390, 5)
+    heads = np.maximum(12.5 + 0.00011 * flows**2, 6 + 0.00018 * flows**2)
+    signals = {
+        SignalId("stations", "bobrovytsia", "flow"): flows.ravel(),
+        SignalId("stations", "bobrovytsia", "pressure"): heads.ravel(),
+        SignalId("points", "hill", "pressure"): np.full(flows.size, 10.0),
+    }
+    learned, _ = refit(site_with(), Learned(), Log(START_S + 300.0 * np.arange(flows.size), signals))
+    assert learned.curves["bobrovytsia"].flow_range_l_s == (150, top_l_s)
+
+
 def test_a_few_peak_rows_are_learned_and_a_spike_is_named():
     flows = np.concatenate([np.linspace(150, 280, 1435), np.linspace(380, 390, 5)])
     heads = np.maximum(12.5 + 0.00011 * flows**2, 6 + 0.00018 * flows**2)  # another point dictates at the peak
