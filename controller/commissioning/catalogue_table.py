@@ -1,6 +1,5 @@
 """A pump's catalogue from a table."""
 
-import re
 from math import isnan
 from pathlib import Path
 from typing import NamedTuple
@@ -8,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from config.catalogue import EFFICIENCY_UNIT, Rows, Units, by_flow, sheet_point
-from config.errors import InputError
 from controller.tables.account import Use
 from controller.tables.cells.notation import OptionNeededError, ReadOptions
 from controller.tables.columns import InputTable, read_table
@@ -20,13 +18,8 @@ _EFFICIENCY = {"efficiency", "eff", "eta", "eta2", "η", "η2", "ηp", "ккд",
 _EFFICIENCY |= {"wirkungsgrad", "rendement", "rendimiento", "rendimento"}
 _SHAFT = {"p2", "shaft", "brake", "bhp"}
 _NOT_THE_PUMPS = {"p1", "input", "electrical", "motor", "overall", "total"}  # of a power or an efficiency
-_SLIP = 0.05  # a motor's speed falls by less than this from shut-off to full load
-_CURES = {  # in place of the reader's flags, which a site file cannot give
-    "decimal": "Write the numbers without thousands separators, and with one more decimal, as in 1234.0 or 1.2340.",
-    "sheet": "Save the pump's sheet as a file of its own.",
-}
-_OTHER_CURE = "Save the points alone as a plain CSV file in UTF-8, or list them in the site file."
-_OPTION = re.compile(r"(?<![\w'\"-])--[a-z]")
+_ONE_SPEED = 0.05  # how far it may vary in one test
+_SLIP = 0.08  # the same in rpm: a small motor slows by this much from shut-off to full load
 _OFF_THE_AXIS = 0.01  # of the greatest flow: how far under zero a shut-off point read from a chart may lie
 
 
@@ -42,19 +35,7 @@ def read_catalogue(path: Path, stated: Units | None) -> TableCatalogue:
     try:
         return _catalogue(read_table(path, ReadOptions(), timed=False), stated)
     except OptionNeededError as error:
-        raise InputError(f"{error.problem} {_CURES.get(error.option, _OTHER_CURE)}") from error
-    except InputError as error:
-        layout = "Give each point a row, under a header such as Flow (m3/h), Head (m), Power (kW)."
-        text = re.sub(r"The file needs a header.*", layout, str(error))
-        raise InputError(_without_options(text, _OTHER_CURE)) from error
-
-
-def _without_options(text: str, cure: str = "") -> str:
-    """Up to the sentence that names a flag."""
-    if not (option := _OPTION.search(text)):
-        return text
-    before, stop, _ = text[: option.start()].rpartition(". ")
-    return f"{before}{stop}{cure}".strip() if stop else text
+        raise error.without_flags() from error
 
 
 def _catalogue(table: InputTable, stated: Units | None) -> TableCatalogue:
@@ -108,16 +89,16 @@ def _catalogue(table: InputTable, stated: Units | None) -> TableCatalogue:
     repeats = [lines[index] for group in by_flow(tuple(rows)) for index in sorted(group)[1:]]
     notes += counted("A flow is repeated, and its rows are averaged", np.array(repeats))
     ordered = tuple(rows[index] for index in order)
-    told = list(map(_without_options, table.account.notes()))
-    return TableCatalogue(ordered, units, [lines[index] for index in order], told)
+    return TableCatalogue(ordered, units, [lines[index] for index in order], table.account.notes())
 
 
 def _require_one_speed(table: InputTable) -> None:
     """A test at several speeds is no catalogue, though its points may well fall in order."""
     for index in table.value_columns:
-        if (unit := unit_in(table.header(index), "speed")) and is_named(table.header(index), "speed"):
-            speeds = [speed for speed in _numbers(table, index, "speed", unit) if not isnan(speed)]
-            if speeds and min(speeds) < (1 - _SLIP) * max(speeds):
+        header = table.header(index)
+        if (unit := unit_in(header, "speed")) and is_named(header, "speed") and "specific" not in words(header):
+            speeds = [speed for speed in _numbers(table, index, "speed", unit) if speed > 0]
+            if speeds and min(speeds) < (1 - (_SLIP if unit == "rpm" else _ONE_SPEED)) * max(speeds):
                 raise table.error(
                     f"the speed under {table.names[index]!r} varies from {min(speeds):g} to {max(speeds):g}. "
                     "Keep only the rows at rated speed, or find the coefficients with `freehead fit pump`."

@@ -41,7 +41,7 @@ def changed(index, row):
         ([[h, q, kw] for q, h, kw in ROWS[1:]], {}, ("catalogue",), "swapped"),
         ([[h, q, kw] for q, h, kw in [*ROWS, [44, 0, 16]]], {}, ("catalogue",), "swapped"),
         (changed(1, [10, 5.6, 9.5])[::-1], {}, ("catalogue", 2), "dips"),
-        ("Q (m3/h),0,40,80\nH (m),54,52,47\nP (kW),6,10,14\n", {}, ("catalogue",), "each point a row"),
+        ("0,60,6\n10,56,10\n20,47,13\n", {}, ("catalogue",), "header"),
         ([[q, 30 + q, 30] for q, _, _ in ROWS], {}, ("catalogue",), "does not fall"),
         (changed(1, [10, 5.6, 9.5]), {}, ("catalogue", 1), "dips"),
         (changed(1, [10]), {}, ("catalogue", 1), "1 number"),
@@ -101,6 +101,9 @@ def test_a_mistake_in_a_table_is_placed_at_its_line(tmp_path):
         ("Q (L/s),H (m),ηp (%)\n20,47,0.737712\n10,56,0.54936\n-0.1,60,0\n", {}),
         ("Q (L/s),H (m),P (kW)\n10,55.9,10\n0,60,0\n20,47,12.5\n10,56.1,\n", {}),
         ("Q (m3/h);H (m);Efficiency\n0 m³/h;60 m;0%\n36 m3/h;56,0m;54,936 %\n72;47 m;73,7712%\n", {}),
+        ("Q (m3/h),0,36,72\nH (m),60,56,47\nP (kW),,10,12.5\n", {}),
+        ("Q (L/s),H (m),P (kW),Speed (rpm)\n0,60,,2980\n10,56,10,0\n20,47,12.5,2790\n", {}),
+        ("Q (L/s),H (m),P (kW),Specific speed (rpm)\n0,60,,\n10,56,10,20\n20,47,12.5,35\n", {}),
         ("Flow,Head,Power\n0,60,\n600,56,10\n1200,47,12.5\n", {"catalogue_units": ["L/min", "m", "kW"]}),
     ],
 )
