@@ -126,6 +126,11 @@ class LineCheck:
     def _item(self, line: ModelLine) -> Iterator[tuple[str, str]]:
         section, words, count = line.section, line.words, len(line.words)
         form = _FORMS[section]
+        if section == "RESERVOIRS" and form.most < count < _FORMS["TANKS"].fewest:
+            yield (
+                "has too many values for a reservoir",
+                "Give its id, head and pattern, and a semicolon before a comment.",
+            )
         if section in ("RESERVOIRS", "TANKS"):  # the engine tells them apart by their number of values
             form = _FORMS["TANKS" if count > 3 else "RESERVOIRS"]
         elif section == "VALVES" and count > 4 and words[4].upper() == "PCV":
@@ -136,6 +141,8 @@ class LineCheck:
             yield f"a value is missing in [{section}]", f"Give the {form.needs}."
         yield from _numbers([words[place] for place in form.numbers if place < count] + _further_numbers(line))
         self._surplus(line, words[form.most :])
+        if section not in ("TANKS", "DEMANDS", "EMITTERS", "LEAKAGE", "STATUS"):
+            return
         name = quoted(words[0])
         if section == "TANKS" and (count <= 3 or float(words[5]) == 0):
             cure = "If its level should change, give it a diameter above 0, even beside a volume curve."

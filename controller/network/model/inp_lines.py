@@ -28,6 +28,7 @@ _FACTORS_PER_LINE = 6
 _SHORTEST_HEADER = 4  # letters, which is all that EPANET 2.0 reads
 _HEADER = re.compile(r"\[\s*([^\]]*?)\s*(?:\]|$)")
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
+_PLAIN = re.compile(rf"(?:[!#-Z^-~]{{1,{_LONGEST_WORD}}}(?: (?=.)|$))+")  # words that need no alias
 _INVISIBLE = re.compile("[\x1a\ufeff\u200b]")
 
 
@@ -91,7 +92,8 @@ class EngineInput:
         self.text = "".join(self._rows(lines))
 
     def row(self, words: list[str]) -> str:
-        return " ".join(map(self._word, words))
+        text = " ".join(words)
+        return text if _PLAIN.fullmatch(text) and text.count(" ") < len(words) else " ".join(map(self._word, words))
 
     def _rows(self, lines: Iterable[ModelLine]) -> Iterator[str]:
         section = ""
@@ -113,9 +115,11 @@ class EngineInput:
 
 def _split(number: int, section: str, written: str) -> ModelLine:
     text = _INVISIBLE.sub("", written.partition(";")[0]).strip()
-    if text.count('"') % 2 and re.search(r'(?:^|\s)"$', text):  # a spreadsheet has put the comment in quotes
+    if (
+        '"' in text and text.count('"') % 2 and re.search(r'(?:^|\s)"$', text)
+    ):  # a spreadsheet has put the comment in quotes
         text = text[:-1].rstrip()
-    if section != "END" and (header := _HEADER.match(text)):
+    if text.startswith("[") and section != "END" and (header := _HEADER.match(text)):
         name = header[1].upper()
         known = (full for full in SECTIONS if full == name or (len(name) >= _SHORTEST_HEADER and full.startswith(name)))
         # Free text may well start with a bracket.
@@ -146,4 +150,7 @@ def has_several_points(line: ModelLine) -> bool:
 
 
 def is_number(word: str) -> bool:
-    return NUMBER.fullmatch(word) is not None and isfinite(float(word))
+    try:
+        return isfinite(float(word)) and word.isascii() and "_" not in word
+    except ValueError:
+        return False
