@@ -36,13 +36,14 @@ def read_delimited(text: TextStream) -> Sheet:
     if text.size > _COUNTED_BYTES:
         _check_length(text, max(widths, key=widths.__getitem__, default=1))
     builder, blocks = SheetBuilder(text.path), text.blocks()
+    source = "" if text.encoding == "UTF-8" else f"text in {text.encoding}"
     if declared:
         blocks = chain(["\n" + next(blocks)[declared.end() :]], blocks)
     elif (alignment := find_alignment(opening)) and (alignment.ruled or not _delimits(opening, delimiter)):
         alignment.fill(builder, text.path, blocks)
-        return builder.sheet(f"text in {text.encoding}, cells split at spaces", text.notes, " ")
+        return builder.sheet(source, text.notes, " ")
     _fill(builder, text.path, blocks, delimiter)
-    return builder.sheet(f"CSV in {text.encoding}, {_split_at(delimiter)}", text.notes, delimiter)
+    return builder.sheet(source, text.notes, delimiter)
 
 
 def split_single_column(sheet: Sheet) -> Sheet:
@@ -58,14 +59,8 @@ def split_single_column(sheet: Sheet) -> Sheet:
     batches = (column.codes[start : start + _SNIFFED_ROWS] for start in range(0, len(column), _SNIFFED_ROWS))
     blocks = ("".join(cell.replace("\n", " ") + "\n" for cell in column.texts[codes].tolist()) for codes in batches)
     _fill(builder, sheet.path, (block.replace("\r", " ") for block in blocks), delimiter)
-    split = builder.sheet(
-        f"{sheet.source.partition(', cells split')[0]}, {_split_at(delimiter)}", sheet.notes, delimiter
-    )
+    split = builder.sheet(sheet.source, sheet.notes, delimiter)
     return replace(split, lines=sheet.lines[split.lines - 1])
-
-
-def _split_at(delimiter: str) -> str:
-    return "cells split at " + ("tabs" if delimiter == "\t" else repr(delimiter))
 
 
 def _check_length(text: TextStream, width: int) -> None:

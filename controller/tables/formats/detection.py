@@ -110,7 +110,7 @@ def _unpacked(path: Path, file: IO[bytes], name: str | None, words: Collection[s
     if gzipped:
         with gzip.GzipFile(fileobj=file) as stream, _spooled(path, stream, " or more when unpacked") as copy:
             sheet = _read(path, copy, name, words, packed=True)
-        return replace(sheet, source=f"{sheet.source}, packed with gzip")
+        return replace(sheet, source=f"{sheet.source}, packed with gzip".removeprefix(", "))
     with zipfile.ZipFile(file) as archive:
         # macOS adds a folder of its own to every archive.
         members = [each for each in archive.namelist() if not each.endswith("/") and not each.startswith("__MACOSX/")]
@@ -120,7 +120,7 @@ def _unpacked(path: Path, file: IO[bytes], name: str | None, words: Collection[s
         check_bytes(path, archive.getinfo(member).file_size, " when unpacked")
         with archive.open(member) as part, _spooled(path, part, " or more when unpacked") as copy:
             sheet = _read(path, copy, None if len(members) > 1 or name == member else name, words, packed=True)
-    return replace(sheet, source=f"{sheet.source}, from {member!r} in a zip archive")
+    return replace(sheet, source=f"{sheet.source}, from {member!r} in a zip archive".removeprefix(", "))
 
 
 @contextmanager

@@ -40,7 +40,7 @@ class Sheet:
     columns: Sequence[TextColumn]
     delimiter: str = ""
     numbers: Sequence[Floats] = ()  # by column: the cells that a workbook holds as numbers, and NaN for the rest
-    source: str = ""  # how the file was read, such as "sheet 'June' of a workbook"
+    source: str = ""  # how the file was read, such as "sheet 'June' of a workbook"; nothing for plain text in UTF-8
     notes: Sequence[str] = ()  # what was passed over or mended on the way to the cells
     comments: Sequence[SheetRow] = ()  # the first few, which may name the zone
 

@@ -98,9 +98,10 @@ def test_titles_with_commas_do_not_outvote_semicolons(read):
     assert cells(found)[-1] == [T1, "2,5"]
 
 
-def test_the_source_names_the_encoding_and_the_delimiter(read):
+def test_the_source_names_an_encoding_other_than_utf_8(read):
     found = read(f"Час;Витрата\n{T0};1\n".encode("cp1251"))
-    assert found.source == "CSV in Windows-1251 (a guess), cells split at ';'"
+    assert found.source == "text in Windows-1251 (a guess)"
+    assert read(b"time,flow\n00:00,1\n").source == ""
 
 
 def test_undecodable_bytes_are_told_with_their_line(read):
