@@ -43,6 +43,7 @@ class Sheet:
     source: str = ""  # how the file was read, such as "sheet 'June' of a workbook"; nothing for plain text in UTF-8
     notes: Sequence[str] = ()  # what was passed over or mended on the way to the cells
     comments: Sequence[SheetRow] = ()  # the first few, which may name the zone
+    turned: bool = False  # its rows are the file's columns, and its lines number those
 
     def row(self, position: int | np.intp) -> SheetRow:
         cells = [" ".join(column.at(position).split()) for column in self.columns]
@@ -54,7 +55,8 @@ class Sheet:
         return [self.row(position) for position in range(min(count, len(self.lines)))]
 
     def error(self, message: str, line: int | None = None) -> InputError:
-        return InputError(f"{self.path}{f', line {line}' if line else ''}: {message}")
+        place = f", {'column' if self.turned else 'line'} {line}" if line else ""
+        return InputError(f"{self.path}{place}: {message}")
 
     def doubt(self, problem: str, option: OptionName, cure: str, line: int | None = None) -> OptionNeededError:
         """An error whose `cure` is a flag."""

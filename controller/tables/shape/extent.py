@@ -29,7 +29,7 @@ _HEAD_ROWS = 200
 _NUMBER = re.compile(r"[-+]?\d[\d.,]*")
 _MOST_HEADINGS = 20_000
 _MOST_REPEATED = 8  # rows at the top of each page
-_TURNED = "The table has a row for each quantity, and is read column by column."
+_TURNED = "The table has a row for each quantity, and is read column by column. From here on, a line is a column."
 _EXAMPLE = "a header such as 'time,flow_l_s', then rows such as '2024-07-16 13:00,188.9'"
 
 
@@ -159,7 +159,7 @@ def _day_headings(sheet: Sheet, rows: Rows) -> dict[int, str]:
 
 
 def _with_turn(extent: Extent, sheet: Sheet, head: Sequence[SheetRow], rows: Sequence[int]) -> Extent:
-    notes = [_TURNED, *counted("A row beside that table is left out", np.delete(sheet.lines, rows)), *extent.notes]
+    notes = [*counted("A row beside the table is left out", np.delete(sheet.lines, rows)), _TURNED, *extent.notes]
     return extent._replace(titles=[*head[: rows[0]], *extent.titles], notes=notes)
 
 

@@ -57,12 +57,13 @@ def unfold_matrix(sheet: Sheet, head: Sequence[SheetRow]) -> Reshaped | None:
 
 
 def turned(sheet: Sheet, rows: Rows) -> Sheet:
-    """These rows as columns. All cells are then said to be on the first row's line."""
+    """These rows as columns."""
     cells = [[column.at(row) for column in sheet.columns] for row in rows]
     kept = [place for place in range(len(sheet.columns)) if any(row[place] for row in cells)]
     return replace(
         sheet,
-        lines=np.full(len(kept), sheet.lines[rows[0]]),
+        lines=np.array(kept) + 1,
+        turned=True,
         columns=[TextColumn.of([row[place] for place in kept]) for row in cells],
         numbers=[np.array([sheet.numbers[place][row] for place in kept]) for row in rows] if sheet.numbers else (),
     )

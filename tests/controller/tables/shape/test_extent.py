@@ -153,3 +153,9 @@ def test_quantities_in_rows_under_their_times(sheet):
 def test_a_data_sheet_either_way_round(sheet, text):
     extent = plain_extent(sheet(text))
     assert (table(extent), extent.units.cells) == ("Q;H|0;50|36;48|72;41", ["m3/h", "m"])
+
+
+def test_a_fault_in_a_turned_table_is_found_by_its_column(sheet):
+    extent = timed_extent(sheet(f"Time;{A};{B};16.06.2025 99:00|Flow;1;2;3"), None)
+    with pytest.raises(InputError, match=r"column 4: '16\.06\.2025 99:00' is not a time"):
+        hours_after("2025-06-16", extent)
