@@ -235,9 +235,9 @@ def _blocks(
     for clocks, others in blocks:
         own = " ".join(time_words.header_words(clocks[-1].name) - time_words.header_words(header.cell(others[0])))
         aside = (time_words.is_side_time(own) and header.cell(others[0])) or "of" in own.split()
-        cells = [cell for place in others for row in sample_of(rows) if (cell := sheet.columns[place].at(row))]
-        only_labels = cells and not any(map(is_number, cells)) and time_words.names_tags(header.cell(others[0]))
-        if only_labels or aside or time_words.END.intersection(own.split()):
+        cells = [cell for row in sample_of(rows) if (cell := sheet.columns[others[0]].at(row))]
+        labelled = cells and not any(map(is_number, cells)) and time_words.names_tags(header.cell(others[0]))
+        if labelled or aside or time_words.END.intersection(own.split()):
             return []
     try:
         zones = {zone_in(clocks[-1].header, UTC, among_other_words=True) for clocks, _ in blocks}

@@ -32,7 +32,7 @@ _OF_THE_FILE = re.compile(
     r"updat|export|creat|modif|publi|insert|receiv|print|generat|download|retriev|upload|revis|issued|import|saved"
     r"|erstellt|gedruckt|експорт|экспорт|оновл|створ|сформ|друк"
 )
-_OF_SOMETHING_ELSE = _set("run running runtime uptime duration elapsed max min maximum minimum peak last next")
+_OF_SOMETHING_ELSE = _set("run running runtime uptime duration elapsed max min maximum minimum peak last next intraday")
 _QUARTER = re.compile(r"quarter|\bqh\b|\b15 ?min|viertel|чверт")
 PARTS = {
     "year": _set("year yyyy jahr рік год año 年 년"),

@@ -159,3 +159,9 @@ def test_a_fault_in_a_turned_table_is_found_by_its_column(sheet):
     extent = timed_extent(sheet(f"Time;{A};{B};16.06.2025 99:00|Flow;1;2;3"), None)
     with pytest.raises(InputError, match=r"column 4: '16\.06\.2025 99:00' is not a time"):
         hours_after("2025-06-16", extent)
+
+
+def test_rows_with_a_label_are_no_trends(sheet):
+    text = f"MTU;Area;Day-ahead;Intraday Period;Intraday|{A} - {B};DK1;50;{A} - 16.06.2025 10:15;60"
+    extent = timed_extent(sheet(text), None)
+    assert (table(extent), [time.label for time in extent.times.rivals]) == (text, ["'MTU'"])
