@@ -23,7 +23,7 @@ from controller.tables.shape.reshaping import Reshaped, hours_across, is_number,
 from controller.tables.spoilt import counted
 from controller.tables.times.stamp_shapes import dates_in, is_stamp
 from controller.tables.times.time_fields import TimeFields, may_be_time, time_columns, time_fields
-from controller.tables.times.time_words import is_summary, names_time, of_the_file
+from controller.tables.times.time_words import is_summary, names_only_time, names_time, of_the_file
 
 _HEAD_ROWS = 200
 _NUMBER = re.compile(r"[-+]?\d[\d.,]*")
@@ -209,6 +209,12 @@ def _body(sheet: Sheet, first: int, headers: Sequence[SheetRow], key: int, notes
             alike &= sheet.columns[key].equals(header.cell(key))
             repeats[[row for row in np.flatnonzero(alike) if sheet.row(row).cells == header.cells]] = True
     leave_out("A repeated header", repeats)
+    others = keep & sheet.columns[key].equals(headers[0].cell(key))
+    if names_only_time(headers[0].cell(key)) and others[:-1].any():
+        raise sheet.error(
+            "a second table begins here, under other headers. Save each table as a file of its own.",
+            int(sheet.lines[others.argmax()]),
+        )
     rows = np.flatnonzero(keep)
     if not len(rows):
         raise sheet.error("there are no rows under the header. Fill them in.", headers[0].line)

@@ -165,3 +165,8 @@ def test_rows_with_a_label_are_no_trends(sheet):
     text = f"MTU;Area;Day-ahead;Intraday Period;Intraday|{A} - {B};DK1;50;{A} - 16.06.2025 10:15;60"
     extent = timed_extent(sheet(text), None)
     assert (table(extent), [time.label for time in extent.times.rivals]) == (text, ["'MTU'"])
+
+
+def test_a_second_table_under_other_headers_is_refused(sheet):
+    with pytest.raises(InputError, match="line 3: a second table begins here"):
+        timed_extent(sheet(f"Time;Flow (L/s)|{A};1|Time;Flow (m3/h)|{B};3.6"), None)
