@@ -26,6 +26,10 @@ def order_in(header: str) -> DateOrder | None:
     return next((order for order, form in _IN_HEADER.items() if re.search(form, header.casefold())), None)
 
 
+def says_year_first(header: str) -> bool:
+    return bool(re.search(r"\b(yy|jj)\Wmm\W(dd|tt)", header.casefold()))
+
+
 def find_order(stamps: Stamps, header: str, given: DateOrder | None) -> tuple[DateOrder, str]:
     """The order, and words for the user unless the dates leave no choice."""
     start = stamps.start

@@ -20,6 +20,7 @@ _BATCH = 20_000
 _COMMON_SHAPES = 4  # are picked out of a batch one by one, which is quicker than sorting it
 _AFTERNOON = ("p", "P", "오후", "午後", "下午")
 _FARTHEST_WEST_S = 12 * SECONDS_PER_HOUR
+_DAILY_SHARE = 0.8  # of the steps from one date to the next, in a log with a few gaps
 _LONGEST_DAY_S = 25 * SECONDS_PER_HOUR
 Offsets = NDArray[np.float32]  # seconds east of UTC; NaN for a time without one
 _Letters = NDArray[np.uint32]  # a row of code points for each text
@@ -56,7 +57,7 @@ class Stamps(NamedTuple):
     start: StampParts
     end: StampParts | None = None  # of intervals
     dotted: bool = False  # as in 01.02.2025, which nobody means month-first
-    year_first: bool = False  # as in 25/06/16
+    year_words: str = ""  # for the user, if either end of 25/06/16 could be the year
     zones: Sequence[str] = ()  # the abbreviations in the cells
 
 
@@ -73,8 +74,8 @@ class _WrittenDate(NamedTuple):
     short_year: bool
 
 
-def parse_stamps(texts: Texts, dated: bool, east_s_of: Callable[[str], float]) -> Stamps:
-    """`east_s_of` gives the offset for a zone's abbreviation."""
+def parse_stamps(texts: Texts, dated: bool, east_s_of: Callable[[str], float], year_first: bool = False) -> Stamps:
+    """`east_s_of` gives the offset for a zone's abbreviation. `year_first` is the header's word on 25/06/16."""
     start, end = StampParts.none(len(texts)), None
     or_offset = np.zeros(len(texts), bool)
     dates: dict[_WrittenDate, int] = {}
@@ -98,12 +99,12 @@ def parse_stamps(texts: Texts, dated: bool, east_s_of: Callable[[str], float]) -
                 moments.east_s[places] = east_s if side.texts["sign"] == "+" else -east_s
             elif name := side.texts.get("zone", "").upper():
                 moments.east_s[places] = zones[name] = zones[name] if name in zones else east_s_of(name)
-    days, year_first = _days(list(dates))
+    days, year_words = _days(list(dates), year_first)
     start, end = start._replace(days=days), end and end._replace(days=days)
     if end is not None and or_offset.any() and _are_offsets(start, end, or_offset, str(texts[or_offset.argmax()])):
         start.east_s[or_offset], end.clock_s[or_offset] = -end.clock_s[or_offset], nan
         end = None if np.isnan(end.clock_s).all() else end
-    return Stamps(start, end, dotted, year_first, list(zones))
+    return Stamps(start, end, dotted, year_words, list(zones))
 
 
 def day_number(year: int, month: int, day: int) -> float:
@@ -171,19 +172,23 @@ def _clock_s(side: Side, letters: _Letters) -> Floats:
     return np.where(valid & (clock_s <= (SECONDS_PER_DAY if "a" in side.texts else _LONGEST_DAY_S)), clock_s, nan)
 
 
-def _days(dates: Sequence[_WrittenDate]) -> tuple[Floats, bool]:
-    """The table of days, and whether years of two digits stand first, as they do if only then days follow on."""
+def _days(dates: Sequence[_WrittenDate], said_year_first: bool) -> tuple[Floats, str]:
+    """The table of days, and words on where a year of two digits stands."""
     day_first = [day_number(each.year, each.month, each.day) for each in dates]
     month_first = [
         day_number(each.year, each.day, each.month) if each.swappable else usual
         for each, usual in zip(dates, day_first, strict=True)
     ]
-    if len(dates) > 1 and all(each.short_year for each in dates):
-        year_first = [day_number(2000 + each.day, each.month, each.year % 100) for each in dates]
-        *usual_steps, steps = (np.diff(np.sort(days)) for days in (day_first, month_first, year_first))
-        if (steps == 1).all() and not any((each < 365).any() for each in usual_steps):
-            return np.array([[*year_first, nan]] * 2), True
-    return np.array([[*day_first, nan], [*month_first, nan]]), False
+    usual = np.array([[*day_first, nan], [*month_first, nan]])
+    if not dates or not all(each.short_year for each in dates):
+        return usual, ""
+    year_first = [day_number(2000 + each.day, each.month, each.year % 100) for each in dates]
+    *usual_steps, steps = ((np.diff(np.sort(days)) == 1).sum() for days in (day_first, month_first, year_first))
+    if said_year_first or (steps > max(usual_steps) and steps >= _DAILY_SHARE * (len(dates) - 1)):
+        reason = "the header says" if said_year_first else "only then do the days follow on"
+        return np.array([[*year_first, nan]] * 2), f"dates year-first, as {reason}"
+    doubtful = not max(usual_steps) and not np.isnan(year_first).any() and year_first != day_first
+    return usual, "the year taken to stand last (if it stands first, put YY/MM/DD in the header)" * doubtful
 
 
 def _are_offsets(start: StampParts, end: StampParts, doubtful: Mask, example: str) -> bool:

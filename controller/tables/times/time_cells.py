@@ -10,6 +10,7 @@ from config.units import SECONDS_PER_DAY
 from controller.arrays import Floats
 from controller.tables.formats.text_column import TEXT, Rows, TextColumn, Texts
 from controller.tables.shape.extent import Extent
+from controller.tables.times.date_order import says_year_first
 from controller.tables.times.stamp_shapes import without_stand_in_date
 from controller.tables.times.stamps import StampParts, Stamps, day_number, parse_stamps
 from controller.tables.times.time_fields import TimeColumn, TimeField, TimeForm, count_in
@@ -65,7 +66,7 @@ class TimeCells:
         column = time.date[0]
         cells = self._filled_down(column) if time.clock and not is_end else self.column(column)
         if column.scale is None:
-            return self._parsed(cells, True)
+            return self._parsed(cells, True, says_year_first(column.header))
         if not self.extent.sheet.numbers and _ROUNDED.fullmatch(cells.at(0)):
             raise self.extent.sheet.error(
                 f"the time {cells.at(0)!r} has lost its last digits, as when a spreadsheet saves a long number. "
@@ -94,10 +95,10 @@ class TimeCells:
     def column(self, column: TimeColumn) -> TextColumn:
         return self.extent.sheet.columns[column.place].take(self.rows)
 
-    def _parsed(self, cells: TextColumn, dated: bool) -> Stamps:
-        stamps = parse_stamps(cells.texts, dated, lambda name: abbreviation_east_s(name, self.home))
-        if stamps.year_first:
-            self.words.append("dates year-first, as only then do the days follow on")
+    def _parsed(self, cells: TextColumn, dated: bool, year_first: bool = False) -> Stamps:
+        stamps = parse_stamps(cells.texts, dated, lambda name: abbreviation_east_s(name, self.home), year_first)
+        if stamps.year_words:
+            self.words.append(stamps.year_words)
         return stamps._replace(start=stamps.start.take(cells.codes), end=stamps.end and stamps.end.take(cells.codes))
 
 

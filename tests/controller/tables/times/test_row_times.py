@@ -217,6 +217,8 @@ def test_times_of_day_run_on_through_midnight(first, gaps):
         ("t;q|01/02/2025 23:00 - 01/03/2025 00:00;1", "2025-01-02 23:00"),
         ("t;q|01/02/2025 23:00;1|01/03/2025 00:00;1", "2025-01-02 23:00"),
         ("t;q|25/06/16 10:00;1|25/06/17 10:00;1", "2025-06-16 10:00"),
+        ("t (YY/MM/DD);q|25/06/16 10:00;1", "2025-06-16 10:00"),
+        ("t;q|" + "|".join(f"{datetime(2025, 6, 1) + timedelta(day):%y/%m/%d};1" for day in range(40)), "2025-06-01"),
         ("VarName;TimeString;VarValue;Time_ms|F;01/02/2025 12:00:00;1;45659500000", "2025-01-02 12:00"),
     ],
 )
@@ -279,3 +281,8 @@ def test_an_option_chooses_between_two_times_and_the_account_names_both():
     times = read(TWO_TIMES, columns={"time": "b"})
     assert times.starts[0] == utc("2025-06-16 08:07")
     assert times.source.startswith("'b'") and "Europe/Berlin" in times.source and times.source.endswith("not 'a'")
+
+
+def test_a_year_that_could_stand_at_either_end_is_told():
+    assert "the year taken to stand last" in read("t;q|25/06/16 10:00;1").source
+    assert "year" not in read("t;q|25/06/16 10:00;1|26/06/16 10:00;1").source
