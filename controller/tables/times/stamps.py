@@ -16,6 +16,7 @@ from controller.arrays import Floats, Mask
 from controller.tables.formats.text_column import Texts
 from controller.tables.times.stamp_shapes import DIGITS_AS_ZERO, LONGEST_STAMP, Side, month_number, stamp_shape
 
+HALF_DAY_S = SECONDS_PER_DAY / 2
 _BATCH = 20_000
 _COMMON_SHAPES = 4  # are picked out of a batch one by one, which is quicker than sorting it
 _AFTERNOON = ("p", "P", "오후", "午後", "下午")
@@ -99,6 +100,9 @@ def parse_stamps(texts: Texts, dated: bool, east_s_of: Callable[[str], float], y
                 moments.east_s[places] = east_s if side.texts["sign"] == "+" else -east_s
             elif name := side.texts.get("zone", "").upper():
                 moments.east_s[places] = zones[name] = zones[name] if name in zones else east_s_of(name)
+        if shape.end is not None and end is not None and "half" in shape.end.texts and "half" not in shape.start.texts:
+            length_s = (end.clock_s[places] - start.clock_s[places]) % HALF_DAY_S  # 1:00-2:00 PM
+            start.clock_s[places] = (end.clock_s[places] - length_s) % SECONDS_PER_DAY
     days, year_words = _days(list(dates), year_first)
     start, end = start._replace(days=days), end and end._replace(days=days)
     if end is not None and or_offset.any() and _are_offsets(start, end, or_offset, str(texts[or_offset.argmax()])):

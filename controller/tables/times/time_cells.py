@@ -6,13 +6,13 @@ from datetime import tzinfo
 
 import numpy as np
 
-from config.units import SECONDS_PER_DAY
+from config.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from controller.arrays import Floats
 from controller.tables.formats.text_column import TEXT, Rows, TextColumn, Texts
 from controller.tables.shape.extent import Extent
 from controller.tables.times.date_order import says_year_first
 from controller.tables.times.stamp_shapes import without_stand_in_date
-from controller.tables.times.stamps import StampParts, Stamps, day_number, parse_stamps
+from controller.tables.times.stamps import HALF_DAY_S, StampParts, Stamps, day_number, parse_stamps
 from controller.tables.times.time_fields import TimeColumn, TimeField, TimeForm, count_in
 from controller.tables.times.time_numbers import day_fraction_s, plain_numbers
 from controller.tables.times.zone_words import abbreviation_east_s
@@ -30,6 +30,15 @@ class TimeCells:
 
     def stamps(self, time: TimeField, *, is_end: bool = False) -> tuple[Stamps, Floats | None]:
         """The parts of each row's time, and the numbers of its hours if it has them."""
+        stamps, counts = self._stamps(time, is_end)
+        if not time.half:
+            return stamps, counts
+        clock_s = stamps.start.clock_s if counts is None else counts * SECONDS_PER_HOUR
+        afternoon = self.column(time.half[0]).each(lambda texts: np.strings.upper(texts) == "PM")
+        stamps.start.clock_s[:] = clock_s % HALF_DAY_S + afternoon * HALF_DAY_S
+        return stamps, None
+
+    def _stamps(self, time: TimeField, is_end: bool) -> tuple[Stamps, Floats | None]:
         dates = self._dates(time, is_end)
         if not time.clock:
             return dates, None

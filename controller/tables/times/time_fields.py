@@ -32,6 +32,7 @@ class TimeForm(Enum):
     CLOCK_DIGITS = auto()  # 1330
     COUNT = auto()  # the number of an hour or a period
     PART = auto()  # a year, a month, a day or a minute
+    HALF = auto()  # AM or PM
     ZONE = auto()
     SPARE = auto()  # belongs to the time, and adds nothing
 
@@ -55,10 +56,11 @@ class TimeField(NamedTuple):
     date: tuple[TimeColumn, ...] = ()  # a stamp; a date; or a year, a month and a day
     clock: tuple[TimeColumn, ...] = ()  # a time of day; or a count, perhaps with a minute or a quarter
     end: "TimeField | None" = None
+    half: tuple[TimeColumn, ...] = ()  # AM or PM
 
     @property
     def columns(self) -> tuple[TimeColumn, ...]:
-        return tuple(dict.fromkeys((*self.date, *self.clock, *(self.end.columns if self.end else ()))))
+        return tuple(dict.fromkeys((*self.date, *self.clock, *self.half, *(self.end.columns if self.end else ()))))
 
     @property
     def finest(self) -> TimeColumn:
@@ -141,6 +143,8 @@ def time_columns(sheet: Sheet, header: SheetRow, units: SheetRow, rows: Rows, ch
         name = header.cell(place)
         if time_words.names_zone(name) and _are_zones(cells[place], name):
             add(place, TimeForm.ZONE)
+        elif {text.upper() for text in cells[place]} <= {"AM", "PM"}:
+            add(place, TimeForm.HALF)
         elif complete and place != chosen:
             spare = header_words(name) in _MILLISECONDS or (time_words.names_count(name) and _are_counts(cells[place]))
             add(place, TimeForm.SPARE if spare else None)
@@ -272,6 +276,8 @@ def _joined(columns: Sequence[TimeColumn]) -> list[TimeField]:
             finer = parts.get("minute", quarter) if each.form is TimeForm.COUNT else None
             fields.append(TimeField(date, (each, finer) if finer else (each,)))
     fields += [TimeField(date) for date in dates if all(field.date != date for field in fields)]
+    halves = {each.place - 1: (each,) for each in columns if each.form is TimeForm.HALF}
+    fields = [field._replace(half=halves.get((field.clock or field.date)[-1].place, ())) for field in fields]
     return sorted(fields, key=lambda field: field.finest.place)
 
 

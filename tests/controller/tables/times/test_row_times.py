@@ -286,3 +286,15 @@ def test_an_option_chooses_between_two_times_and_the_account_names_both():
 def test_a_year_that_could_stand_at_either_end_is_told():
     assert "the year taken to stand last" in read("t;q|25/06/16 10:00;1").source
     assert "year" not in read("t;q|25/06/16 10:00;1|26/06/16 10:00;1").source
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "t;q|6/16/2025 11:00-12:00 PM;1|6/16/2025 12:00-1:00 PM;1|6/16/2025 1:00-2:00 PM;1",
+        "Date;Time;AM/PM;q|6/16/2025;11:00;AM;1|6/16/2025;12:00;PM;1|6/16/2025;1:00;PM;1",
+        "Date;Hour;;q|6/16/2025;11;am;1|6/16/2025;12;pm;1|6/16/2025;1;pm;1",
+    ],
+)
+def test_am_and_pm_may_stand_apart_from_their_hour(text):
+    assert read(text, site="UTC").starts.tolist() == steps("2025-06-16 11:00", 3)
