@@ -20,7 +20,7 @@ from controller.tables.times.date_order import ORDERS, DoubtfulDateError, find_o
 from controller.tables.times.intervals import interval_ends, starts_before
 from controller.tables.times.local_time import WallClock
 from controller.tables.times.period_numbers import DoubtfulCountError, Numbering
-from controller.tables.times.stamps import OffsetOrEndError, Offsets, StampParts, Stamps, day_number
+from controller.tables.times.stamps import HALF_DAY_S, OffsetOrEndError, Offsets, StampParts, Stamps, day_number
 from controller.tables.times.time_cells import FILLED_DOWN, TimeCells
 from controller.tables.times.time_fields import TimeField, TimeForm
 from controller.tables.times.time_words import names_ends
@@ -301,7 +301,11 @@ def _days_passed(clock_s: Floats, tags: Ints) -> Floats:
     rows = np.flatnonzero(~np.isnan(clock_s))
     rows = rows[np.argsort(tags[rows], kind="stable")]
     for own in np.split(rows, np.flatnonzero(np.diff(tags[rows])) + 1):
-        days[own[1:]] = np.cumsum(np.diff(clock_s[own]) < -SECONDS_PER_DAY / 2)
+        days[own[1:]] = np.cumsum(np.diff(clock_s[own]) < -HALF_DAY_S)
+        steps = np.unique(np.diff(np.sort(clock_s[own])))
+        one_day = len(steps) == 1 and steps[0] * len(own) == SECONDS_PER_DAY
+        if one_day and np.ptp(clock_s[own] + days[own] * SECONDS_PER_DAY) >= SECONDS_PER_DAY:
+            days[own] = 0  # out of order, as when sorted as text
     return days
 
 

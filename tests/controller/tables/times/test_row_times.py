@@ -298,3 +298,8 @@ def test_a_year_that_could_stand_at_either_end_is_told():
 )
 def test_am_and_pm_may_stand_apart_from_their_hour(text):
     assert read(text, site="UTC").starts.tolist() == steps("2025-06-16 11:00", 3)
+
+
+def test_a_typical_day_that_is_sorted_as_text_stays_one_day():
+    starts = read("|".join(["time;q", *sorted(f"{hour}:00;1" for hour in range(24))])).starts
+    assert np.diff(np.sort(starts)).tolist() == [3600] * 23
