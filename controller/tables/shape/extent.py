@@ -183,7 +183,9 @@ def _no_timed_rows(sheet: Sheet, head: Sequence[SheetRow], time_header: str | No
             for name, cell in zip(above.cells, row.cells, strict=False):
                 if names_time(name) and any(map(str.isdigit, cell)):
                     message = f"{cell!r} under {name!r} is not a time. Write it as 2024-07-16 13:00"
-                    hours = ", or name the column 'hour' if it counts hours." if cell.isdecimal() else "."
+                    hours = (
+                        ", or name the column 'hour' if it counts hours." if cell.isdecimal() and len(cell) < 5 else "."
+                    )
                     return sheet.error(message + hours, row.line)
     if head and all(len(row.cells) < 2 for row in head):
         return sheet.error(f"found no header of two columns or more. The file needs {_EXAMPLE}.")

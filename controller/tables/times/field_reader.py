@@ -30,12 +30,14 @@ from controller.tables.times.zone_words import (
     abbreviation_east_s,
     cell_zone,
     fixed_zone,
+    stated_zone_in,
     unknown_zone_in,
     zone_in,
 )
 
 # Stands in for the date of a typical day, whose rows give only the time.
 _UNDATED_S = day_number(2000, 1, 1) * SECONDS_PER_DAY
+_MOST_FOOTERS = 20
 
 
 class FieldTimes(NamedTuple):
@@ -162,12 +164,17 @@ class FieldReader:
         if self.time.finest.scale is not None and self.time.finest.scale.epoch:
             return []
         headers = [each.header for each in (*self.time.clock, *self.time.columns)]
-        claims = claimed_zone(headers, extent.header.line, [*extent.titles, *extent.sheet.comments], self.home)
+        footers = map(extent.sheet.row, range(extent.rows[-1] + 1, len(extent.sheet.lines))[:_MOST_FOOTERS])
+        titles = [*extent.titles, *extent.sheet.comments, *footers]
+        claims = claimed_zone(headers, extent.header.line, titles, self.home)
         if not claims and not self.options.timezone and (unknown := unknown_zone_in(" ".join(headers))):
             raise self._no_zone(unknown, "in the header", extent.header.line)
         unmarked = np.isnan(stamps.start.east_s) & ~np.isnan(stamps.start.clock_s)
         if stamps.end is not None:
             unmarked &= np.isnan(stamps.end.east_s)
+        for title in titles if not claims and not self.options.timezone and unmarked.any() else ():
+            if (name := stated_zone_in(" ".join(title.cells))) and "local" not in name.casefold():
+                self._notes.append(f"The time zone {name!r} in line {title.line} is passed over, as it is not known.")
         # Some files mark only the rows at a clock change.
         seasonal = [name for name in stamps.zones if name not in ("Z", "UTC", "GMT")]
         if not claims and seasonal and unmarked.any() and (named := zone_in("/".join(seasonal), self.home)):

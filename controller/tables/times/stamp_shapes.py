@@ -36,7 +36,8 @@ _COMPACT_DATE = r"(?P<a>0000)(?P<b>00)(?P<c>00)"
 _EASTERN_WEEKDAY = r"(?:\s*\([^\W\d_]\))?"
 _ZONE = (
     r"\s*\(?(?P<zone>z|utc|gmt|" + "|".join(ABBREVIATIONS) + r")?"
-    r"(?:(?P<sign>[-+\u2212])(?P<east_h>00?):?(?P<east_min>00)?)?\)?(?:\s*[\[(][^\W\d][\w/ +-]*[\])](?<=\w.))??"
+    r"(?:(?P<sign>[-+\u2212])(?P<east_h>00?):?(?P<east_min>00)?)?\)?"
+    r"(?:(?(sign)|(?(zone)|(?!)))\s*[\[(][^\W\d][\w/ +-]*[\])](?<=\w.))??"  # a name that only repeats the offset
 )
 _HALF_BEFORE = r"(?:(?P<eastern_half>오전|오후|午前|午後|上午|下午)\s*)?"
 _HALF = r"(?:\s*(?P<half>[ap])(?:\.?\s?m\.?)?|\s*uhr)?"

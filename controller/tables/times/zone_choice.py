@@ -12,7 +12,7 @@ from controller.arrays import Floats, Ints
 from controller.tables.formats.sheet import SheetRow
 from controller.tables.times.local_time import WallClock
 from controller.tables.times.time_words import header_words, of_the_file
-from controller.tables.times.zone_words import NamedZone, zone_in
+from controller.tables.times.zone_words import NamedZone, stated_zone_in, zone_in
 
 
 class ZoneClaim(NamedTuple):
@@ -38,7 +38,7 @@ def claimed_zone(headers: Sequence[str], line: int, titles: Sequence[SheetRow], 
     mentioned: list[ZoneClaim] = []
     for title in titles:
         text = " ".join(title.cells)[:500]
-        declares = "zone" in text.casefold()
+        declares = stated_zone_in(text) is not None
         if of_the_file(text) and re.search(r"\d:\d\d", text) and not declares:
             continue  # "Exported 2025-06-17 09:00 UTC" tells nothing of the rows
         if named := zone_in(text, home, among_other_words=True):

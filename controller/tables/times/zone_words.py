@@ -45,13 +45,18 @@ _UNIVERSAL = ("UTC", "GMT", "Z")
 # The others are also words, or parts of tags: WET WELL, STATION WEST, Ist-Wert.
 _UNMISTAKABLE = ("UTC", "GMT", "CET", "CEST", "EET", "EEST", "MEZ", "MESZ", "JST", "KST")
 _IANA = re.compile(r"\b[A-Z][A-Za-z]+(?:/[A-Z][\w+-]+){1,2}")
+_AREAS = ("Europe", "America", "Asia", "Africa", "Australia", "Pacific", "US")
+_SHORT = {"Z": "UTC", "Zulu": "UTC", "ET": "US/Eastern", "CT": "US/Central", "MT": "US/Mountain", "PT": "US/Pacific"}
+_STATED = re.compile(r"(?:time.?zone|zeitzone|часов\w+ пояс)[\s:=]+(\S.{0,40}?)\s*(?:[,;]|$)", re.IGNORECASE)
+_BRACKETED = re.compile(r"[(\[]([^()\[\]]{1,40})[)\]]")
 _OFFSET = re.compile(r"(?:UTC|GMT) ?([-+\u2212\u2013]) ?(\d\d?)(?::?(\d\d)|[.,](\d\d?))?(?!\d)", re.IGNORECASE)
 _WINDOWS_STYLE = re.compile(r"\((?:UTC|GMT)[-+\d:]*\) +[A-Z][a-z]+")  # (UTC+01:00) Amsterdam, Berlin
-_ANNOUNCED = re.compile(r"(zone|\btz|times? (are )?in|\btime|пояс)\W*$", re.IGNORECASE)
+_ANNOUNCED = re.compile(r"((time.?|zeit)zone|\btz|times? (are )?in|\btime|пояс)\W*$", re.IGNORECASE)
 _KIND_OF_TIME = r"( (standard|daylight|prevailing))? time\b(?! series)"
 _UNKNOWN = re.compile(r"\b(?:Africa|America|Asia|Australia|Europe|Pacific)/\w+|(?<=[(\[])(?!TEXT)[A-Z]{2,4}T(?=[)\]])")
 _IN_WORDS = {
-    r"ки[їє]вськ\w* час|час\w* ки[їє]вськ|за києвом|(kyiv|kiev) time": "Europe/Kyiv",
+    r"ки[їє]вськ\w* час|час\w* ки[їє]вськ|за києвом|(kyiv|kiev) time|(час|пояс)\W+київ\b": "Europe/Kyiv",
+    r"[(\[ ]мск(?!\w)|московское время": "Europe/Moscow",
     # Windows calls a zone by its standard time all year.
     r"(central europe\w*|w\. europe|romance) (\w+ )?time": "Europe/Brussels",
     r"(eastern european|\bgtb) (\w+ )?time": "Europe/Athens",
@@ -116,8 +121,11 @@ def zone_in(text: str, home: tzinfo, *, among_other_words: bool = False) -> Name
     if offsets and len(local) < 2:
         name, east_s = offsets.popitem()
         return NamedZone(name, fixed_zone(east_s))
+    if not names:
+        placed = (_STATED if among_other_words else _BRACKETED).findall(text)
+        return next(filter(None, (_bare_zone(name.strip(), home) for name in placed)), None)
     if not local:
-        return NamedZone(names[0], UTC) if names else None
+        return NamedZone(names[0], UTC)
     standard, summer, _, usual = _FAMILY_OF[local[0]]
     if standard in names and summer in names:
         return NamedZone(f"{standard}/{summer}", home if {standard, summer} <= {*_seasons(home)} else ZoneInfo(usual))
@@ -128,6 +136,11 @@ def zone_in(text: str, home: tzinfo, *, among_other_words: bool = False) -> Name
 def unknown_zone_in(header: str) -> str | None:
     """What looks like a zone, in a header that names none that is known."""
     return found[0] if (found := _UNKNOWN.search(header)) else None
+
+
+def stated_zone_in(title: str) -> str | None:
+    """What follows 'Time zone:', be it known or not."""
+    return found[1] if (found := _STATED.search(title)) else None
 
 
 def cell_zone(text: str, home: tzinfo) -> tzinfo | None:
@@ -148,8 +161,19 @@ def fixed_zone(east_s: float) -> tzinfo:
     return timezone(timedelta(seconds=east_s))
 
 
+def _bare_zone(name: str, home: tzinfo) -> NamedZone | None:
+    """What is a zone only where one is expected: a city, an offset, or the abbreviation of the user's own."""
+    if (offset := _OFFSET.fullmatch(f"UTC{name}")) and ":" in name and int(offset[2]) <= 14:
+        return NamedZone(offset[0], fixed_zone(_east_s(offset)))
+    if name in _seasons(home):
+        return NamedZone(name, home)
+    place = re.sub(r"(?i) time$", "", name).title().replace(" ", "_")
+    keys = [_SHORT[name]] if name in _SHORT else [place] if "/" in place else [f"{area}/{place}" for area in _AREAS]
+    return next((NamedZone(key, zone) for key in keys if (zone := find_zone(key))), None)
+
+
 def _abbreviations(text: str, among_other_words: bool) -> list[str]:
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=UTC)(?=[A-Z][a-z])", " ", text)  # HourUTC
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=UTC)(?=[A-Z][a-z])|(?i:(?<=time)(?=utc)|(?<=utc)(?=time))", " ", text)
     found = list(re.finditer("[A-Za-z]+", text))
     names = []
     for word in found:

@@ -168,5 +168,5 @@ def test_rows_with_a_label_are_no_trends(sheet):
 
 
 def test_a_second_table_under_other_headers_is_refused(sheet):
-    with pytest.raises(InputError, match="line 3: a second table begins here"):
-        timed_extent(sheet(f"Time;Flow (L/s)|{A};1|Time;Flow (m3/h)|{B};3.6"), None)
+    with pytest.raises(InputError, match="line 4: a second table begins here"):
+        timed_extent(sheet(f"Time;Flow (L/s)|{A};1|{B};1|Time;Flow (m3/h)|{A};3.6"), None)

@@ -72,11 +72,24 @@ TEN_AND_ELEVEN = [
     "Date;Time;q|45824;0.416666667;1|45824;0.458333333;1",
     *(
         f"{name};q|2025-06-16 08:00;1|2025-06-16 09:00;1"
-        for name in ("Time (UTC)", "DateTime(UTC)", "time_utc", "HourUTC")
+        for name in ("Time (UTC)", "DateTime(UTC)", "time_utc", "HourUTC", "utctime", "Time (Z)")
     ),
     *(
         f"Time ({zone});q|2025-06-16 11:00;1|2025-06-16 12:00;1"
-        for zone in ("UTC+3", "GMT+03:00", "Europe/Kyiv", "EET", "EEST", "EET/EEST", "за київським часом")
+        for zone in (
+            "UTC+3",
+            "GMT+03:00",
+            "Europe/Kyiv",
+            "EET",
+            "EEST",
+            "EET/EEST",
+            "за київським часом",
+            "Kyiv",
+            "Moscow time",
+            "мск",
+            "+03:00",
+            "europe/kyiv",
+        )
     ),
     "Time;q|UTC;m3/h|2025-06-16 08:00;1|2025-06-16 09:00;1",
     "# Time zone: UTC|Time;q|2025-06-16 08:00;1|2025-06-16 09:00;1",
@@ -99,6 +112,9 @@ TEN_AND_ELEVEN = [
     "t;q|Jun 16th, 2025 @ 10:00:00.000;1|Mo, 16.06.2025 11:00 Uhr;1",
     "t;q|2025-06-16_10-00-00;1|2025-06-16-11.00.00;1",
     "DateTime;wwTimeZone;q|2025-06-16 01:00;Pacific Daylight Time;1|2025-06-16 10:00;GMT Standard Time;1",
+    "Pressure zone: WEST|Time;q|2025-06-16 10:00;1|2025-06-16 11:00;1",
+    "Time zone: Kyiv|Time;q|2025-06-16 11:00;1|2025-06-16 12:00;1",
+    "Time;q|2025-06-16 08:00;1|2025-06-16 09:00;1|All times are in UTC",
     "Interval end;q|2025-06-16 11:00;1|2025-06-16 12:00;1",
 ]
 
@@ -268,6 +284,7 @@ TWO_TIMES = "a;b;q|2025-06-16 10:00;2025-06-16 10:07;1|2025-06-16 11:00;2025-06-
         ("t;q|2025-06-16 01:00-02:00;1", {}, None, "as an interval, or as a time with an offset"),
         ("t;q|16.06.2025 10:00 - 16.06.2025 09:00;1", {}, None, "ends after it starts"),
         ("time;q|1.75006E+12;1|1.75006E+12;1", {}, None, "lost its last digits"),
+        ("time;q|2025-06-16 10:00 (WIB);1", {}, None, "not a time"),
         ("time;q|2025-W25-1;1", {}, None, "line 2: '2025-W25-1'.* not a time"),
     ],
 )
@@ -303,3 +320,8 @@ def test_am_and_pm_may_stand_apart_from_their_hour(text):
 def test_a_typical_day_that_is_sorted_as_text_stays_one_day():
     starts = read("|".join(["time;q", *sorted(f"{hour}:00;1" for hour in range(24))])).starts
     assert np.diff(np.sort(starts)).tolist() == [3600] * 23
+
+
+def test_a_rare_zone_is_the_sites_own_or_is_told():
+    assert read("Time (EAT);q|2025-06-16 11:00;1", site="Africa/Nairobi").starts[0] == utc("2025-06-16 08:00")
+    assert "'Mars' in line 1 is passed over" in read("Time zone: Mars|Time;q|2025-06-16 11:00;1").notes[0]
