@@ -54,8 +54,9 @@ class TimeCells:
                 self.words.append("times as fractions of a day")
             else:
                 clocks.start.clock_s[:] = _digits_s(cells)
-            if counts is not None and len(time.clock) > 1 and time.clock[1].form is TimeForm.PART:
-                clocks.start.clock_s[:] = (60 * counts + self.column(time.clock[1]).each(plain_numbers)) * 60
+            parts = [self.column(each).each(plain_numbers) for each in time.clock if each.form is TimeForm.PART]
+            if counts is not None and (parts or is_end or time.end):  # the hours are then those of the clock
+                clocks.start.clock_s[:] = sum(part * 60 ** (2 - rank) for rank, part in enumerate([counts, *parts]))
                 counts = None
         sound = ~np.isnan(dates.start.clock_s)
         start = clocks.start._replace(days=dates.start.days, date=np.where(sound, dates.start.date, np.int32(-1)))

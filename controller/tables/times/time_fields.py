@@ -31,7 +31,7 @@ class TimeForm(Enum):
     DAY_FRACTION = auto()
     CLOCK_DIGITS = auto()  # 1330
     COUNT = auto()  # the number of an hour or a period
-    PART = auto()  # a year, a month, a day or a minute
+    PART = auto()  # a year, a month, a day, a minute or a second
     HALF = auto()  # AM or PM
     ZONE = auto()
     SPARE = auto()  # belongs to the time, and adds nothing
@@ -54,7 +54,7 @@ class TimeField(NamedTuple):
     """Columns that together give each row a time."""
 
     date: tuple[TimeColumn, ...] = ()  # a stamp; a date; or a year, a month and a day
-    clock: tuple[TimeColumn, ...] = ()  # a time of day; or a count, perhaps with a minute or a quarter
+    clock: tuple[TimeColumn, ...] = ()  # a time of day; or a count, perhaps with a quarter, or a minute and a second
     end: "TimeField | None" = None
     half: tuple[TimeColumn, ...] = ()  # AM or PM
 
@@ -143,6 +143,8 @@ def time_columns(sheet: Sheet, header: SheetRow, units: SheetRow, rows: Rows, ch
         name = header.cell(place)
         if time_words.names_zone(name) and _are_zones(cells[place], name):
             add(place, TimeForm.ZONE)
+        elif time_words.names_day(name) and not dated and TimeForm.STAMP not in forms:
+            add(place, TimeForm.SPARE)  # of a typical week, whose times run on through midnight
         elif {text.upper() for text in cells[place]} <= {"AM", "PM"}:
             add(place, TimeForm.HALF)
         elif complete and place != chosen:
@@ -151,7 +153,8 @@ def time_columns(sheet: Sheet, header: SheetRow, units: SheetRow, rows: Rows, ch
         else:
             add(place, _day_form(cells[place], name, place == chosen, dated, dates[0] if dates else []))
     if "minute" in parts and any(each.form is TimeForm.COUNT for each in found.values()):
-        add(parts["minute"], TimeForm.PART)
+        for part in parts.keys() & {"minute", "second"}:
+            add(parts[part], TimeForm.PART)
     if chosen is not None and chosen not in found and chosen < len(cells):
         add(chosen, TimeForm.STAMP)  # whose cells are then reported as no times
     return sorted(found.values())
@@ -273,8 +276,8 @@ def _joined(columns: Sequence[TimeColumn]) -> list[TimeField]:
             side = time_words.is_side_time(each.name)
             fitting = [date for date in dates if side or not time_words.is_side_time(date[0].name)]
             date = min(fitting, key=lambda date: abs(each.place - date[-1].place - 0.75), default=())
-            finer = parts.get("minute", quarter) if each.form is TimeForm.COUNT else None
-            fields.append(TimeField(date, (each, finer) if finer else (each,)))
+            finer = (parts.get("minute", quarter), parts.get("second")) if each.form is TimeForm.COUNT else ()
+            fields.append(TimeField(date, (each, *filter(None, finer))))
     fields += [TimeField(date) for date in dates if all(field.date != date for field in fields)]
     halves = {each.place - 1: (each,) for each in columns if each.form is TimeForm.HALF}
     fields = [field._replace(half=halves.get((field.clock or field.date)[-1].place, ())) for field in fields]
@@ -285,13 +288,15 @@ def _paired(fields: Sequence[TimeField]) -> list[TimeField]:
     """Each start with the end that follows it."""
 
     def says(field: TimeField, wanted: frozenset[str]) -> bool:
-        return field.finest.form is not TimeForm.COUNT and bool(header_words(field.finest.name) & wanted)
+        found = header_words(field.finest.name)
+        return bool(found & wanted) and not (field.finest.form is TimeForm.COUNT and found & time_words.PERIOD)
 
     paired, left = [], list(fields)
     while left:
         field = left.pop(0)
         if not says(field, END) and (end := next((each for each in left if says(each, END)), None)):
-            adjacent = left[0] is end and not any(says(each, START) for each in left)
+            counts = TimeForm.COUNT in (field.finest.form, end.finest.form)
+            adjacent = not counts and left[0] is end and not any(says(each, START) for each in left)
             if (says(field, START) or adjacent) and not time_words.is_side_time(field.finest.name):
                 left.remove(end)
                 field = field._replace(end=end._replace(date=()) if end.date == field.date else end)

@@ -22,7 +22,7 @@ PERIOD = _set("period periode periodo період период interval інт�
 _OFTEN_VALUES = _set("sp position")  # a setpoint, and a valve's position
 _BESIDE_COUNT = _set(
     "time of the day no nr number номер доби delivery trading settlement market розрахунковий торговий "
-    "ending end beginning start starting local utc cet cest eet eest 0 1 15 23 24 30 min half h"
+    "from to ending end beginning start starting local utc cet cest eet eest 0 1 15 23 24 30 min half h"
 )
 START = _set(
     "start starts starting begin beginning from von ab beginn anfang fra från van desde від з с початок начало od"
@@ -39,6 +39,7 @@ PARTS = {
     "month": _set("month monat місяць месяц mes 月 월"),
     "day": _set("day dd tag день число día dia 日 일"),
     "minute": _set("minute хвилина минута 分 분"),
+    "second": _set("second sekunde секунда 秒 초"),
 }
 _SUMMARY = re.compile(
     r"((grand |sub|daily |day )?totals?|sum(me|mary)?|average|avg|mean|median|min(imum)?|max(imum)?|count|end|gesamt"
@@ -67,7 +68,14 @@ def names_only_time(header: str) -> bool:
 def names_count(header: str) -> bool:
     """Whether whole numbers under this header number the hours or periods of a day."""
     found = header_words(header)
+    if header.casefold() in ("from", "to", "von", "bis", "від", "з", "до"):
+        return True
     return bool(found & (HOUR | PERIOD) - _OFTEN_VALUES) and found <= HOUR | PERIOD | _BESIDE_COUNT
+
+
+def names_day(header: str) -> bool:
+    """Not 'Tag', which is more often a historian's than a German's."""
+    return header.casefold() in PARTS["day"] - {"tag"} | {"weekday", "day of week", "wochentag", "доба"}
 
 
 def may_name_hours(header: str) -> bool:

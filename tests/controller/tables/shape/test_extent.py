@@ -66,6 +66,7 @@ def test_what_is_left_out_is_noted(sheet, text, found, lines):
     [
         (f"VarName;TimeString;VarValue;Validity;Time_ms|F;{A};3;1;45824416666,7", (1, 4)),
         (f"Time;Run time (s);Total;H;Zone;Position|{A};45000;1750060800;12;3;50", (0,)),
+        ("Day;Hour;q|Mon;0;5|Mon;13;5|Tue;0;5", (1, 0)),
         ("Date;H;Hours|16.06.2025;12;8|17.06.2025;13;9", (0,)),
         (f"SourceTime;Tag;ServerTime;Value|{A};F;{A};3", (0, 2)),
         (f"From;To;Hour;tz;q|{A};{B};11;UTC;3", (0, 1, 2, 3)),

@@ -115,6 +115,8 @@ TEN_AND_ELEVEN = [
     "Pressure zone: WEST|Time;q|2025-06-16 10:00;1|2025-06-16 11:00;1",
     "Time zone: Kyiv|Time;q|2025-06-16 11:00;1|2025-06-16 12:00;1",
     "Time;q|2025-06-16 08:00;1|2025-06-16 09:00;1|All times are in UTC",
+    "Date;From;To;q|2025-06-16;10;11;1|2025-06-16;11;12;1",
+    "Year;Month;Day;Hour;Minute;Second;q|2025;6;16;9;59;60;1|2025;6;16;11;0;0;1",
     "Interval end;q|2025-06-16 11:00;1|2025-06-16 12:00;1",
 ]
 
@@ -325,3 +327,8 @@ def test_a_typical_day_that_is_sorted_as_text_stays_one_day():
 def test_a_rare_zone_is_the_sites_own_or_is_told():
     assert read("Time (EAT);q|2025-06-16 11:00;1", site="Africa/Nairobi").starts[0] == utc("2025-06-16 08:00")
     assert "'Mars' in line 1 is passed over" in read("Time zone: Mars|Time;q|2025-06-16 11:00;1").notes[0]
+
+
+def test_whole_hours_may_bound_intervals():
+    times = read("Hour from;Hour to;q|0;6;1|6;18;2|18;24;3")
+    assert ((times.ends - times.starts) / 3600).tolist() == [6, 12, 6]
