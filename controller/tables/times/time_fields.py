@@ -138,7 +138,8 @@ def time_columns(sheet: Sheet, header: SheetRow, units: SheetRow, rows: Rows, ch
     forms = {each.form for each in found.values()}
     dates = [cells[each.place] for each in found.values() if each.form is TimeForm.DATE]
     dated = bool(forms & {TimeForm.DATE, TimeForm.PART})
-    complete = bool(forms & {TimeForm.STAMP, TimeForm.CLOCK})
+    clocks = [each for each in found.values() if each.form is TimeForm.CLOCK]  # 1-2 may be the pumps that run
+    complete = TimeForm.STAMP in forms or any(time_words.names_time(c.name) or ":" in cells[c.place][0] for c in clocks)
     for place in left():
         name = header.cell(place)
         if time_words.names_zone(name) and _are_zones(cells[place], name):
@@ -172,6 +173,7 @@ def time_fields(columns: Sequence[TimeColumn], chosen: int | None) -> TimeFields
         lambda field: any(each.varies for each in field.columns),
         lambda field: bool(field.date),
         lambda field: bool(field.clock) or field.finest.form is TimeForm.STAMP,
+        lambda field: time_words.names_time(field.finest.name) or field.finest.name.isupper(),  # GMT
         lambda field: field.finest.form is not TimeForm.COUNT,
     )
     for fit in preferences:
