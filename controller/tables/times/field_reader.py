@@ -191,6 +191,9 @@ class FieldReader:
             clock = WallClock(claims[0].named.zone if claims else self.home, midnights)
             short = period_numbers.day_lengths_s(midnights, clock) < SECONDS_PER_DAY
         if counts is None:
+            readings = start.clock_s + (0 if midnights is None else midnights)
+            if start.clock_s[np.nan_to_num(readings, nan=np.inf).argmin()] != np.fmin.reduce(start.clock_s):
+                return None  # the log begins in mid-day, and 24:00 is only its way to write midnight
             periods = period_numbers.ending_clocks(start.clock_s, short)
         else:
             periods = period_numbers.numbering(counts, midnights, self.time.finest.header, short)

@@ -334,3 +334,8 @@ def test_a_rare_zone_is_the_sites_own_or_is_told():
 def test_whole_hours_may_bound_intervals():
     times = read("Hour from;Hour to;q|0;6;1|6;18;2|18;24;3")
     assert ((times.ends - times.starts) / 3600).tolist() == [6, 12, 6]
+
+
+def test_midnight_written_as_24_moves_no_log_that_begins_in_mid_day():
+    times = read("t;q|2025-06-16 23:00;1|2025-06-16 24:00;1|2025-06-17 01:00;1", site="UTC")
+    assert times.starts.tolist() == steps("2025-06-16 23:00", 3)
