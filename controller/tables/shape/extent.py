@@ -23,13 +23,13 @@ from controller.tables.shape.reshaping import Reshaped, hours_across, is_number,
 from controller.tables.spoilt import counted
 from controller.tables.times.stamp_shapes import dates_in, is_stamp
 from controller.tables.times.time_fields import TimeFields, may_be_time, time_columns, time_fields
-from controller.tables.times.time_words import is_summary, names_time, of_the_file
+from controller.tables.times.time_words import is_summary, names_only_time, names_time, of_the_file
 
 _HEAD_ROWS = 200
 _NUMBER = re.compile(r"[-+]?\d[\d.,]*")
 _MOST_HEADINGS = 20_000
 _MOST_REPEATED = 8  # rows at the top of each page
-_TURNED = "The table has a row for each quantity, and is read column by column."
+_TURNED = "The table has a row for each quantity, and is read column by column. From here on, a line is a column."
 _EXAMPLE = "a header such as 'time,flow_l_s', then rows such as '2024-07-16 13:00,188.9'"
 
 
@@ -159,7 +159,7 @@ def _day_headings(sheet: Sheet, rows: Rows) -> dict[int, str]:
 
 
 def _with_turn(extent: Extent, sheet: Sheet, head: Sequence[SheetRow], rows: Sequence[int]) -> Extent:
-    notes = [_TURNED, *counted("A row beside that table is left out", np.delete(sheet.lines, rows)), *extent.notes]
+    notes = [*counted("A row beside the table is left out", np.delete(sheet.lines, rows)), _TURNED, *extent.notes]
     return extent._replace(titles=[*head[: rows[0]], *extent.titles], notes=notes)
 
 
@@ -183,7 +183,9 @@ def _no_timed_rows(sheet: Sheet, head: Sequence[SheetRow], time_header: str | No
             for name, cell in zip(above.cells, row.cells, strict=False):
                 if names_time(name) and any(map(str.isdigit, cell)):
                     message = f"{cell!r} under {name!r} is not a time. Write it as 2024-07-16 13:00"
-                    hours = ", or name the column 'hour' if it counts hours." if cell.isdecimal() else "."
+                    hours = (
+                        ", or name the column 'hour' if it counts hours." if cell.isdecimal() and len(cell) < 5 else "."
+                    )
                     return sheet.error(message + hours, row.line)
     if head and all(len(row.cells) < 2 for row in head):
         return sheet.error(f"found no header of two columns or more. The file needs {_EXAMPLE}.")
@@ -209,6 +211,12 @@ def _body(sheet: Sheet, first: int, headers: Sequence[SheetRow], key: int, notes
             alike &= sheet.columns[key].equals(header.cell(key))
             repeats[[row for row in np.flatnonzero(alike) if sheet.row(row).cells == header.cells]] = True
     leave_out("A repeated header", repeats)
+    others = keep & sheet.columns[key].equals(headers[0].cell(key))
+    if names_only_time(headers[0].cell(key)) and others[:-1].any():
+        raise sheet.error(
+            "a second table begins here, under other headers. Save each table as a file of its own.",
+            int(sheet.lines[others.argmax()]),
+        )
     rows = np.flatnonzero(keep)
     if not len(rows):
         raise sheet.error("there are no rows under the header. Fill them in.", headers[0].line)

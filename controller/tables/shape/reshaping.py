@@ -57,12 +57,13 @@ def unfold_matrix(sheet: Sheet, head: Sequence[SheetRow]) -> Reshaped | None:
 
 
 def turned(sheet: Sheet, rows: Rows) -> Sheet:
-    """These rows as columns. All cells are then said to be on the first row's line."""
+    """These rows as columns."""
     cells = [[column.at(row) for column in sheet.columns] for row in rows]
     kept = [place for place in range(len(sheet.columns)) if any(row[place] for row in cells)]
     return replace(
         sheet,
-        lines=np.full(len(kept), sheet.lines[rows[0]]),
+        lines=np.array(kept) + 1,
+        turned=True,
         columns=[TextColumn.of([row[place] for place in kept]) for row in cells],
         numbers=[np.array([sheet.numbers[place][row] for place in kept]) for row in rows] if sheet.numbers else (),
     )
@@ -234,9 +235,9 @@ def _blocks(
     for clocks, others in blocks:
         own = " ".join(time_words.header_words(clocks[-1].name) - time_words.header_words(header.cell(others[0])))
         aside = (time_words.is_side_time(own) and header.cell(others[0])) or "of" in own.split()
-        cells = [cell for place in others for row in sample_of(rows) if (cell := sheet.columns[place].at(row))]
-        only_labels = cells and not any(map(is_number, cells)) and time_words.names_tags(header.cell(others[0]))
-        if only_labels or aside or time_words.END.intersection(own.split()):
+        cells = [cell for row in sample_of(rows) if (cell := sheet.columns[others[0]].at(row))]
+        labelled = cells and not any(map(is_number, cells)) and time_words.names_tags(header.cell(others[0]))
+        if labelled or aside or time_words.END.intersection(own.split()):
             return []
     try:
         zones = {zone_in(clocks[-1].header, UTC, among_other_words=True) for clocks, _ in blocks}

@@ -20,7 +20,7 @@ from controller.tables.times.date_order import ORDERS, DoubtfulDateError, find_o
 from controller.tables.times.intervals import interval_ends, starts_before
 from controller.tables.times.local_time import WallClock
 from controller.tables.times.period_numbers import DoubtfulCountError, Numbering
-from controller.tables.times.stamps import OffsetOrEndError, Offsets, StampParts, Stamps, day_number
+from controller.tables.times.stamps import HALF_DAY_S, OffsetOrEndError, Offsets, StampParts, Stamps, day_number
 from controller.tables.times.time_cells import FILLED_DOWN, TimeCells
 from controller.tables.times.time_fields import TimeField, TimeForm
 from controller.tables.times.time_words import names_ends
@@ -30,12 +30,14 @@ from controller.tables.times.zone_words import (
     abbreviation_east_s,
     cell_zone,
     fixed_zone,
+    stated_zone_in,
     unknown_zone_in,
     zone_in,
 )
 
 # Stands in for the date of a typical day, whose rows give only the time.
 _UNDATED_S = day_number(2000, 1, 1) * SECONDS_PER_DAY
+_MOST_FOOTERS = 20
 
 
 class FieldTimes(NamedTuple):
@@ -162,12 +164,17 @@ class FieldReader:
         if self.time.finest.scale is not None and self.time.finest.scale.epoch:
             return []
         headers = [each.header for each in (*self.time.clock, *self.time.columns)]
-        claims = claimed_zone(headers, extent.header.line, [*extent.titles, *extent.sheet.comments], self.home)
+        footers = map(extent.sheet.row, range(extent.rows[-1] + 1, len(extent.sheet.lines))[:_MOST_FOOTERS])
+        titles = [*extent.titles, *extent.sheet.comments, *footers]
+        claims = claimed_zone(headers, extent.header.line, titles, self.home)
         if not claims and not self.options.timezone and (unknown := unknown_zone_in(" ".join(headers))):
             raise self._no_zone(unknown, "in the header", extent.header.line)
         unmarked = np.isnan(stamps.start.east_s) & ~np.isnan(stamps.start.clock_s)
         if stamps.end is not None:
             unmarked &= np.isnan(stamps.end.east_s)
+        for title in titles if not claims and not self.options.timezone and unmarked.any() else ():
+            if (name := stated_zone_in(" ".join(title.cells))) and "local" not in name.casefold():
+                self._notes.append(f"The time zone {name!r} in line {title.line} is passed over, as it is not known.")
         # Some files mark only the rows at a clock change.
         seasonal = [name for name in stamps.zones if name not in ("Z", "UTC", "GMT")]
         if not claims and seasonal and unmarked.any() and (named := zone_in("/".join(seasonal), self.home)):
@@ -184,6 +191,9 @@ class FieldReader:
             clock = WallClock(claims[0].named.zone if claims else self.home, midnights)
             short = period_numbers.day_lengths_s(midnights, clock) < SECONDS_PER_DAY
         if counts is None:
+            readings = start.clock_s + (0 if midnights is None else midnights)
+            if start.clock_s[np.nan_to_num(readings, nan=np.inf).argmin()] != np.fmin.reduce(start.clock_s):
+                return None  # the log begins in mid-day, and 24:00 is only its way to write midnight
             periods = period_numbers.ending_clocks(start.clock_s, short)
         else:
             periods = period_numbers.numbering(counts, midnights, self.time.finest.header, short)
@@ -301,7 +311,11 @@ def _days_passed(clock_s: Floats, tags: Ints) -> Floats:
     rows = np.flatnonzero(~np.isnan(clock_s))
     rows = rows[np.argsort(tags[rows], kind="stable")]
     for own in np.split(rows, np.flatnonzero(np.diff(tags[rows])) + 1):
-        days[own[1:]] = np.cumsum(np.diff(clock_s[own]) < -SECONDS_PER_DAY / 2)
+        days[own[1:]] = np.cumsum(np.diff(clock_s[own]) < -HALF_DAY_S)
+        steps = np.unique(np.diff(np.sort(clock_s[own])))
+        one_day = len(steps) == 1 and steps[0] * len(own) == SECONDS_PER_DAY
+        if one_day and np.ptp(clock_s[own] + days[own] * SECONDS_PER_DAY) >= SECONDS_PER_DAY:
+            days[own] = 0  # out of order, as when sorted as text
     return days
 
 

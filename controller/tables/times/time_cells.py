@@ -6,12 +6,13 @@ from datetime import tzinfo
 
 import numpy as np
 
-from config.units import SECONDS_PER_DAY
+from config.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from controller.arrays import Floats
 from controller.tables.formats.text_column import TEXT, Rows, TextColumn, Texts
 from controller.tables.shape.extent import Extent
+from controller.tables.times.date_order import says_year_first
 from controller.tables.times.stamp_shapes import without_stand_in_date
-from controller.tables.times.stamps import StampParts, Stamps, day_number, parse_stamps
+from controller.tables.times.stamps import HALF_DAY_S, StampParts, Stamps, day_number, parse_stamps
 from controller.tables.times.time_fields import TimeColumn, TimeField, TimeForm, count_in
 from controller.tables.times.time_numbers import day_fraction_s, plain_numbers
 from controller.tables.times.zone_words import abbreviation_east_s
@@ -29,6 +30,15 @@ class TimeCells:
 
     def stamps(self, time: TimeField, *, is_end: bool = False) -> tuple[Stamps, Floats | None]:
         """The parts of each row's time, and the numbers of its hours if it has them."""
+        stamps, counts = self._stamps(time, is_end)
+        if not time.half:
+            return stamps, counts
+        clock_s = stamps.start.clock_s if counts is None else counts * SECONDS_PER_HOUR
+        afternoon = self.column(time.half[0]).each(lambda texts: np.strings.upper(texts) == "PM")
+        stamps.start.clock_s[:] = clock_s % HALF_DAY_S + afternoon * HALF_DAY_S
+        return stamps, None
+
+    def _stamps(self, time: TimeField, is_end: bool) -> tuple[Stamps, Floats | None]:
         dates = self._dates(time, is_end)
         if not time.clock:
             return dates, None
@@ -44,8 +54,9 @@ class TimeCells:
                 self.words.append("times as fractions of a day")
             else:
                 clocks.start.clock_s[:] = _digits_s(cells)
-            if counts is not None and len(time.clock) > 1 and time.clock[1].form is TimeForm.PART:
-                clocks.start.clock_s[:] = (60 * counts + self.column(time.clock[1]).each(plain_numbers)) * 60
+            parts = [self.column(each).each(plain_numbers) for each in time.clock if each.form is TimeForm.PART]
+            if counts is not None and (parts or is_end or time.end):  # the hours are then those of the clock
+                clocks.start.clock_s[:] = sum(part * 60 ** (2 - rank) for rank, part in enumerate([counts, *parts]))
                 counts = None
         sound = ~np.isnan(dates.start.clock_s)
         start = clocks.start._replace(days=dates.start.days, date=np.where(sound, dates.start.date, np.int32(-1)))
@@ -65,7 +76,7 @@ class TimeCells:
         column = time.date[0]
         cells = self._filled_down(column) if time.clock and not is_end else self.column(column)
         if column.scale is None:
-            return self._parsed(cells, True)
+            return self._parsed(cells, True, says_year_first(column.header))
         if not self.extent.sheet.numbers and _ROUNDED.fullmatch(cells.at(0)):
             raise self.extent.sheet.error(
                 f"the time {cells.at(0)!r} has lost its last digits, as when a spreadsheet saves a long number. "
@@ -94,10 +105,10 @@ class TimeCells:
     def column(self, column: TimeColumn) -> TextColumn:
         return self.extent.sheet.columns[column.place].take(self.rows)
 
-    def _parsed(self, cells: TextColumn, dated: bool) -> Stamps:
-        stamps = parse_stamps(cells.texts, dated, lambda name: abbreviation_east_s(name, self.home))
-        if stamps.year_first:
-            self.words.append("dates year-first, as only then do the days follow on")
+    def _parsed(self, cells: TextColumn, dated: bool, year_first: bool = False) -> Stamps:
+        stamps = parse_stamps(cells.texts, dated, lambda name: abbreviation_east_s(name, self.home), year_first)
+        if stamps.year_words:
+            self.words.append(stamps.year_words)
         return stamps._replace(start=stamps.start.take(cells.codes), end=stamps.end and stamps.end.take(cells.codes))
 
 

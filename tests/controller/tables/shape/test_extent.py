@@ -66,6 +66,7 @@ def test_what_is_left_out_is_noted(sheet, text, found, lines):
     [
         (f"VarName;TimeString;VarValue;Validity;Time_ms|F;{A};3;1;45824416666,7", (1, 4)),
         (f"Time;Run time (s);Total;H;Zone;Position|{A};45000;1750060800;12;3;50", (0,)),
+        ("Day;Hour;q|Mon;0;5|Mon;13;5|Tue;0;5", (1, 0)),
         ("Date;H;Hours|16.06.2025;12;8|17.06.2025;13;9", (0,)),
         (f"SourceTime;Tag;ServerTime;Value|{A};F;{A};3", (0, 2)),
         (f"From;To;Hour;tz;q|{A};{B};11;UTC;3", (0, 1, 2, 3)),
@@ -153,3 +154,20 @@ def test_quantities_in_rows_under_their_times(sheet):
 def test_a_data_sheet_either_way_round(sheet, text):
     extent = plain_extent(sheet(text))
     assert (table(extent), extent.units.cells) == ("Q;H|0;50|36;48|72;41", ["m3/h", "m"])
+
+
+def test_a_fault_in_a_turned_table_is_found_by_its_column(sheet):
+    extent = timed_extent(sheet(f"Time;{A};{B};16.06.2025 99:00|Flow;1;2;3"), None)
+    with pytest.raises(InputError, match=r"column 4: '16\.06\.2025 99:00' is not a time"):
+        hours_after("2025-06-16", extent)
+
+
+def test_rows_with_a_label_are_no_trends(sheet):
+    text = f"MTU;Area;Day-ahead;Intraday Period;Intraday|{A} - {B};DK1;50;{A} - 16.06.2025 10:15;60"
+    extent = timed_extent(sheet(text), None)
+    assert (table(extent), [time.label for time in extent.times.rivals]) == (text, ["'MTU'"])
+
+
+def test_a_second_table_under_other_headers_is_refused(sheet):
+    with pytest.raises(InputError, match="line 4: a second table begins here"):
+        timed_extent(sheet(f"Time;Flow (L/s)|{A};1|{B};1|Time;Flow (m3/h)|{A};3.6"), None)

@@ -72,11 +72,24 @@ TEN_AND_ELEVEN = [
     "Date;Time;q|45824;0.416666667;1|45824;0.458333333;1",
     *(
         f"{name};q|2025-06-16 08:00;1|2025-06-16 09:00;1"
-        for name in ("Time (UTC)", "DateTime(UTC)", "time_utc", "HourUTC")
+        for name in ("Time (UTC)", "DateTime(UTC)", "time_utc", "HourUTC", "utctime", "Time (Z)")
     ),
     *(
         f"Time ({zone});q|2025-06-16 11:00;1|2025-06-16 12:00;1"
-        for zone in ("UTC+3", "GMT+03:00", "Europe/Kyiv", "EET", "EEST", "EET/EEST", "за київським часом")
+        for zone in (
+            "UTC+3",
+            "GMT+03:00",
+            "Europe/Kyiv",
+            "EET",
+            "EEST",
+            "EET/EEST",
+            "за київським часом",
+            "Kyiv",
+            "Moscow time",
+            "мск",
+            "+03:00",
+            "europe/kyiv",
+        )
     ),
     "Time;q|UTC;m3/h|2025-06-16 08:00;1|2025-06-16 09:00;1",
     "# Time zone: UTC|Time;q|2025-06-16 08:00;1|2025-06-16 09:00;1",
@@ -99,6 +112,13 @@ TEN_AND_ELEVEN = [
     "t;q|Jun 16th, 2025 @ 10:00:00.000;1|Mo, 16.06.2025 11:00 Uhr;1",
     "t;q|2025-06-16_10-00-00;1|2025-06-16-11.00.00;1",
     "DateTime;wwTimeZone;q|2025-06-16 01:00;Pacific Daylight Time;1|2025-06-16 10:00;GMT Standard Time;1",
+    "Pressure zone: WEST|Time;q|2025-06-16 10:00;1|2025-06-16 11:00;1",
+    "Time zone: Kyiv|Time;q|2025-06-16 11:00;1|2025-06-16 12:00;1",
+    "Time;q|2025-06-16 08:00;1|2025-06-16 09:00;1|All times are in UTC",
+    "Date;From;To;q|2025-06-16;10;11;1|2025-06-16;11;12;1",
+    "Year;Month;Day;Hour;Minute;Second;q|2025;6;16;9;59;60;1|2025;6;16;11;0;0;1",
+    "time;logged;q|2025-06-16 10:00;2025-06-16 10:05;1|2025-06-16 11:00;2025-06-16 11:07;1",
+    "Date;Hour beginning;pumps;q|2025-06-16;10;1-2;1|2025-06-16;11;2-3;1",
     "Interval end;q|2025-06-16 11:00;1|2025-06-16 12:00;1",
 ]
 
@@ -217,6 +237,8 @@ def test_times_of_day_run_on_through_midnight(first, gaps):
         ("t;q|01/02/2025 23:00 - 01/03/2025 00:00;1", "2025-01-02 23:00"),
         ("t;q|01/02/2025 23:00;1|01/03/2025 00:00;1", "2025-01-02 23:00"),
         ("t;q|25/06/16 10:00;1|25/06/17 10:00;1", "2025-06-16 10:00"),
+        ("t (YY/MM/DD);q|25/06/16 10:00;1", "2025-06-16 10:00"),
+        ("t;q|" + "|".join(f"{datetime(2025, 6, 1) + timedelta(day):%y/%m/%d};1" for day in range(40)), "2025-06-01"),
         ("VarName;TimeString;VarValue;Time_ms|F;01/02/2025 12:00:00;1;45659500000", "2025-01-02 12:00"),
     ],
 )
@@ -266,6 +288,7 @@ TWO_TIMES = "a;b;q|2025-06-16 10:00;2025-06-16 10:07;1|2025-06-16 11:00;2025-06-
         ("t;q|2025-06-16 01:00-02:00;1", {}, None, "as an interval, or as a time with an offset"),
         ("t;q|16.06.2025 10:00 - 16.06.2025 09:00;1", {}, None, "ends after it starts"),
         ("time;q|1.75006E+12;1|1.75006E+12;1", {}, None, "lost its last digits"),
+        ("time;q|2025-06-16 10:00 (WIB);1", {}, None, "not a time"),
         ("time;q|2025-W25-1;1", {}, None, "line 2: '2025-W25-1'.* not a time"),
     ],
 )
@@ -279,3 +302,40 @@ def test_an_option_chooses_between_two_times_and_the_account_names_both():
     times = read(TWO_TIMES, columns={"time": "b"})
     assert times.starts[0] == utc("2025-06-16 08:07")
     assert times.source.startswith("'b'") and "Europe/Berlin" in times.source and times.source.endswith("not 'a'")
+
+
+def test_a_year_that_could_stand_at_either_end_is_told():
+    assert "the year taken to stand last" in read("t;q|25/06/16 10:00;1").source
+    assert "year" not in read("t;q|25/06/16 10:00;1|26/06/16 10:00;1").source
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "t;q|6/16/2025 11:00-12:00 PM;1|6/16/2025 12:00-1:00 PM;1|6/16/2025 1:00-2:00 PM;1",
+        "Date;Time;AM/PM;q|6/16/2025;11:00;AM;1|6/16/2025;12:00;PM;1|6/16/2025;1:00;PM;1",
+        "Date;Hour;;q|6/16/2025;11;am;1|6/16/2025;12;pm;1|6/16/2025;1;pm;1",
+    ],
+)
+def test_am_and_pm_may_stand_apart_from_their_hour(text):
+    assert read(text, site="UTC").starts.tolist() == steps("2025-06-16 11:00", 3)
+
+
+def test_a_typical_day_that_is_sorted_as_text_stays_one_day():
+    starts = read("|".join(["time;q", *sorted(f"{hour}:00;1" for hour in range(24))])).starts
+    assert np.diff(np.sort(starts)).tolist() == [3600] * 23
+
+
+def test_a_rare_zone_is_the_sites_own_or_is_told():
+    assert read("Time (EAT);q|2025-06-16 11:00;1", site="Africa/Nairobi").starts[0] == utc("2025-06-16 08:00")
+    assert "'Mars' in line 1 is passed over" in read("Time zone: Mars|Time;q|2025-06-16 11:00;1").notes[0]
+
+
+def test_whole_hours_may_bound_intervals():
+    times = read("Hour from;Hour to;q|0;6;1|6;18;2|18;24;3")
+    assert ((times.ends - times.starts) / 3600).tolist() == [6, 12, 6]
+
+
+def test_midnight_written_as_24_moves_no_log_that_begins_in_mid_day():
+    times = read("t;q|2025-06-16 23:00;1|2025-06-16 24:00;1|2025-06-17 01:00;1", site="UTC")
+    assert times.starts.tolist() == steps("2025-06-16 23:00", 3)
