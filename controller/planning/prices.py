@@ -19,6 +19,7 @@ from controller.tables.prices.price_file import DayAhead, read_day_ahead
 
 _QUARTER_S = 900  # every zone's offset, and so every change of its clocks, is a whole number of these
 _SAME_TIME_S = 1.0
+_LEAST_CHANGE_FOR_WELLS = 0.5  # of the greater price; moving load between wells for less only starts pumps
 
 
 class Cost(NamedTuple):
@@ -39,6 +40,9 @@ class Prices:
         self._day_ahead = DayAhead.empty()
         self.currency = tariff.currency
         self.notes: Sequence[str] = ()
+        # Only towers and well limits let pumping be moved in time.
+        has_limits = any(station.max_daily_m3 is not None for station in site.stations.values())
+        self._least_change = 0.0 if site.towers else _LEAST_CHANGE_FOR_WELLS if has_limits else None
         if tariff.prices is not None:
             try:
                 self._day_ahead = read_day_ahead(tariff.prices, site.timezone, tariff)
@@ -61,10 +65,12 @@ class Prices:
         summed = np.interp(ends, edges, running) - np.interp(starts, edges, running)
         return np.where(last > first, summed / np.where(spans > 0, spans, 1.0), prices[first - 1])
 
-    def changes(self, start_s: float, end_s: float) -> list[float]:
-        """The times within the span at which the price becomes another."""
+    def cuts(self, start_s: float, end_s: float) -> list[float]:
+        """The times within the span at which the price changes by enough for a plan to begin another period."""
+        if self._least_change is None:
+            return []
         edges, prices = self._steps(start_s, end_s)
-        times = edges[1:-1][np.diff(prices) != 0]
+        times = edges[1:-1][abs(np.diff(prices)) > self._least_change * np.maximum(abs(prices[:-1]), abs(prices[1:]))]
         return [time for time in times.tolist() if start_s + _SAME_TIME_S < time < end_s - _SAME_TIME_S]
 
     def cost(self, times_s: ArrayLike, durations_s: ArrayLike, power_kw: ArrayLike) -> Cost:

@@ -26,8 +26,8 @@ _NEARLY_DRAWN = 0.9  # whole pumps can keep a binding limit from being reached e
 class TownPlanner:
     """One demand, ready to be planned in several ways. A step that crosses midnight is cut there.
 
-    With towers it is cut at every hour. Where pumping can be moved in time, which takes towers or well limits, it is
-    also cut at each change of price, if some of those fall within an hour.
+    With towers it is cut at every hour. It is also cut where the prices ask for it, if some of those times fall
+    within an hour.
     """
 
     def __init__(
@@ -49,9 +49,8 @@ class TownPlanner:
         self._hours: dict[int, float] = defaultdict(float)  # that the demand covers, by day
         covered: dict[int, float] = defaultdict(float)  # the same as a share, since a day may have 23 or 25 hours
         first_date = time_at(0.0).date()
-        movable = site.towers or any(station.max_daily_m3 for station in site.stations.values())
         steps = zip(times_s, durations_s, flows_l_s, strict=True)
-        for start_s, duration_s, flow in _cut_by_price(steps, prices, time_at) if prices and movable else steps:
+        for start_s, duration_s, flow in _cut_by_price(steps, prices, time_at) if prices else steps:
             at_s, end_s = start_s, start_s + duration_s
             while at_s < end_s:
                 now = time_at(at_s)
@@ -232,7 +231,7 @@ def _cut_by_price(
     """A step is its start, its duration and its flow."""
     for start_s, duration_s, flow in steps:
         epoch_s = time_at(start_s).timestamp()
-        cuts = [start_s + change_s - epoch_s for change_s in prices.changes(epoch_s, epoch_s + duration_s)]
+        cuts = [start_s + change_s - epoch_s for change_s in prices.cuts(epoch_s, epoch_s + duration_s)]
         if any(time_at(cut).minute for cut in cuts):
             yield from ((a, b - a, flow) for a, b in pairwise([start_s, *cuts, start_s + duration_s]))
         else:

@@ -45,11 +45,9 @@ def plan_ahead(site: Site, learned: Learned, request: PlanRequest, record: Path 
     spans = [(max(start, now_s), start + SECONDS_PER_HOUR) for start in starts]
     prices = Prices(site)
     hour_price = prices.mean(*spans[0])
-    if site.towers or any(station.max_daily_m3 is not None for station in site.stations.values()):
-        # Pumping can be moved in time, so each price within an hour gets a period of its own.
-        parts = [list(pairwise([start, *prices.changes(start, end), end])) for start, end in spans]
-        spans = [span for own in parts for span in own]
-        expected = [hour for hour, own in zip(expected, parts, strict=True) for _ in own]
+    parts = [list(pairwise([start, *prices.cuts(start, end), end])) for start, end in spans]
+    spans = [span for own in parts for span in own]
+    expected = [hour for hour, own in zip(expected, parts, strict=True) for _ in own]
     if site.towers and spans[0][1] - now_s < _SHORTEST_PERIOD_S:
         # No pump is worth starting for so short a time, so those minutes go with the next period.
         spans, expected = [(now_s, spans[1][1]), *spans[2:]], expected[1:]

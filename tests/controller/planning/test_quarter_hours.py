@@ -1,6 +1,8 @@
 """Prices that change within the hour reach the planners as they are."""
 
+from collections import Counter
 from datetime import datetime, timedelta
+from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -12,6 +14,7 @@ from config.schema.tariff import Tariff
 from controller.hydraulics.learned import Learned
 from controller.planning.day_planner import plan_demand
 from controller.planning.dispatch import PlanRequest
+from controller.planning.prices import Prices
 from controller.planning.strategy import Strategy
 from controller.reports.plan.billing import Billing
 from controller.service.background.outlook import plan_ahead
@@ -67,3 +70,22 @@ def test_the_daemon_schedules_the_cheap_quarters(tmp_path, late_s, first_s):
     assert {(slot.start_s % 3600, slot.end_s - slot.start_s, slot.price) for slot in pumping} == {(1800, 900, 0.02)}
     pumped_l = sum(900 * sum(slot.row.flows_l_s.values()) for slot in pumping)
     assert pumped_l == approx(30 * (25 * 3600 - late_s), rel=0.01)
+
+
+def test_no_pump_starts_for_a_ripple_in_the_price(tmp_path):
+    """Each dip is worth less than a start, and the cheap hours are still used."""
+    per_mwh = [level + ripple for level in (150, 60, 60, 150) for ripple in (6, -6, 6, -6)]
+    plan, _ = planned(priced(TOWER, tmp_path, per_mwh), [90.0] * 4)
+    running = [{(name, pump) for name, own in step.stations.items() for pump in own.pumps} for step in plan.steps]
+    starts = Counter(pump for before, after in pairwise(running) for pump in after - before)
+    assert set(starts.values()) == {1}
+    assert not any(running[:4] + running[12:])
+
+
+@pytest.mark.parametrize(
+    ("example", "minutes"), [("tower", [15, 30, 45]), ("chernihiv", [30, 45]), ("bobrovytsia", [])]
+)
+def test_a_period_is_cut_only_where_pumping_is_worth_moving(tmp_path, example, minutes):
+    site = load_site(example_path(example)).model_copy(update={"timezone": TOWER.timezone})
+    cuts = Prices(priced(site, tmp_path, [100, 110, 20, 100])).cuts(START.timestamp(), START.timestamp() + 3600)
+    assert [(cut - START.timestamp()) / 60 for cut in cuts] == minutes

@@ -1,4 +1,6 @@
-"""The costs and constraints of the master problem: water balances, levels, pressures, wells and the peak charge."""
+"""The costs and constraints of the master problem: water balances, levels, pressures, wells, peak and starts."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from controller.planning.sharing.towers.horizon import (
     PRESSURE_KWH_M3,
     Horizon,
 )
+from controller.planning.sharing.towers.pump_sets import PumpSets, ratings_kw
 from controller.planning.sharing.towers.response import Linearisation
 from controller.planning.sharing.wells import add_budget
 
@@ -26,7 +29,13 @@ class Formulation:
     """`linear` says how the response, which the candidates give at its levels, changes with the levels."""
 
     def __init__(
-        self, horizon: Horizon, candidates: Candidates, linear: Linearisation, powers: Floats, residual: Floats
+        self,
+        horizon: Horizon,
+        stations: Sequence[PumpSets],
+        candidates: Candidates,
+        linear: Linearisation,
+        powers: Floats,
+        residual: Floats,
     ) -> None:
         """`powers` are the stations' in the last trajectory. `residual` is each period's rise that `linear` misses."""
         self._horizon, self._candidates, self._linear = horizon, candidates, linear
@@ -60,6 +69,8 @@ class Formulation:
         self._wells()
         if horizon.peak.per_kw:
             self._peak(power, power_by_level)
+        if horizon.start_per_kw:
+            self._starts(stations)
 
     def trajectory(self, solved: MasterSolution) -> Trajectory:
         horizon, candidates, weights = self._horizon, self._candidates, solved.weights
@@ -108,6 +119,14 @@ class Formulation:
             if name in names and np.isfinite(budget) and (own := days == day).any():
                 volumes = self._candidates.flows[own, :, names.index(name)] * horizon.hours[own, None] * M3_H_PER_L_S
                 add_budget(self._programme, self._weights[own], volumes, budget * (1 - _WELL_MARGIN))
+
+    def _starts(self, stations: Sequence[PumpSets]) -> None:
+        """Each pump is charged for running in a block if it did not in the one before. The first follows the last."""
+        weights = self.master.weights
+        before, none = np.arange(len(weights)) - 1, np.zeros(len(weights))
+        for own in np.moveaxis(ratings_kw(stations, self._candidates.sets), -1, 0):
+            terms: list[Term] = [(weights, own), (weights[before], -own[before])]
+            self._programme.at_most(terms, none, none + self._horizon.start_per_kw)
 
     def _peak(self, power: Floats, by_level: Floats) -> None:
         """The charge is a penalty on the hour whose mean power most exceeds the peak so far."""

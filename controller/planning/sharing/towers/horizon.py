@@ -17,6 +17,8 @@ STRAY_KWH_M3 = 30.0
 PRESSURE_KWH_M3 = 200.0  # a metre that a point lacks counts as a metre of all towers
 LIMIT_KWH_M3 = 2000.0
 
+START_HOURS = 0.1  # a start's wear counts as much as running the pump for so long, at the mean price
+
 
 class Horizon:
     def __init__(
@@ -46,6 +48,11 @@ class Horizon:
         # Money is counted in kWh at the dearest price, so that the penalties hold in any currency.
         self.unit = float(np.abs(prices).max(initial=0.0) + peak.per_kw / max(self.hours.sum(), 0.25)) or 1.0
         self.prices = np.where(prices == 0, 1e-4, prices / self.unit)  # free power is still not wasted
+        # Starts are charged where a price lasts under an hour, or pumps would follow its every ripple.
+        lasting_h = np.diff(np.cumsum(self.hours)[np.flatnonzero(np.diff(prices))])
+        self.start_per_kw = 0.0
+        if (lasting_h < 0.99).any():
+            self.start_per_kw = START_HOURS * float(np.average(np.abs(self.prices), weights=self.hours))
         self.block_of = self._blocks()
         self.block_starts: Ints = np.unique(self.block_of, return_index=True)[1]
 

@@ -1,10 +1,12 @@
 """A station's pump sets, as the search over towers' levels sees them."""
 
+from collections.abc import Sequence
 from functools import lru_cache
+from statistics import fmean
 
 import numpy as np
 
-from controller.arrays import Floats
+from controller.arrays import Floats, Ints
 from controller.hydraulics.least_power import pump_sets
 from controller.hydraulics.parallel import header_head, total_flow
 from controller.hydraulics.pump import PumpModel
@@ -29,6 +31,10 @@ class PumpSets:
         self.pumps = [named[own.models] for own in table.sets]
         self.rigid = np.array([own.rigid for own in table.sets])
         self._curves = [_curves(own.models) for own in table.sets]
+        #: Each pump's power at full speed, by set and pump: zero if it is not in the set. The last row is for OFF.
+        self.ratings_kw = np.array(
+            [[_rating_kw(model) * (name in own) for name, model in station.pumps.items()] for own in [*self.pumps, {}]]
+        )
 
     def full_flow(self, index: int, heads: Floats | float) -> Floats:
         flows, fastest, _ = self._curves[index]
@@ -48,6 +54,16 @@ class PumpSets:
         straying = np.sqrt(misfit[sets, duties] / _MOST_STRAY) * flows[duties] * M3_H_PER_L_S
         penalty[sets, duties] = _NO_MARGIN_PENALTY * own * lacking + STRAY_KWH_M3 * straying
         return power, penalty
+
+
+def ratings_kw(stations: Sequence[PumpSets], sets: Ints) -> Floats:
+    """The last axis, of stations, becomes one of all their pumps."""
+    own = [station.ratings_kw[sets[..., j]] for j, station in enumerate(stations)]
+    return np.concatenate([np.zeros((*sets.shape[:-1], 0)), *own], axis=-1)
+
+
+def _rating_kw(model: PumpModel) -> float:
+    return model.power(fmean(model.working_range_l_s) * model.max_speed, model.max_speed)
 
 
 @lru_cache(maxsize=512)

@@ -77,7 +77,9 @@ class _Rounds:
         flows = np.outer([period.demand_l_s for period in horizon.periods], self._most / self._most.sum())
         candidates = evaluate(horizon, self._stations, self._spline, *self._grid)
         linear = Linearisation(horizon, self._guess, flows)
-        model = Formulation(horizon, candidates, linear, np.zeros_like(flows), np.zeros_like(self._guess))
+        model = Formulation(
+            horizon, self._stations, candidates, linear, np.zeros_like(flows), np.zeros_like(self._guess)
+        )
         solved = model.master.solve_relaxed()
         self._warm_start = model.master.active
         return model.trajectory(solved)
@@ -91,7 +93,7 @@ class _Rounds:
         shift = linear.values[:, None] - spline(trajectory.flows[:, None])
         candidates = evaluate(horizon, self._stations, lambda flows: spline(flows) + shift, *self._grid)
         residual = self._residual(trajectory, linear) if simulated else np.zeros_like(levels)
-        model = Formulation(horizon, candidates, linear, trajectory.powers, residual)
+        model = Formulation(horizon, self._stations, candidates, linear, trajectory.powers, residual)
         model.master.active |= self._warm_start
         return self._tried(model.trajectory(model.master.solve_integer(self._deadline)))
 
@@ -106,7 +108,9 @@ class _Rounds:
             none_usable = np.isinf(candidates.penalties).all(axis=1)
             candidates.penalties[none_usable, 0] = 0.0
             candidates.sets[none_usable, 0] = trajectory.sets[horizon.block_starts][none_usable]
-            model = Formulation(horizon, candidates, linear, trajectory.powers, self._residual(trajectory, linear))
+            model = Formulation(
+                horizon, self._stations, candidates, linear, trajectory.powers, self._residual(trajectory, linear)
+            )
             model.master.active |= np.isfinite(candidates.penalties)
             trial = self._tried(model.trajectory(model.master.solve_relaxed()))
             trajectory, best = trial.trajectory, min(best, trial, key=lambda each: each.score)

@@ -23,7 +23,7 @@ from controller.planning.sharing.towers.horizon import (
     STRAY_KWH_M3,
     Horizon,
 )
-from controller.planning.sharing.towers.pump_sets import PumpSets
+from controller.planning.sharing.towers.pump_sets import PumpSets, ratings_kw
 from controller.planning.sharing.wells import overdrafts, well_limits
 
 _STEP_S, _STEP_BETWEEN_TOWERS_S = 900.0, 180.0
@@ -34,7 +34,7 @@ class Trial(NamedTuple):
     sharing: Sharing
     trajectory: Trajectory  # as it turned out
     penalty: float  # kWh
-    score: float  # cost and penalty; lower is better
+    score: float  # cost, wear and penalty; lower is better
 
 
 def try_out(horizon: Horizon, stations: Sequence[PumpSets], flows: Floats, sets: Ints) -> Trial:
@@ -84,7 +84,9 @@ def try_out(horizon: Horizon, stations: Sequence[PumpSets], flows: Floats, sets:
     )
     powers = [[step.stagings[n].power_kw if n in step.stagings else 0.0 for n in town.stations] for step in steps]
     trajectory = Trajectory(np.array(means), sets, levels, np.array(powers))
-    return Trial(sharing, trajectory, penalty, cost / horizon.unit + penalty)
+    running_kw = ratings_kw(stations, sets)
+    wear = horizon.start_per_kw * (running_kw - np.roll(running_kw, 1, axis=0)).clip(0.0).sum()
+    return Trial(sharing, trajectory, penalty, cost / horizon.unit + wear + penalty)
 
 
 def _beyond(excess: Floats, tolerance: float = HEAD_TOLERANCE_M) -> Floats:
