@@ -31,6 +31,15 @@ _WHOLE = {code.casefold(): frozenset([code]) for code in _CODES.split()} | _by_s
         "€ euro euros eura євро евро": "EUR",
         "£ pound pounds": "GBP",
         "$ dollar dollars": f"{_DOLLARS} MXN ARS CLP COP UYU BRL",
+        "us$": "USD",
+        "c$ ca$": "CAD",
+        "a$ au$": "AUD",
+        "nz$": "NZD",
+        "s$": "SGD",
+        "hk$": "HKD",
+        "nt$": "TWD",
+        "mx$": "MXN",
+        "r$": "BRL",
         "kr krone kroner krona kronor": "DKK NOK SEK ISK",
         "dkr": "DKK",
         "nkr": "NOK",
@@ -73,11 +82,14 @@ _HUNDREDTHS = _by_spelling(
 )
 #: Also ordinary words, initials or areas (GR is Greece), so they are money only in a unit's place.
 _ALSO_WORDS = frozenset("all try gel mad pen cop sar bam won rand c p r gr fr ft tl rs rp kc hal ban ore ст".split())  # noqa: SIM905
+#: Letters before a sign belong to it: US$ is no other dollar, and k€ no euro.
+_MONEY_WORD = r"(?<![^\W_])(?:[A-Z]{1,2}\$|[kM][€£$])|[元円원分€£$¢¥₴₺₽₸₹₩]|[^\W\d_元円원分]+"
+MULTIPLES = r"thousands?|millions?|тис|тыс|млн"
 
 
 def money_words(text: str) -> list[str]:
     """Words and currency signs, in their own case."""
-    return re.findall(r"[元円원分€£$¢¥₴₺₽₸₹₩]|[^\W\d_元円원分]+", unicodedata.normalize("NFKC", text))
+    return re.findall(_MONEY_WORD, unicodedata.normalize("NFKC", text))
 
 
 def known_money(word: str, *, as_unit: bool = True) -> MoneyUnit | None:
@@ -112,7 +124,7 @@ def merged(monies: list[MoneyUnit]) -> list[MoneyUnit]:
 def currency_named(text: str) -> MoneyUnit | None:
     """A tariff's currency, which is free text. None if it is empty."""
     found = merged([money for word in money_words(text) if (money := known_money(word))])
-    if len(found) == 1:
+    if len(found) == 1 and not re.search(MULTIPLES, text, re.IGNORECASE):
         return found[0]._replace(written=text.strip())
     return unknown_money(text.strip()) if text.strip() else None
 

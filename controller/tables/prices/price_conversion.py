@@ -30,7 +30,8 @@ def conversion_of(table: InputTable, index: int, tariff: Tariff | None, usual_en
     unit = _with_given(table, name, stated)
     if len(unit.monies) > 1 or len(unit.energies) != 1:
         problem = f"{name!r} is said to be in {unit}." if unit.energies else f"{name!r} may be per kWh or per MWh."
-        example = f"{unit.monies[-1].written}/MWh" if unit.monies else "MWh"
+        money = unit.monies[-1] if unit.monies else None
+        example = f"{money.written}/{'MWh' if money.share == 1 else 'kWh'}" if money else "MWh"
         cures = (
             f"Say which, as in {form}." for form in (f"--unit price={example}", f'tariff.price_unit = "{example}"')
         )

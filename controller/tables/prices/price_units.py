@@ -5,7 +5,7 @@ import unicodedata
 from typing import NamedTuple
 
 from controller.tables.meaning.vocabulary import NAMES
-from controller.tables.prices.currencies import MoneyUnit, known_money, merged, money_words, unknown_money
+from controller.tables.prices.currencies import MULTIPLES, MoneyUnit, known_money, merged, money_words, unknown_money
 
 KWH_IN = {"Wh": 0.001, "kWh": 1.0, "MWh": 1000.0, "GWh": 1e6}
 
@@ -19,7 +19,7 @@ _SPELLINGS = {
 _ANY_ENERGY = "|".join(f"(?P<{unit}>{spelling})" for unit, spelling in _SPELLINGS.items())
 _ENERGY = re.compile(rf"(?:{_ANY_ENERGY})(?![^\W\d_])", re.IGNORECASE)
 _PER = re.compile(r"(?:/|(?<![^\W_])(?:per|pr|pro|par|por|je|за))[\s._]*(?:1\s*)?$", re.IGNORECASE)
-_MULTIPLE = re.compile(r"(?<![^\W_])(?:10+(?![\dA-Z-])|thousands?|millions?|тис|тыс|млн)(?![^\W_])", re.IGNORECASE)
+_MULTIPLE = re.compile(rf"(?<![^\W_])(?:10+(?![\dA-Z-])|{MULTIPLES})(?![^\W_])", re.IGNORECASE)
 _JOINED_WORDS = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{3})(?=[Pp]er)")  # SpotPriceDKK, DKKperMWh
 _LONGEST = 1000  # characters that are looked at
 _PRICE_WORDS = {
