@@ -7,7 +7,9 @@ from contextlib import suppress
 from datetime import datetime
 from math import inf
 from pathlib import Path
+from stat import S_ISREG
 from typing import NamedTuple
+from zlib import crc32
 from zoneinfo import ZoneInfo
 
 from config.errors import InputError
@@ -15,12 +17,20 @@ from config.schema.site import Site
 from config.schema.tariff import Tariff
 from controller.control.outcome import Priority
 from controller.service.alarm_board import AlarmBoard
-from controller.service.background.worker_process import EntryPoint, WorkerError, in_worker
+from controller.service.background.worker_process import EntryPoint, in_worker
 from drivers.logger import log_line
 
 _LOOK_EVERY_S = 2.0
 _RETRY_S = 60.0  # after a reading that failed for no fault of the file
 _TIMEOUT_S = 120.0
+#: A process takes 50 MB before it reads anything. Up to this size a thread takes far less, and is soon done.
+_MOST_BYTES_IN_A_THREAD = 1_000_000
+
+
+class _Version(NamedTuple):
+    is_regular: bool
+    size: int
+    marks: tuple[int, ...]
 
 
 class PriceCoverage(NamedTuple):
@@ -29,16 +39,25 @@ class PriceCoverage(NamedTuple):
     edges_s: Sequence[float] = ()  # where each unbroken run of prices begins and ends
     notes: Sequence[str] = ()
     fault: str | None = None
+    digest: int | None = None  # of the prices and their times
 
 
 def read_coverage(path: Path, timezone: str, tariff: Tariff) -> PriceCoverage:
-    from controller.tables.prices.price_file import read_day_ahead  # only the worker needs it
+    from controller.tables.prices.price_file import read_day_ahead  # most sites have no use for it
 
     try:
         prices = read_day_ahead(path, timezone, tariff)
     except InputError as error:
         return PriceCoverage(fault=" ".join(str(error).split()))
-    return PriceCoverage(prices.run_edges_s().tolist(), prices.notes)
+    digest = crc32(b"".join(each.tobytes() for each in (prices.starts_s, prices.ends_s, prices.per_kwh)))
+    return PriceCoverage(prices.run_edges_s().tolist(), prices.notes, digest=digest)
+
+
+async def _read(path: Path, timezone: str, tariff: Tariff, version: _Version | None) -> PriceCoverage:
+    if version is None or (version.is_regular and version.size <= _MOST_BYTES_IN_A_THREAD):
+        return await asyncio.to_thread(read_coverage, path, timezone, tariff)
+    coverage: PriceCoverage = await in_worker(EntryPoint.PRICES, path, timezone, tariff, timeout_s=_TIMEOUT_S)
+    return coverage
 
 
 class PriceWatch:
@@ -48,7 +67,7 @@ class PriceWatch:
         self._task: asyncio.Task[None] | None = None
         self._look_at, self._retry_at = -inf, inf
         self._tariff: Tariff | None = None  # with which the file was last read
-        self._version: tuple[int, ...] | None = None
+        self._version: _Version | None = None
         self._coverage: PriceCoverage | None = None
 
     def look(self, site: Site, wall: datetime, now: float) -> None:
@@ -83,26 +102,27 @@ class PriceWatch:
         if (tariff, version) == (self._tariff, self._version) and now < self._retry_at:
             return
         try:
-            coverage = await in_worker(EntryPoint.PRICES, path, timezone, tariff, timeout_s=_TIMEOUT_S)
+            coverage = await _read(path, timezone, tariff, version)
             self._retry_at = inf
-        except WorkerError as error:
+        except Exception as error:  # whatever is in the file, control goes on
             coverage, self._retry_at = PriceCoverage(fault=f"{path}: {error}"), now + _RETRY_S
         if await asyncio.to_thread(_version_of, path) != version:
             return  # it is being written, so what was read may be half of it
-        for note in coverage.notes:
-            log_line("tariff", note)
-        # A plan that was made on good prices is kept for now, and an edit of the tariff brings its own plan.
-        if tariff == self._tariff and coverage.fault is None:
-            self._on_change()
+        if coverage != self._coverage:  # a script may write the same prices again and again
+            for note in coverage.notes:
+                log_line("tariff", note)
+            # A plan that was made on good prices is kept for now, and an edit of the tariff brings its own plan.
+            if tariff == self._tariff and coverage.fault is None:
+                self._on_change()
         self._tariff, self._version, self._coverage = tariff, version, coverage
 
 
-def _version_of(path: Path) -> tuple[int, ...] | None:
+def _version_of(path: Path) -> _Version | None:
     try:
         status = path.stat()
     except (OSError, ValueError):
         return None
-    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    return _Version(S_ISREG(status.st_mode), status.st_size, (status.st_ino, status.st_mtime_ns, status.st_ctime_ns))
 
 
 def _lack(edges_s: Sequence[float], wall_s: float, zone: ZoneInfo) -> str | None:

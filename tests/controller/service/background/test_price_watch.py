@@ -8,7 +8,7 @@ import pytest
 from controller.service.alarm_board import AlarmBoard
 from controller.service.background import price_watch
 from controller.service.background.price_watch import PriceWatch, read_coverage
-from controller.service.background.worker_process import WorkerError
+from controller.service.background.worker_process import WorkerError, in_worker
 from tests.controller.service.test_site_watch import edited, target
 from tests.support.sites import bobrovytsia
 
@@ -20,7 +20,7 @@ def prices(*hours, unit="EUR/MWh"):
 
 
 class Watched:
-    """The file is read in this process."""
+    """Any file counts as large, and its worker is this process."""
 
     def __init__(self, folder, monkeypatch):
         self.path, self.readings, self.changes, self.trouble = folder / "prices.csv", 0, [], None
@@ -28,6 +28,7 @@ class Watched:
         self.board = AlarmBoard("site")
         self.watch = PriceWatch(self.board, lambda: self.changes.append(None))
         monkeypatch.setattr(price_watch, "in_worker", self._read)
+        monkeypatch.setattr(price_watch, "_MOST_BYTES_IN_A_THREAD", -1)
 
     async def _read(self, _, *arguments, timeout_s):
         self.readings += 1
@@ -62,6 +63,25 @@ async def test_the_alarm_stands_whenever_the_present_has_no_price(watched):
     watched.path.write_text(prices(5, 6, 7, 8, 9))
     assert await watched.alarms_at(7.1) == {}
     assert (watched.readings, len(watched.changes)) == (2, 1)
+
+
+async def test_the_same_prices_written_again_bring_no_new_plan(watched):
+    for hour, text in enumerate([prices(0, 1, 2), prices(0, 1, 2), prices(0, 1, 2).replace(",50", ",51")]):
+        watched.path.unlink(missing_ok=True)
+        watched.path.write_text(text + "\n" * hour)
+        await watched.alarms_at(hour)
+    assert (watched.readings, len(watched.changes)) == (3, 1)
+
+
+async def test_a_small_file_needs_no_process_and_a_large_one_gets_one(watched, monkeypatch):
+    monkeypatch.undo()
+    started = []
+    monkeypatch.setattr(price_watch, "in_worker", lambda *each, **keys: started.append(1) or in_worker(*each, **keys))
+    watched.path.write_text(prices(0, 1))
+    assert (await watched.alarms_at(0), started) == ({}, [])
+    monkeypatch.setattr(price_watch, "_MOST_BYTES_IN_A_THREAD", 10)
+    watched.path.write_text(prices(1, 2, 3))
+    assert (await watched.alarms_at(3), started) == ({}, [1])
 
 
 async def test_a_spoilt_file_is_an_alarm_until_the_file_or_the_tariff_is_mended(watched):
