@@ -42,6 +42,7 @@ def table(
     from controller.reports.table_summary import TableReport
     from controller.tables.prices.price_file import price_table
 
+    # The full check reads the tables that the site names, and would stop at the very one that is to be shown.
     site = load_site(site_file) if site_file else None
     if purpose is Purpose.LOG and site is None:
         raise InputError("--as log: a log's columns are named after a site's stations and points. Give --site.")
@@ -80,9 +81,7 @@ def _opened(file: Path, options: ReadOptions, purpose: Purpose | None) -> "Input
 
 
 def _purpose_of(opened: "InputTable", site: "Site | None") -> Purpose:
-    from controller.tables.meaning.headers import heading
-
-    said = [heading(opened.header(index)) for index in opened.value_columns]
+    said = [opened.said(index) for index in opened.value_columns]
     if not opened.is_timed:
         return Purpose.PUMP
     has_flow = any(each.units_of("flow") or each.says({"flow"}) for each in said)

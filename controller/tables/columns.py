@@ -17,8 +17,8 @@ from controller.tables.formats.detection import read_sheet
 from controller.tables.formats.text_column import TEXT, Rows, TextColumn
 from controller.tables.historian.long_layout import labels_of
 from controller.tables.historian.quality import good_codes
-from controller.tables.meaning.headers import TELLING_WORDS, ColumnKind, heading, without_unit
-from controller.tables.meaning.vocabulary import SETPOINT, name_words, words
+from controller.tables.meaning.headers import TELLING_WORDS, Heading, heading, without_unit
+from controller.tables.meaning.vocabulary import SETPOINT, ColumnKind, name_words, words
 from controller.tables.shape.extent import Extent, plain_extent, timed_extent
 from controller.tables.shape.layout import ValueColumn, layout_of
 from controller.tables.spoilt import counted, first_of_too_many
@@ -55,6 +55,9 @@ class InputTable:
 
     def header(self, index: int) -> str:
         return self.layout.columns[index].header
+
+    def said(self, index: int) -> Heading:
+        return heading(self.header(index))
 
     def named(self, name: str) -> list[int]:
         """The columns that best fit a name in an option, which may leave out a unit, or the start or end of a tag."""

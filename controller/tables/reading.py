@@ -12,19 +12,11 @@ from controller.arrays import Floats, Ints
 from controller.tables.cells.notation import ReadOptions
 from controller.tables.columns import InputTable, read_table
 from controller.tables.log import Log
-from controller.tables.meaning.headers import ColumnKind
+from controller.tables.meaning.column_choice import described, find_column, flow_columns
+from controller.tables.meaning.log_columns import log_columns
 from controller.tables.meaning.measuring import measured_rows, measured_series
-from controller.tables.meaning.roles import (
-    FLOW,
-    Role,
-    RoleKey,
-    check_roles,
-    described,
-    find_column,
-    flow_columns,
-    log_columns,
-    site_roles,
-)
+from controller.tables.meaning.roles import FLOW, Role, RoleKey, check_roles, site_roles
+from controller.tables.meaning.vocabulary import ColumnKind
 from controller.tables.spoilt import counted
 from controller.tables.timed_values import TimedValues, common_times, longest_hold_s
 from controller.tables.times.local_time import zone_named

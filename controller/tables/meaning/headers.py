@@ -22,8 +22,6 @@ from controller.tables.meaning.vocabulary import (
     words,
 )
 
-__all__ = ["FACTORS", "ColumnKind", "words"]  # for the callers of the functions below
-
 #: Words that tell the code page of a header. A single letter could be chance.
 TELLING_WORDS = ("m³", *sorted(word for word in KNOWN | SPELLINGS if len(word) > 1 and not word.isascii()))
 

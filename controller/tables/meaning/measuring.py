@@ -12,9 +12,9 @@ from controller.arrays import Floats, Ints
 from controller.tables.cells.notation import OptionNeededError
 from controller.tables.columns import InputTable
 from controller.tables.historian import amounts
-from controller.tables.meaning.headers import FACTORS, heading
+from controller.tables.meaning.headers import heading
 from controller.tables.meaning.roles import Role
-from controller.tables.meaning.unit_spellings import IMPERIAL, Unit
+from controller.tables.meaning.unit_spellings import FACTORS, IMPERIAL, Unit
 from controller.tables.meaning.vocabulary import COUNTER, PER_ROW, ColumnKind
 from controller.tables.spoilt import counted, first_of_too_many
 from controller.tables.timed_values import TimedValues, summed

@@ -4,7 +4,8 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from pytest import approx
 
-from controller.tables.meaning.headers import FACTORS, heading, is_named, is_unit, unit_in
+from controller.tables.meaning.headers import heading, is_named, is_unit, unit_in
+from controller.tables.meaning.unit_spellings import FACTORS
 from controller.tables.meaning.vocabulary import NAMES, name_words
 from tests.support.fuzzing import examples, joined, watchdog
 
