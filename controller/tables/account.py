@@ -84,7 +84,7 @@ class Account:
                 if (headers := self._layout.tag_headers)
                 else []
             ),
-            *(f"Good under {header!r}: {listed(good) or 'nothing'}." for header, good in self.quality.items()),
+            *(f"Good under {header!r}: {listed(good) or 'no code'}." for header, good in self.quality.items()),
         ]
 
     def _columns(self, use: Use) -> str:

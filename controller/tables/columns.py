@@ -15,12 +15,12 @@ from controller.tables.cells.notation import DecimalMark, OptionName, OptionNeed
 from controller.tables.cells.numerals import first_doubtful, mark_shown, parse_numbers
 from controller.tables.formats.detection import read_sheet
 from controller.tables.formats.text_column import TEXT, Rows, TextColumn
-from controller.tables.historian.long_layout import labels_of
-from controller.tables.historian.quality import good_codes
+from controller.tables.historian.long_layout import empty_cells, labels_of, mixes_series
+from controller.tables.historian.quality import given_codes, good_codes
 from controller.tables.meaning.headers import TELLING_WORDS, Heading, heading, without_unit
-from controller.tables.meaning.vocabulary import SETPOINT, ColumnKind, name_words, words
+from controller.tables.meaning.vocabulary import NOT_PUMPED, SETPOINT, ColumnKind, name_words, words
 from controller.tables.shape.extent import Extent, plain_extent, timed_extent
-from controller.tables.shape.layout import ValueColumn, layout_of
+from controller.tables.shape.layout import ValueColumn, is_ignored, layout_of
 from controller.tables.spoilt import counted, first_of_too_many
 from controller.tables.timed_values import TimedValues, usual_step_s
 from controller.tables.times.row_times import read_times
@@ -38,7 +38,7 @@ class InputTable:
     def __init__(self, extent: Extent, options: ReadOptions) -> None:
         self._sheet, self._extent, self.options = extent.sheet, extent, options
         self.titles, self.is_timed = extent.titles, bool(extent.time_columns)
-        self.extent, self.layout = extent, layout_of(extent)
+        self.extent, self.layout = extent, layout_of(extent, options)
         self.names = [column.name for column in self.layout.columns]
         self.account = Account(extent, self.layout)
         self.ignored = {index for pattern in options.ignored for index in self._matching(pattern)}
@@ -124,6 +124,7 @@ class InputTable:
             places = np.searchsorted(rows, column.rows)
             ends = None if times.ends is None else times.ends[places]
             unsorted = TimedValues(times.starts[places], values.pop(index), self._sheet.lines[column.rows], ends)
+            self._check_one_series(index, unsorted)
             kept = ~np.isnan(unsorted.times)
             if len(columns) > 1:
                 kept &= ~self._between_samples(column.position, column.rows)
@@ -132,22 +133,37 @@ class InputTable:
             found[index] = self._in_order(unsorted.where(kept), self.names[index])
         return found
 
+    def _check_one_series(self, index: int, rows: TimedValues) -> None:
+        for place in self.layout.labels:
+            labels, header = (
+                labels_of(self._extent, place, self.layout.columns[index].rows),
+                self._extent.header.cell(place),
+            )
+            if mixes_series(labels, rows.times, rows.values):
+                problem = (
+                    f"{self.names[index]!r} can be read two ways: as one series, or as one for each of "
+                    f"{listed(list(map(repr, labels.texts)))} under {header!r}."
+                )
+                raise self.doubt(problem, "column", f"Give --ignore {header!r}, or --column {f'tag={header}'!r}.")
+
     def _matching(self, pattern: str) -> list[int]:
-        form = re.compile(".*".join(map(re.escape, pattern.split("*"))), re.IGNORECASE | re.DOTALL)
-        found = [index for index, name in enumerate(self.names) if form.fullmatch(name)] or self.named(pattern)
-        if not found and not any(form.fullmatch(cell) for cell in self._extent.header.cells):
+        found = [index for index, name in enumerate(self.names) if is_ignored(name, [pattern])] or self.named(pattern)
+        if not found and not any(is_ignored(cell, [pattern]) for cell in self._extent.header.cells):
             among = self.listed(range(len(self.names)))
             raise self.error(f"--ignore: no column is named {pattern!r}. Choose from: {among}.")
         return found
 
     def _reason_against(self, index: int) -> str:
-        column = self.layout.columns[index]
-        cells = self._sheet.columns[column.position]
+        column, said = self.layout.columns[index], self.said(index)
         if index in self.ignored:
             return "ignored"
-        if (cells.texts == "")[cells.codes[column.rows]].all():
+        if empty_cells(self._extent, column.position, column.rows).all():
             return "empty"
-        return "a setpoint or a limit" if heading(column.header).says(SETPOINT) else ""
+        if said.foreign_unit:
+            return f"in {said.foreign_unit}"
+        if said.says(NOT_PUMPED) and (said.has_rate("flow") or said.has_rate("power")):
+            return "not a measure of the pumping"
+        return "a setpoint or a limit" if said.says(SETPOINT) else ""
 
     def _cells(self, index: int, unit: CellUnit | None) -> TextColumn:
         column = self.layout.columns[index]
@@ -161,16 +177,14 @@ class InputTable:
 
     def _between_samples(self, position: int, rows: Rows) -> Mask:
         """In a wide export of tags that are logged at different times, the rows of the other tags."""
-        cells = self._sheet.columns[position]
-        empty: Mask = (cells.texts == "")[cells.codes[rows]]
+        empty = empty_cells(self._extent, position, rows)
         return empty if _SPARSE_SHARE <= empty.mean() < 1 else np.zeros(len(rows), bool)
 
     def _of_bad_quality(self, index: int) -> Mask:
         column = self.layout.columns[index]
         bad = np.zeros(len(column.rows), bool)
-        ignored = {pattern.casefold() for pattern in self.options.ignored}
-        judges = [place for place in column.quality if self._extent.header.cell(place).casefold() not in ignored]
-        clear = {place: good for place in judges if (good := self._good_in(place)) is not None}
+        judges = column.quality
+        clear = {place: good for place in judges if (good := self._good_in(place, column.position)) is not None}
         if judges and not clear:
             header, codes = self._extent.header.cell(judges[0]), listed(list(map(repr, self._codes_in(judges[0]))))
             problem = f"{header!r} has the codes {codes}, and makers differ in which of them mark a good value."
@@ -180,13 +194,15 @@ class InputTable:
             bad |= np.array([bool(code) and code not in good for code in labels.texts])[labels.places]
         return bad
 
-    def _good_in(self, place: int) -> set[str] | None:
+    def _good_in(self, place: int, judged: int) -> set[str] | None:
         if place not in self._good_codes:
             header, codes = self._extent.header.cell(place), self._codes_in(place)
-            given = {code.casefold() for code in self.options.good_quality}
-            good = {code for code in codes if code.casefold() in given} or None
-            if good is None and not given:
-                good = good_codes(header, codes, self.layout.wonderware)
+            if self.options.good_quality:
+                good = given_codes(codes, self.options.good_quality) or None
+            else:
+                valued = self._extent.rows[~empty_cells(self._extent, judged, self._extent.rows)]
+                rare = 2 * np.count_nonzero(empty_cells(self._extent, place, valued)) > len(valued)
+                good = good_codes(header, codes, self.layout.wonderware, bool(rare))
             if good is not None:
                 self.account.quality[header] = sorted(good)
             self._good_codes[place] = good

@@ -7,10 +7,11 @@ from typing import Self
 
 import numpy as np
 
-from config.units import SECONDS_PER_HOUR
+from config.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from controller.arrays import Floats, Ints, Mask
 
 _GAP_STEPS = 6  # of the usual step
+_LONGEST_REST_S = 7 * SECONDS_PER_DAY  # a longer silence is more likely the logger's
 
 
 def usual_step_s(times: Floats) -> float:
@@ -65,6 +66,23 @@ class TimedValues:
         between = np.interp(times, self.times, self.values)
         held = self.held(times)[0]
         return np.where(np.isnan(held) | np.isnan(between), held, between)
+
+
+def with_rests(samples: TimedValues, fewest: int) -> tuple[TimedValues, Ints]:
+    """Repeats a zero each hour through the gap after it, if the logger never repeats one; and those zeros' lines.
+
+    Otherwise the hours at rest would count as unknown, and a mean would be that of the running pump.
+    """
+    steps, zero = np.diff(samples.times), samples.values == 0
+    rests = np.flatnonzero(zero[:-1] & (steps > longest_hold_s(samples.times)) & (steps <= _LONGEST_REST_S))
+    if len(rests) < fewest or np.count_nonzero(zero[:-1] & zero[1:]) > len(rests):
+        return samples, samples.lines[:0]
+    copies = np.ones(len(zero), np.int64)
+    copies[rests] = np.ceil(steps[rests] / SECONDS_PER_HOUR)
+    rows = np.repeat(np.arange(len(zero)), copies)
+    hours = np.arange(len(rows)) - np.searchsorted(rows, rows)
+    times = samples.times[rows] + SECONDS_PER_HOUR * hours
+    return TimedValues(times, samples.values[rows], samples.lines[rows]), samples.lines[rests]
 
 
 def common_times(columns: Sequence[TimedValues]) -> Floats:

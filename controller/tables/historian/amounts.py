@@ -5,10 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from config.units import SECONDS_PER_DAY
+from config.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from controller.arrays import Floats, Mask
 from controller.tables.meaning.headers import Heading
-from controller.tables.meaning.vocabulary import COUNTER, PER_ROW, TOTAL
+from controller.tables.meaning.vocabulary import COUNTER, DAILY, PER_ROW, TOTAL
 from controller.tables.spoilt import counted
 from controller.tables.timed_values import TimedValues, usual_step_s
 
@@ -34,13 +34,21 @@ def counting_of(samples: TimedValues, said: Heading) -> Counting | None:
     known = samples.known()
     if counting_said(said) == "per row":
         return "per row"
+    step_s = usual_step_s(samples.times)
+    of_the_day = said.says(DAILY) and step_s < SECONDS_PER_DAY / 2  # so it is no one row's amount
     if _goes_up_and_down(known.values):
-        return None if said.says(COUNTER) else "per row"
+        return None if said.says(COUNTER) or of_the_day else "per row"
     if not counts_up(known.values):
-        return None
+        has_span = samples.ends is not None or (said.says({"hourly"}) and step_s == SECONDS_PER_HOUR)
+        return "per row" if has_span and not (counting_said(said) or of_the_day) else None
     steps, span_s = np.diff(known.values), known.times[-1] - known.times[0]
     rises_for_days = (steps > 0).sum() >= _SURE_RISES and span_s >= _SURE_SPAN_S * (1 + (steps < 0).sum())
     return "total" if counting_said(said) or rises_for_days else None
+
+
+def never_falls(values: Floats) -> bool:
+    steps = np.diff(values)
+    return bool((steps > 0).sum() >= _SURE_RISES and (steps >= 0).all())
 
 
 def counts_up(values: Floats) -> bool:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.arrays import Ints
+from controller.arrays import Floats, Ints, Mask
 from controller.tables.formats.text_column import Rows
 from controller.tables.meaning.headers import heading
 from controller.tables.meaning.vocabulary import MEASURED, words
@@ -15,11 +15,26 @@ _TAG_HEADERS = {
     *("tag", "tagname", "tagpath", "tagid", "varname", "variable", "variablename", "valueid", "path", "pointname"),
     *("point", "pipoint", "signal", "signalname", "parameter", "channel", "sensor", "sensorid", "attribute", "metric"),
     *("item", "itemid", "nodeid", "field", "meterid", "station", "stationid", "site", "siteid", "dma", "area"),
-    *("sequence", "тег", "параметр", "змінна", "переменная", "タグ", "タグ名", "태그", "태그명", "位号"),
+    *("sequence", "entityid", "тег", "параметр", "змінна", "переменная", "タグ", "タグ名", "태그", "태그명", "位号"),
 }
-_VALUE_WORDS = MEASURED | {"varvalue", "floatvalue", "intvalue", "realvalue", "valuey", "reading", "result", "wert"}
+#: These may as well head the name of an operator, or of the pump on duty.
+_NAMING_WORDS = {"name", "id", "description", "label", "source", "device", "meter", "location", "pump", "насос"}
+_STATES = {"on", "off", "start", "started", "stop", "stopped", "run", "running", "open", "closed", "true", "false"}
+_NULLS = ("", "NULL", "null", "(null)", "\\N")
+_VALUE_WORDS = MEASURED | {
+    "varvalue",
+    "floatvalue",
+    "intvalue",
+    "realvalue",
+    "valuey",
+    "reading",
+    "result",
+    "wert",
+    "messwert",
+}
 _BEFORE_VALUE = {"var", "float", "int", "real", "tag", "y", "numeric", "raw"}
 _REPEATED_SHARE = 0.2  # of rows whose stamp stands twice: more than a clock change or an overlap of exports explains
+_TURNS_SHARE = 0.6  # of rows whose label differs from the one before: the labels take turns
 _SHORT = 100_000  # rows; in a longer column, a label is told at a glance by its repeats
 
 
@@ -42,6 +57,13 @@ def labels_of(extent: Extent, position: int, rows: Rows) -> Labels:
     return Labels(list(places), merged[column.codes])
 
 
+def empty_cells(extent: Extent, position: int, rows: Rows) -> Mask:
+    """A database writes NULL where another tag has the row, or another type of value the column."""
+    column = extent.sheet.columns[position]
+    empty: Mask = np.logical_or.reduce([column.texts == null for null in _NULLS])[column.codes[rows]]
+    return empty
+
+
 def is_value_header(header: str) -> bool:
     """It says that the column has values, and not of what."""
     said = heading(header)
@@ -52,9 +74,11 @@ def tag_columns(extent: Extent, candidates: Sequence[int], textual: Sequence[int
     """The columns that tell several series apart. `has_value`: some header is as bare as `Value`."""
     named = [place for place in candidates if "".join(words(extent.header.cell(place))) in _TAG_HEADERS]
     found = [place for place in named if has_value or _tells_series_apart(extent, place)]
-    if has_value and not found:
-        found = [place for place in textual if not extent.sheet.columns[place].equals("")[extent.rows].any()][:1]
-        found = found if len(candidates) == 1 or len(textual) == 1 else []
+    whole = [place for place in candidates if not empty_cells(extent, place, extent.rows).any()]
+    if not found and (has_value or len(candidates) > 1):
+        found = [place for place in whole if _names_in_turn(extent, place)][:1]
+    if has_value and not found and len(textual) == 1:
+        found = [place for place in textual if place in whole]
     others = [place for place in candidates if place not in found and _may_be_a_label(extent, place)]
     return sorted([*found, *_separating(extent, found, others, textual)]) if len(candidates) > 1 or has_value else found
 
@@ -72,6 +96,31 @@ def tags_in(extent: Extent, columns: Sequence[int], most: int) -> list[TagRows]:
         named = (f"{extent.header.cell(c)} {t}" if t.isdecimal() else t for c, t in zip(columns, texts, strict=True))
         tags.append(TagRows(" ".join(" ".join(named).split()), extent.rows[places]))
     return tags
+
+
+def mixes_series(labels: Labels, times: Floats, values: Floats) -> bool:
+    """Whether the values leap to and fro as the labels take turns, and are calm under each label."""
+    known = np.flatnonzero(~np.isnan(times) & ~np.isnan(values))
+    if not 1 < len(labels.texts) <= len(known) / 3 or any(text.casefold() in {"", *_STATES} for text in labels.texts):
+        return False
+    in_time = known[np.argsort(times[known], kind="stable")]
+    places, values = labels.places[in_time], values[in_time]
+    if np.count_nonzero(np.diff(places)) < _TURNS_SHARE * (len(places) - np.bincount(places).max()):
+        return False
+    by_label = np.argsort(places, kind="stable")
+    within = np.abs(np.diff(values[by_label]))[np.diff(places[by_label]) == 0]
+    return bool(
+        np.count_nonzero(np.diff(places)) > len(labels.texts) and 5 * within.sum() < np.abs(np.diff(values)).sum()
+    )
+
+
+def _names_in_turn(extent: Extent, place: int) -> bool:
+    said = words(extent.header.cell(place))
+    if not said or not _NAMING_WORDS.issuperset(set(said) - {"no"}) or not _tells_series_apart(extent, place):
+        return False
+    labels = labels_of(extent, place, extent.rows)
+    is_state = any(text.casefold() in {"0", *_STATES} for text in labels.texts)
+    return not is_state and bool(np.mean(np.diff(labels.places) != 0) >= _TURNS_SHARE)
 
 
 def _tells_series_apart(extent: Extent, place: int) -> bool:

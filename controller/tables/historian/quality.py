@@ -25,8 +25,14 @@ _WONDERWARE_GOOD, _WONDERWARE_ONLY = {0, 133}, {16, 133}  # 133 is a query's fir
 _ALL_GOOD_PERCENT = 100
 
 
-def good_codes(header: str, codes: Collection[str], wonderware: bool) -> set[str] | None:
-    """Which of a column's codes mark a good value; None if that cannot be told."""
+def given_codes(codes: Collection[str], given: Collection[str]) -> set[str]:
+    """Those that an option names, however it writes a number."""
+    texts, numbers = {code.casefold() for code in given}, {_number(code) for code in given} - {None}
+    return {code for code in codes if code.casefold() in texts or _number(code) in numbers}
+
+
+def good_codes(header: str, codes: Collection[str], wonderware: bool, rare: bool = False) -> set[str] | None:
+    """Which of a column's codes mark a good value; None if that cannot be told. `rare`: most values have no code."""
     says, numbers = set(name_words(header)), {code: _number(code) for code in codes}
     if not says.isdisjoint(_TRUE_IF_GOOD | _TRUE_IF_BAD) and set(numbers.values()) <= set(range(10)):
         return {code for code, number in numbers.items() if number == int(says.isdisjoint(_TRUE_IF_BAD))}
@@ -35,8 +41,11 @@ def good_codes(header: str, codes: Collection[str], wonderware: bool) -> set[str
     loose = says.isdisjoint(QUALITY_WORDS - LOOSE_WORDS)
     if all(code.casefold() in _TRUTH for code in codes):
         return None if loose else {code for code in codes if numbers[code]}
-    if any(_GOOD.match(code.casefold()) for code in codes) and not loose:
-        return {code for code in codes if _GOOD.match(code.casefold())}
+    worded_good = {code for code in codes if _GOOD.match(code.casefold())}
+    if any(not loose or code.casefold().startswith("good") for code in worded_good):
+        return worded_good
+    if rare and not {0, 192}.intersection(numbers.values()):
+        return set()  # only the exceptions are marked
     good = _good_numbers({n for n in numbers.values() if n is not None}, wonderware, loose)
     if good is None or any(number is None and not _is_worded(code) for code, number in numbers.items()):
         return None
@@ -52,10 +61,10 @@ def _good_numbers(found: set[int], wonderware: bool, loose: bool) -> set[int] | 
         return {0}
     if loose:
         return None
-    if wonderware or (0 in found and found & _WONDERWARE_ONLY):
-        return _WONDERWARE_GOOD
     if _ALL_GOOD_PERCENT in found and max(found) == _ALL_GOOD_PERCENT:
         return {_ALL_GOOD_PERCENT}
+    if wonderware or (0 in found and found & _WONDERWARE_ONLY):
+        return _WONDERWARE_GOOD
     return found if len(found) == 1 else None  # nobody exports bad values alone
 
 

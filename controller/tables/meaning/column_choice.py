@@ -33,7 +33,7 @@ def flow_columns(table: InputTable) -> list[int]:
     if found := candidates(table, "flow", table.value_columns) or unclaimed:
         # Beside the stations' own, as in `north.flow_l_s`, the bare one is their total.
         whole = [index for index in found if not _is_part_of_a_flow(table, index)]
-        is_bare = len(whole) == 1 and (NAMES["flow"] | FILLERS).issuperset(table.said(whole[0]).stem)
+        is_bare = len(whole) == 1 and _is_plain(table.said(whole[0]), "flow")
         return whole if is_bare else one_or_sum(table, FLOW, found)
     if not table.names:
         raise table.error("there is no column of values beside the time. Add one for the flow.")
@@ -75,11 +75,11 @@ def described(table: InputTable) -> str:
 def candidates(table: InputTable, kind: ColumnKind, among: Sequence[int]) -> list[int]:
     """Rates before amounts, stated units before bare names, and means before extremes."""
     said = {index: table.said(index) for index in among}
-    found = (
-        [index for index in among if said[index].has_rate(kind)]
-        or [index for index in among if said[index].says(NAMES[kind]) and not said[index].units]
-        or [index for index in among if said[index].units_of(kind) and not said[index].says(STORED)]
-    )
+    rates = [index for index in among if said[index].has_rate(kind)]
+    bare = [index for index in among if said[index].says(NAMES[kind]) and not said[index].units]
+    if rates and not any(_is_plain(said[index], kind) for index in rates):  # `Backwash (m3/h)` beside `Flow`
+        rates = sorted(rates + [index for index in bare if _is_plain(said[index], kind)])
+    found = rates or bare or [index for index in among if said[index].units_of(kind) and not said[index].says(STORED)]
     found = [index for index in found if not said[index].says(COUNTER)] or found
     return [index for index in found if not said[index].says(EXTREME)] or found
 
@@ -121,6 +121,11 @@ def _one_named(table: InputTable, name: str) -> int:
     if found[0] in table.ignored:
         raise table.error(f"{table.names[found[0]]!r} is both chosen and ignored. Keep one option.")
     return found[0]
+
+
+def _is_plain(said: Heading, kind: ColumnKind) -> bool:
+    """It names the quantity, and nothing that it might be of."""
+    return (NAMES[kind] | FILLERS).issuperset(said.stem)
 
 
 def _is_no_flow(said: Heading) -> bool:

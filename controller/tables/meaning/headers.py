@@ -41,6 +41,9 @@ _SCALED = re.compile(
 )
 _ABSOLUTE = re.compile(r"(?<![^\W_])(abs|absolute|bara|psia|абс)(?![^\W_])|(bar|psi|pa) ?\(a\)", re.IGNORECASE)  # noqa: RUF001
 
+# Units of what no role measures. Any other text in brackets may be a name, or a spelling that an option explains.
+_FOREIGN_UNIT = re.compile(r"[(\[] ?(mA|°[CF]|[mμu]g/[lL]|ppm|NTU|μS/cm|[kM]V[Aa][Rr]?h?|kvarh?) ?[)\]]")
+
 
 @dataclass(frozen=True, slots=True)
 class Heading:
@@ -48,6 +51,7 @@ class Heading:
     name: tuple[str, ...]  # those of them outside brackets, where a unit that is not known may stand
     units: tuple[Mapping[ColumnKind, Unit], ...]  # each that it states
     caveat: str  # why a unit cannot be taken as it stands, if so
+    foreign_unit: str = ""  # such as mA, where it states no other
 
     def says(self, some: Collection[str]) -> bool:
         return any(word in some for word in self.stem)
@@ -88,7 +92,10 @@ def heading(text: str) -> Heading:
     elif _ABSOLUTE.search(text):
         caveat = "is an absolute pressure, not one above the atmosphere's"
     name = " ".join(piece for piece, apart, _ in pieces if not apart) if not units else rest
-    return Heading(tuple(name_words(rest)), tuple(name_words(name)), tuple(units), caveat)
+    foreign = None if units else _FOREIGN_UNIT.search(text)
+    return Heading(
+        tuple(name_words(rest)), tuple(name_words(name)), tuple(units), caveat, foreign[1] if foreign else ""
+    )
 
 
 def unit_in(text: str, kind: ColumnKind) -> str | None:

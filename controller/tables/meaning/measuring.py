@@ -13,14 +13,15 @@ from controller.tables.cells.notation import OptionNeededError
 from controller.tables.columns import InputTable
 from controller.tables.historian import amounts
 from controller.tables.meaning.headers import heading
-from controller.tables.meaning.roles import Role
+from controller.tables.meaning.roles import ADDING_KINDS, Role
 from controller.tables.meaning.unit_spellings import FACTORS, IMPERIAL, Unit
 from controller.tables.meaning.vocabulary import COUNTER, PER_ROW, ColumnKind
 from controller.tables.spoilt import counted, first_of_too_many
-from controller.tables.timed_values import TimedValues, summed
+from controller.tables.timed_values import TimedValues, common_times, summed, usual_step_s, with_rests
 
 _METER_NOISE = 0.02  # of the peak flow: a meter at rest may read this far below zero
 _MOST_SHARE = 1.5  # a workbook keeps 90 % as 0.9, and no pump is measured at a hundredth of its speed
+_COVERED_SHARE = 0.8  # of the period, by a column that is logged throughout
 _COUNTINGS = {"total": "as a running total", "per row": "for the time that begins at each row"}
 
 
@@ -41,18 +42,21 @@ def unit_of(table: InputTable, index: int, role: Role) -> ColumnUnit:
     stated = said.units_of(kind)
     if said.caveat:
         raise table.error(f"the header {header!r} {said.caveat}. Convert the column to one of: {choices}.")
+    skip = "" if kind in ("flow", "head") else f", or pass it over with --ignore {table.names[index]!r}"
     if len(stated) > 1:
         raise table.error(f"the header {header!r} says both {stated[0].name} and {stated[1].name}. Correct one.")
-    if said.units and not stated:
-        other = next(iter(said.units[0].values())).name
-        raise table.error(f"the header {header!r} says {other}, which is no unit of {kind}. Choose from: {choices}.")
+    if said.foreign_unit or (said.units and not stated):
+        other = said.foreign_unit or next(iter(said.units[0].values())).name
+        problem = f"the header {header!r} says {other}, which is no unit of {kind}."
+        if not skip:
+            raise table.error(f"{problem} Convert the column to one of: {choices}.")
+        raise table.doubt(problem, "unit", f"Convert the column to one of: {choices}{skip}.")
     given = next((given_units[name] for name in role.names if name in given_units), None)
     if given is None and not stated:
         given = given_units.get(kind)
     if given is None:
         if not stated:
             problem = f"the header {header!r} names no unit of {kind}, such as {choices}."
-            skip = "" if kind in ("flow", "head") else f", or pass it over with --ignore {table.names[index]!r}"
             raise table.doubt(problem, "unit", f"Add one in brackets, or give {_option(role, 'UNIT')}{skip}.")
         return ColumnUnit(stated[0])
     asked, flag = heading(f"({given})"), _option(role).split()[0]
@@ -94,6 +98,8 @@ def measured_series(
     numbers = table.samples({index: (role.kind, each.unit.name) for (role, index), each in units.items()}, local_zone)
     series = {}
     for role, columns in chosen.items():
+        _check_parts(table, {index: numbers[index] for index in columns if not units[role, index].unit.is_amount})
+        units |= _counted_alike(table, role, {index: (numbers[index], units[role, index]) for index in columns})
         try:
             parts = [_in_own_unit(table, index, role, numbers[index], units[role, index]) for index in columns]
         except OptionNeededError:
@@ -107,10 +113,39 @@ def measured_series(
     return series
 
 
+def _check_parts(table: InputTable, parts: Mapping[int, TimedValues]) -> None:
+    """In a sum, a pump that never shows a zero may be at rest wherever it has no value."""
+    if len(parts) < 2:
+        return
+    known = {index: part.known() for index, part in parts.items()}
+    times = common_times(list(known.values()))
+    take_turns = len(times) == sum(len(part.times) for part in known.values()) and len(np.unique(np.diff(times))) == 1
+    for index, part in known.items():
+        if not len(part.times) or not part.values.all():
+            continue
+        is_patchy = len(part.times) * usual_step_s(part.times) < _COVERED_SHARE * np.ptp(times)
+        if take_turns or (is_patchy and not table.layout.tag_headers):
+            raise table.error(
+                f"the times without a value of {table.names[index]!r} can be read two ways: the pump is at rest, or "
+                "its last value holds. Give it a value at each time, and 0 at rest."
+            )
+
+
+def _counted_alike(
+    table: InputTable, role: Role, parts: Mapping[int, tuple[TimedValues, ColumnUnit]]
+) -> dict[tuple[Role, int], ColumnUnit]:
+    """The meter of a pump at rest stands still, and is of the same kind as the others in the sum."""
+    metered = {index: part for index, part in parts.items() if part[1].unit.is_amount and not part[1].counting}
+    shown = {amounts.counting_of(samples, table.said(index)) for index, (samples, _) in metered.items()} - {None}
+    if len(parts) == 1 or len(shown) != 1:
+        return {}
+    return {(role, index): unit._replace(counting=next(iter(shown))) for index, (_, unit) in metered.items()}
+
+
 def _in_own_unit(
     table: InputTable, index: int, role: Role, samples: TimedValues, found: ColumnUnit
 ) -> tuple[TimedValues, ColumnUnit]:
-    name, said, known = table.names[index], heading(table.header(index)), samples.known().values
+    name, said, known = table.names[index], table.said(index), samples.known().values
     if found.unit.is_amount and len(known):
         counting = found.counting or amounts.counting_of(samples, said)
         if counting is None:
@@ -128,6 +163,11 @@ def _in_own_unit(
             f"{name!r} counts up like a running total, but is said to be in {found.unit.name}. "
             f"Give the total's own unit, as in {_option(role, 'kWh' if role.kind == 'power' else 'm3')}."
         )
+    elif amounts.never_falls(known):
+        table.account.mends.append(f"{name!r} never falls. If it is a running total, give it the total's own unit.")
+    if role.kind in ADDING_KINDS and samples.ends is None:
+        samples, rests = with_rests(samples, 1 if table.layout.tag_headers else 2)
+        table.account.mends += counted(f"{name!r} is logged on change, so a zero holds until the next row", rests)
     values = _vetted(table, index, role.kind, samples.values, samples.lines)
     return replace(samples, values=values * found.unit.factor), found
 

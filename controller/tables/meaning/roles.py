@@ -60,7 +60,8 @@ def site_roles(site: Site) -> dict[RoleKey, Role]:
 
 
 def check_roles(options: ReadOptions, known: Collection[str]) -> None:
-    for option, given in (("--column", options.columns), ("--unit", options.units)):
+    columns = [role for role in options.columns if role != "tag" or "time" not in known]
+    for option, given in (("--column", columns), ("--unit", list(options.units))):
         for role in given:
             if role not in known:
                 raise InputError(f"{option}: {role!r} is not a role here. Choose from: {', '.join(known)}.")

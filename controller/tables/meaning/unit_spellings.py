@@ -39,15 +39,17 @@ class Unit(NamedTuple):
 
 
 _Metered = Literal["flow", "power"]
-_M3 = "m3|м3|cbm|cu m|cubic metres|cubic meters|куб м|м куб|立方米"
+_M3 = "m3|nm3|м3|cbm|cu m|cubic metres|cubic meters|куб м|м куб|立方米"
 _THOUSANDS_OF_M3 = "|".join(f"{many} {m3}" for many in ("1000", "thousand", "тис", "тыс", "千") for m3 in ("m3", "м3"))
 _AMOUNTS: Mapping[str, tuple[_Metered, float, str]] = {
-    "L": ("flow", 1.0, "l|ltr|litre|litres|liter|liters|л"),
+    "L": ("flow", 1.0, "l|dm3|дм3|ltr|litre|litres|liter|liters|л"),
     "m3": ("flow", LITRES_PER_M3, f"{_M3}|kl"),
     "Ml": ("flow", 1e6, f"ml|megalitres|megaliters|{_THOUSANDS_OF_M3}"),
     "gal": ("flow", LITRES_PER_US_GALLON, "gal|gals|gallon|gallons|usgal"),
+    "kgal": ("flow", LITRES_PER_US_GALLON * 1e3, "kgal"),
     "Mgal": ("flow", LITRES_PER_US_GALLON * 1e6, "mgal|million gal|million gallons"),
     "ft3": ("flow", LITRES_PER_FT3, "ft3|cu ft"),
+    "acre-ft": ("flow", LITRES_PER_FT3 * 43_560, "acre ft|acre feet|ac ft"),
     "Wh": ("power", SECONDS_PER_HOUR / 1000, "wh"),
     "kWh": ("power", SECONDS_PER_HOUR, "kwh|kw h|квт год|квт ч|квтгод|квтч|千瓦时"),
     "MWh": ("power", SECONDS_PER_HOUR * 1000, "mwh|mw h|мвт год|мвт ч|мвтгод|мвтч"),
@@ -58,6 +60,7 @@ _TIMES: Mapping[str, tuple[int, str]] = {
     "h": (SECONDS_PER_HOUR, "h|hr|hrs|hour|hours|std|год|годину|ч|час|小时|時|時間|시간"),
     "d": (SECONDS_PER_DAY, "d|day|добу|доба|доб|сут|сутки|日|天|일"),
     "week": (7 * SECONDS_PER_DAY, "week|wk"),
+    "yr": (365 * SECONDS_PER_DAY, "yr|year|рік"),
 }
 _SHORT_FOR = {
     **{"lps": "l s", "lpm": "l min", "lph": "l h", "cmh": "m3 h", "cmd": "m3 d", "cfs": "ft3 s"},

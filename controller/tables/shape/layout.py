@@ -4,15 +4,23 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from controller.tables.cells.notation import ReadOptions
 from controller.tables.formats.text_column import Rows
-from controller.tables.historian.long_layout import TagRows, is_value_header, labels_of, tag_columns, tags_in
-from controller.tables.historian.quality import BESIDE_QUALITY, LOOSE_WORDS, QUALITY_WORDS, good_codes
+from controller.tables.historian.long_layout import (
+    TagRows,
+    empty_cells,
+    is_value_header,
+    labels_of,
+    tag_columns,
+    tags_in,
+)
+from controller.tables.historian.quality import BESIDE_QUALITY, LOOSE_WORDS, QUALITY_WORDS, given_codes, good_codes
 from controller.tables.meaning.headers import heading, is_unit
 from controller.tables.meaning.vocabulary import name_words, words
 from controller.tables.shape.extent import Extent
 
 _UNIT_HEADER = re.compile(
-    r"(eng(ineering)?|value)?units?(ofmeasure)?|uom|eu|einheit|currency|одиниц[яі]|единица|単位|단위"
+    r"(eng(ineering)?|value)?units?(ofmeasure|abbreviation|name)?|uom|eu|einheit|currency|одиниц[яі]|единица|単位|단위"
 )
 _NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d.,' \u00a0\u202f]*([eE][-+]?\d+)?")
 _MOST_COLUMNS = 16_384
@@ -33,10 +41,17 @@ class Layout(NamedTuple):
     columns: list[ValueColumn]
     tag_headers: list[str]  # none in a wide layout
     others: dict[str, str]  # by header, the columns that have no part: their one text, or "" if it varies
+    labels: Sequence[int] = ()  # the positions of those of them that might tell series apart
     wonderware: bool = False  # has the headers of a historian whose good quality is 0
 
 
-def layout_of(extent: Extent) -> Layout:
+def is_ignored(name: str, patterns: Sequence[str]) -> bool:
+    """In a pattern, `*` is any text."""
+    forms = (".*".join(map(re.escape, pattern.split("*"))) for pattern in patterns)
+    return any(re.fullmatch(form, name, re.IGNORECASE | re.DOTALL) for form in forms)
+
+
+def layout_of(extent: Extent, options: ReadOptions) -> Layout:
     width = max(len(extent.header.cells), len(extent.units.cells))
     filled = [p for p in range(width) if p not in extent.time_columns and _is_filled(extent, p, extent.rows)]
     empty = [p for p in range(width) if p not in (*extent.time_columns, *filled) and extent.header.cell(p)]
@@ -46,15 +61,22 @@ def layout_of(extent: Extent) -> Layout:
     textual = [place for place in filled if not _has_numbers(extent, place)]
     units = [place for place in textual if _is_unit_column(extent, place)]
     values = _value_columns(extent, [place for place in filled if place not in units])
-    quality = [place for place in filled if _is_quality(extent, place, long=bool(values))]
+    quality = [place for place in filled if _is_quality(extent, place, bool(values), options.good_quality)]
+    ignored = [place for place in filled if is_ignored(extent.header.cell(place), options.ignored)]
     rest = [place for place in filled if place not in (*units, *quality, *values)]
-    keys = tag_columns(extent, rest, [place for place in textual if place in rest], bool(values))
+    may_tag = [place for place in rest if place not in ignored]
+    keys = _asked_tags(extent, options) or tag_columns(
+        extent, may_tag, [p for p in textual if p in may_tag], bool(values)
+    )
     if keys:
         measured = values or [place for place in rest if place not in (*keys, *textual)]
         tags = tags_in(extent, keys, _MOST_COLUMNS // max(len(measured), 1))
     else:
         labels = [p for p in rest if p in textual and not heading(_header(extent, p)).units and len(rest + values) > 1]
         measured, tags = sorted({*values, *rest, *empty} - {*labels}), [TagRows("", extent.rows)]
+    quality = _judges(extent, [place for place in quality if place not in ignored])
+    if options.good_quality and not quality:
+        raise extent.sheet.error("--good-quality is given, but no column is a quality. Head one 'Quality'.")
     described = {
         place: values if keys and values else _described(extent, place, measured, quality) for place in quality
     }
@@ -73,8 +95,23 @@ def layout_of(extent: Extent) -> Layout:
         columns,
         [extent.header.cell(place) for place in keys],
         {extent.header.cell(place): _sole_text(extent, place) for place in idle},
+        [place for place in idle if place in may_tag and place in textual],
         {"tagname", "datetime"} <= headers,
     )
+
+
+def _asked_tags(extent: Extent, options: ReadOptions) -> list[int]:
+    if (asked := options.columns.get("tag")) is None:
+        return []
+    found = [place for place, cell in enumerate(extent.header.cells) if words(cell) == words(asked)]
+    if len(found) != 1 or found[0] in extent.time_columns:
+        raise extent.sheet.error(f"--column tag={asked} must name one column beside the time.", extent.header.line)
+    return found
+
+
+def _judges(extent: Extent, quality: Sequence[int]) -> list[int]:
+    """Wonderware's `QualityDetail` only gives the reason for its `Quality`, and has many codes for a good value."""
+    return [place for place in quality if "detail" not in name_words(extent.header.cell(place))] or list(quality)
 
 
 def _column(extent: Extent, place: int, tag: TagRows, bare: bool = False, units: Sequence[int] = ()) -> ValueColumn:
@@ -92,8 +129,7 @@ def _header(extent: Extent, place: int) -> str:
 
 
 def _is_filled(extent: Extent, place: int, rows: Rows) -> bool:
-    column = extent.sheet.columns[place]
-    return bool((column.texts != "")[column.codes[rows]].any())
+    return not empty_cells(extent, place, rows).all()
 
 
 def _has_numbers(extent: Extent, place: int) -> bool:
@@ -120,16 +156,17 @@ def _value_columns(extent: Extent, places: Sequence[int]) -> list[int]:
     return [place for place in found if _has_numbers(extent, place)] or found
 
 
-def _is_quality(extent: Extent, place: int, long: bool) -> bool:
+def _is_quality(extent: Extent, place: int, long: bool, given: Sequence[str]) -> bool:
     header = extent.header.cell(place)
     says = set(name_words(header))
     if says.isdisjoint(QUALITY_WORDS) or heading(_header(extent, place)).units:
         return False
-    codes = [code for code in labels_of(extent, place, extent.rows).texts if code]
+    texts = labels_of(extent, place, extent.rows).texts
+    codes = [code for code in texts if code]
     if len(codes) > _MOST_CODES:
         return False
-    sure = not says.isdisjoint(QUALITY_WORDS - LOOSE_WORDS) or (long and says == {"status"} and len(codes) > 1)
-    return sure or good_codes(header, codes, wonderware=False) is not None
+    sure = not says.isdisjoint(QUALITY_WORDS - LOOSE_WORDS) or (long and says == {"status"} and len(texts) > 1)
+    return sure or bool(given_codes(codes, given)) or good_codes(header, codes, wonderware=False) is not None
 
 
 def _described(extent: Extent, place: int, measured: Sequence[int], alike: Sequence[int]) -> list[int]:

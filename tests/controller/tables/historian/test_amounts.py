@@ -108,3 +108,21 @@ def test_an_option_says_which(read):
 def test_an_option_that_the_file_contradicts_is_refused(read, header, values, unit, message):
     with pytest.raises(InputError, match=message):
         read(header, values, flow_unit=unit)
+
+
+def test_the_meter_of_a_pump_at_rest_is_a_total_like_the_others(read):
+    demand = read("p1 total (m3),p2 total (m3)", [f"{total},900" for total in counting(1000)])
+    assert volume_m3(demand) == approx(12 * 360)
+
+
+def test_a_days_volume_in_every_row_is_not_each_rows_own(read):
+    with pytest.raises(InputError, match="two ways"):
+        read("Daily volume (m3)", [8000 + hour // 24 % 2 * 900 for hour in range(144)])
+
+
+def test_a_steady_hourly_volume_is_each_rows_own(read):
+    assert volume_m3(read("Hourly volume (m3)", [360] * 4)) == approx(4 * 360)
+
+
+def test_a_rate_that_never_falls_gets_a_note(read):
+    assert "never falls" in " ".join(read("Flow (m3/h)", counting(500_000, 24)).notes)

@@ -156,3 +156,69 @@ def test_codes_that_makers_differ_on_need_an_option(file):
 def test_the_state_of_something_else_is_no_quality(file, header, codes):
     demand = read_demand(file(f"Time,Flow (L/s),{header}", f"@00:00,1,{codes[0]}", f"@01:00,2,{codes[1]}"))
     assert (demand.flows_l_s, demand.notes[1]) == ([1, 2], f"Not used: {header!r}.")
+
+
+def in_turn(header, row, *series):
+    """Six hours of each series, a minute apart."""
+    cells = [(f"@0{hour}:0{minute}", *each) for hour in range(6) for minute, each in enumerate(series)]
+    return header, *(row.format(*each) for each in cells)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("last_changed,entity_id,state", "{},sensor.{},{}"),
+        ("Time,Name,Description,Value", "{0},{1},{1} at the mill,{2}"),
+        ("Time,Source,Label,Messwert", "{},PLC,{},{}"),
+    ],
+)
+def test_names_that_take_turns_are_tags(file, header, row):
+    path = file(*in_turn(header, row, ("flow", 36), ("pressure", 2)))
+    assert read_demand(path, flow_unit="L/s").flows_l_s == [36] * 6
+
+
+def test_values_that_leap_with_any_other_label_need_an_option(file):
+    path = file(*in_turn("Time,Ort,Flow (L/s)", "{},{},{}", ("East", 36), ("West", 2)))
+    with pytest.raises(InputError, match="one for each of 'East', 'West' under 'Ort'"):
+        read_demand(path)
+    assert read_demand(path, options=read_options(column=["tag=Ort", "West"])).flows_l_s == [2] * 6
+    assert read_demand(path, options=read_options(ignore=["Ort"])).flows_l_s == [36, 2] * 6
+
+
+def test_starts_and_stops_are_one_series(file):
+    path = file(*in_turn("Time,Pump,Flow (L/s)", "{},{},{}", ("On", 36), ("Off", 0)))
+    assert read_demand(path).flows_l_s == [36, 0] * 6
+
+
+def test_a_databases_null_is_an_empty_cell(file):
+    path = file(*in_turn("t_stamp,tagid,intvalue,floatvalue", "{},{},{},{}", (1, "NULL", 36), (2, 1, "NULL")))
+    assert read_demand(path, column="tagid 1", flow_unit="L/s").flows_l_s == [36] * 6
+
+
+def test_a_zero_that_is_logged_on_change_holds_through_the_night(file):
+    path = file("Tag,Time,Value", *(f"Flow (L/s),@{row}" for row in ("00:00,9", "00:30,8", "01:00,0", "23:00,9")))
+    demand, replayed = read_demand(path), LoggedDemand.of(SITE, read_log(path, SITE))
+    assert (demand.gaps, demand.duration_s, replayed.duration_s) == ([], 24 * 3600, 24 * 3600)
+
+
+@pytest.mark.parametrize("duty", ["111222", "121212", "112212"])
+def test_a_pump_that_never_shows_a_zero_is_not_held_in_a_sum(file, duty):
+    rows = [f"@0{hour}:00,{'9,' if pump == '1' else ',9'}" for hour, pump in enumerate(duty)]
+    with pytest.raises(InputError, match="at rest, or its last value holds"):
+        read_demand(file("Time,p1 flow (L/s),p2 flow (L/s)", *rows))
+
+
+@pytest.mark.parametrize(
+    ("header", "codes", "options"),
+    [
+        ("Quality,QualityDetail,PercentGood", ("0,44,100", "1,24,0", "133,192,100"), {}),
+        ("Status", ("", "E", ""), {}),
+        ("Quality", ("", "4", ""), {}),
+        ("Flag", ("Good", "Estimated", "Good"), {}),
+        ("Flag", ("1.0", "0.0", "1.0"), {"good_quality": ["1"]}),
+    ],
+)
+def test_further_ways_to_mark_a_bad_value(file, header, codes, options):
+    rows = [f"Flow (L/s),@0{hour}:00,{hour + 1},{code}" for hour, code in enumerate(codes)]
+    path = file(f"TagName,DateTime,Value,{header}", *rows)
+    assert read_demand(path, options=read_options(**options)).flows_l_s == [1, 3]

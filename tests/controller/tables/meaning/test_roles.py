@@ -39,6 +39,7 @@ def file(tmp_path):
         ("Main A (L/s);Backwash (L/s);Main B (L/s)", {"column": ["Main A + Main B"]}, 5),
         ("A+B (L/s);A (L/s);B (L/s)", {"column": ["A+B (L/s)"]}, 1),
         ("Flow SP (L/s);Flow (L/s)", {"column": ["Flow SP"]}, 1),
+        ("Dosing pump 1 flow (L/h);Outlet (L/s);Power (kVA)", {}, 2),
         ("Flow (gpm)", {"flow_unit": "Imp gpm"}, 4.54609 / 60),
     ],
 )
@@ -59,6 +60,10 @@ def test_a_demand_and_a_log_agree_on_the_flow(file, headers, options, flow):
         ("Pressure (bar)", {"column": ["Pressure"], "flow_unit": "L/s"}, "says bar, which is no unit of flow"),
         ("Flow (US gpm)", {"flow_unit": "Imp gpm"}, "says gpm, but"),
         ("Flow (m3/h x10)", {"flow_unit": "m3/h"}, "has a multiplier"),
+        ("Flow (kgal/h)", {"flow_unit": "m3/h"}, "says kgal/h, but"),
+        ("Flow (mA)", {"column": ["Flow"], "flow_unit": "m3/h"}, "says mA, which is no unit of flow"),
+        ("Flow;Backwash (m3/h)", {}, "'Flow', 'Backwash|'Flow' names no unit"),
+        ("Flow (L/s)", {"good_quality": ["1"]}, "no column is a quality"),
         ("A (L/s);B (L/s)", {"column": ["A + A"]}, "is no sum"),
         ("A (L/s);B (L/s)", {"ignore": ["C"]}, "--ignore: no column is named 'C'"),
         ("A (L/s);B (L/s)", {"ignore": ["A"], "column": ["A"]}, "both chosen and ignored"),
