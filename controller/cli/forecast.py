@@ -48,6 +48,7 @@ def forecast(
 ) -> None:
     """Forecast hourly demand, from the hour after the log's last row."""
     from controller.forecast.backtest import backtest
+    from controller.forecast.consumption import in_hours
     from controller.forecast.forecaster import Forecaster, check_hours
     from controller.record import record_file
     from controller.reports.forecast.summary import ForecastReport, print_forecast
@@ -63,7 +64,7 @@ def forecast(
         site = load_checked_site(site_file)
     zone = ZoneInfo(str(zone_named(options.timezone or (site.timezone if site else "UTC"))))
     # Days are counted in this zone, so a file that names another for its stamps does not contradict it.
-    demand = _demand(log_file, site, replace(options, timezone=None), str(zone))
+    demand = in_hours(_demand(log_file, site, replace(options, timezone=None), str(zone)))
     notes = list(demand.notes)
     if not options.timezone and site is None:
         notes.append("Days and hours are those of UTC. Give --timezone to follow the local clock.")
@@ -104,7 +105,7 @@ def _demand(path: Path, site: "Site | None", options: ReadOptions, zone: str) ->
         unmetered = [name for name in site.stations if log.flows_of(name) is None]
         lack = f", since it has no flow for {', '.join(unmetered)}" if unmetered else ""
         raise InputError(f"{path}: the demand is never known{lack}. Give every station's flow and every tower's level.")
-    return TimeSeries(log.times, flows, [*log.notes, *log.flow_notes()])
+    return TimeSeries(log.times, flows, [*log.notes, *log.flow_notes()], log.flow_ends)
 
 
 def _holidays(given: Sequence[str], path: Path | None) -> set[date]:

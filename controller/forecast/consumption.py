@@ -4,11 +4,15 @@ import numpy as np
 
 from config.ids import SignalId
 from config.schema.site import Site
-from config.units import LITRES_PER_M3
+from config.units import LITRES_PER_M3, SECONDS_PER_HOUR
 from controller.arrays import Floats
 from controller.tables.log import TOWN_FLOW, Log
+from controller.tables.reading import TimeSeries
+from controller.tables.timed_values import each_hour
 
 _GAP_STEPS = 3
+
+_LONGEST_SPREAD_S = 25 * SECONDS_PER_HOUR  # a day, even when the clocks go back
 
 
 def demand_of(site: Site, log: Log) -> Floats:
@@ -27,3 +31,17 @@ def demand_of(site: Site, log: Log) -> Floats:
         demand = demand - np.gradient(levels, log.times) * tower.area_m2 * LITRES_PER_M3
     # A level's change over a gap says nothing about the rows beside it.
     return np.where(np.append(gaps, False) | np.insert(gaps, 0, False), np.nan, demand)
+
+
+def in_hours(demand: TimeSeries) -> TimeSeries:
+    """Gives each hour its row, where the file tells of a flow that lasts longer, as a meter's total does."""
+    if demand.ends is None:
+        return demand
+    spans_s = np.minimum(demand.ends, np.append(demand.times[1:], demand.times[-1])) - demand.times
+    spread = (spans_s >= 2 * SECONDS_PER_HOUR) & (spans_s <= _LONGEST_SPREAD_S) & np.isfinite(demand.values)
+    if not spread.any():
+        return demand
+    rows, times = each_hour(demand.times, spans_s * spread)
+    longest_h = spans_s[spread].max() / SECONDS_PER_HOUR
+    note = f"Flows that stand for up to {longest_h:.0f} h are spread evenly over their hours."
+    return TimeSeries(times, demand.values[rows], [*demand.notes, note])

@@ -130,5 +130,5 @@ def _least_deviations(causes: Floats, effects: Floats, ridge: float) -> Floats:
 def _too_little(hours: int) -> InputError:
     return InputError(
         f"The demand is known for {hours} of the day's 24 hours, and a forecast needs {LEAST_HOURS_OF_DAY}. "
-        "Give at least a day of history."
+        "Give at least a day of history, with a value in every hour."
     )

@@ -44,9 +44,14 @@ class Account:
             last = np.nanmax(times.starts if times.ends is None else times.ends)
             self.period_s = float(np.nanmin(times.starts)), float(last)
 
-    def use(self, role: str, columns: Sequence[int], unit: str, values: Floats, own_unit: str) -> None:
-        known = values[~np.isnan(values)]
-        spread = (float(known.min()), float(known.mean()), float(known.max())) if len(known) else None
+    def use(
+        self, role: str, columns: Sequence[int], unit: str, values: Floats, own_unit: str, spans_s: Floats | None = None
+    ) -> None:
+        """With `spans_s` the mean is over time, since a logger that writes on change is busiest while pumps run."""
+        given, spread = ~np.isnan(values), None
+        if len(known := values[given]):
+            mean = np.average(known, weights=spans_s[given] if spans_s is not None and spans_s[given].any() else None)
+            spread = float(known.min()), float(mean), float(known.max())
         self.uses.append(Use(role, columns, unit, own_unit, spread))
 
     def when(self, time_s: float) -> str:

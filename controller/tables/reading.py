@@ -31,6 +31,7 @@ class TimeSeries:
     times: Floats  # seconds since the epoch, strictly rising
     values: Floats  # L/s; NaN where missing
     notes: Sequence[str] = ()
+    ends: Floats | None = None  # where the file tells how long each value lasts
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,7 +87,7 @@ def read_flow(path: Path, options: ReadOptions = _NO_OPTIONS, local_zone: str = 
     table = flow_table(path, options, local_zone)
     flow = flow_in(table, local_zone)
     _note_gaps(table, flow)
-    return TimeSeries(flow.times, flow.values, table.account.notes())
+    return TimeSeries(flow.times, flow.values, table.account.notes(), flow.ends)
 
 
 def flow_table(path: Path, options: ReadOptions, local_zone: str) -> InputTable:

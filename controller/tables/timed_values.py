@@ -10,6 +10,8 @@ import numpy as np
 from config.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from controller.arrays import Floats, Ints, Mask
 
+METER_NOISE = 0.02  # of the peak flow: a meter at rest may read this far from zero
+_HABIT = 3  # gaps that begin at rest
 _GAP_STEPS = 6  # of the usual step
 _LONGEST_REST_S = 7 * SECONDS_PER_DAY  # a longer silence is more likely the logger's
 
@@ -69,20 +71,28 @@ class TimedValues:
 
 
 def with_rests(samples: TimedValues, fewest: int) -> tuple[TimedValues, Ints]:
-    """Repeats a zero each hour through the gap after it, if the logger never repeats one; and those zeros' lines.
+    """Carries a zero through the gap after it, if the logger writes on change; and gives those zeros' lines.
 
     Otherwise the hours at rest would count as unknown, and a mean would be that of the running pump.
     """
-    steps, zero = np.diff(samples.times), samples.values == 0
-    rests = np.flatnonzero(zero[:-1] & (steps > longest_hold_s(samples.times)) & (steps <= _LONGEST_REST_S))
-    if len(rests) < fewest or np.count_nonzero(zero[:-1] & zero[1:]) > len(rests):
+    steps = np.diff(samples.times)
+    zero = np.abs(samples.values) <= METER_NOISE * np.nanmax(samples.values, initial=0.0)
+    gaps = steps > longest_hold_s(samples.times)
+    rests = np.flatnonzero(zero[:-1] & gaps & (steps <= _LONGEST_REST_S))
+    is_logged_once = len(rests) >= fewest and np.count_nonzero(zero[:-1] & zero[1:]) <= len(rests)
+    is_a_habit = len(rests) >= max(_HABIT, 0.8 * gaps.sum()) and steps[rests].sum() > steps[zero[:-1] & ~gaps].sum()
+    if not (is_logged_once or is_a_habit):
         return samples, samples.lines[:0]
-    copies = np.ones(len(zero), np.int64)
-    copies[rests] = np.ceil(steps[rests] / SECONDS_PER_HOUR)
-    rows = np.repeat(np.arange(len(zero)), copies)
-    hours = np.arange(len(rows)) - np.searchsorted(rows, rows)
-    times = samples.times[rows] + SECONDS_PER_HOUR * hours
+    spans_s = np.zeros(len(zero))
+    spans_s[rests] = steps[rests]
+    rows, times = each_hour(samples.times, spans_s)
     return TimedValues(times, samples.values[rows], samples.lines[rows]), samples.lines[rests]
+
+
+def each_hour(times: Floats, spans_s: Floats) -> tuple[Ints, Floats]:
+    """Repeats each row hourly through its span. Returns the rows and their times."""
+    rows = np.repeat(np.arange(len(times)), np.maximum(np.ceil(spans_s / SECONDS_PER_HOUR), 1).astype(np.int64))
+    return rows, times[rows] + SECONDS_PER_HOUR * (np.arange(len(rows)) - np.searchsorted(rows, rows))
 
 
 def common_times(columns: Sequence[TimedValues]) -> Floats:

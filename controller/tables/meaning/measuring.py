@@ -17,9 +17,8 @@ from controller.tables.meaning.roles import ADDING_KINDS, Role
 from controller.tables.meaning.unit_spellings import FACTORS, IMPERIAL, Unit
 from controller.tables.meaning.vocabulary import COUNTER, PER_ROW, ColumnKind
 from controller.tables.spoilt import counted, first_of_too_many
-from controller.tables.timed_values import TimedValues, common_times, summed, usual_step_s, with_rests
+from controller.tables.timed_values import METER_NOISE, TimedValues, common_times, summed, usual_step_s, with_rests
 
-_METER_NOISE = 0.02  # of the peak flow: a meter at rest may read this far below zero
 _MOST_SHARE = 1.5  # a workbook keeps 90 % as 0.9, and no pump is measured at a hundredth of its speed
 _COVERED_SHARE = 0.8  # of the period, by a column that is logged throughout
 _COUNTINGS = {"total": "as a running total", "per row": "for the time that begins at each row"}
@@ -109,7 +108,8 @@ def measured_series(
             continue
         series[role] = summed([samples for samples, _ in parts])
         read_in = " and ".join(dict.fromkeys(str(unit) for _, unit in parts))
-        table.account.use(role.names[0], columns, read_in, series[role].values, _own_unit(role.kind, parts[0][1].unit))
+        own_unit, spans_s = _own_unit(role.kind, parts[0][1].unit), series[role].holds_until() - series[role].times
+        table.account.use(role.names[0], columns, read_in, series[role].values, own_unit, spans_s)
     return series
 
 
@@ -165,7 +165,7 @@ def _in_own_unit(
         )
     elif amounts.never_falls(known):
         table.account.mends.append(f"{name!r} never falls. If it is a running total, give it the total's own unit.")
-    if role.kind in ADDING_KINDS and samples.ends is None:
+    if role.kind in ADDING_KINDS and samples.ends is None and table.account.dated:
         samples, rests = with_rests(samples, 1 if table.layout.tag_headers else 2)
         table.account.mends += counted(f"{name!r} is logged on change, so a zero holds until the next row", rests)
     values = _vetted(table, index, role.kind, samples.values, samples.lines)
@@ -195,7 +195,7 @@ def _option(role: Role, value: str = "") -> str:
 def _vetted(table: InputTable, index: int, kind: ColumnKind, values: Floats, lines: Ints) -> Floats:
     if kind != "flow" or not (negative := values < 0).any():
         return values
-    name, wrong = table.names[index], values < -_METER_NOISE * max(np.nanmax(values), 0.0)
+    name, wrong = table.names[index], values < -METER_NOISE * max(np.nanmax(values), 0.0)
     # In a long log these are a meter's faults; if they are common, the sign or the column is wrong.
     if (row := first_of_too_many(wrong)) is not None:
         raise table.error(f"the flow {values[row]:g} is negative. Correct it, or leave the cell empty.", lines[row])

@@ -1,11 +1,14 @@
+import json
 from datetime import datetime, timedelta
 from itertools import accumulate
 
 import numpy as np
 import pytest
 from pytest import approx
+from typer.testing import CliRunner
 
 from config.errors import InputError
+from controller.cli.main import app
 from controller.tables.demand_file import read_demand
 
 START = datetime(2025, 6, 16)
@@ -126,3 +129,20 @@ def test_a_steady_hourly_volume_is_each_rows_own(read):
 
 def test_a_rate_that_never_falls_gets_a_note(read):
     assert "never falls" in " ".join(read("Flow (m3/h)", counting(500_000, 24)).notes)
+
+
+@pytest.mark.parametrize(
+    ("header", "day"),
+    [
+        ("Flow (m3/h)", lambda _: [*((300 + minute, 19) for minute in range(120)), (420, 0), (421, 0.0001), (422, 0)]),
+        ("Meter total (m3)", lambda day: [(300 + 3 * step, 38 * day + step) for step in range(38)]),
+    ],
+)
+def test_a_meter_that_is_silent_at_rest_gives_its_true_day(tmp_path, header, day):
+    rows = [f"{START + timedelta(days=each, minutes=at)},{value}" for each in range(8) for at, value in day(each)]
+    (path := tmp_path / "meter.csv").write_text("\n".join([f"Time,{header}", *rows]))
+    forecast, table = (
+        json.loads(CliRunner().invoke(app, [verb, str(path), "--json"]).stdout) for verb in ("forecast", "table")
+    )
+    assert 3.6 * sum(forecast["flow_l_s"]) == approx(38, rel=0.03)
+    assert 86.4 * table["roles"]["flow"]["mean"] == approx(38, rel=0.15)  # the last night is not in the file
