@@ -8,7 +8,7 @@ from config.units import LITRES_PER_M3, SECONDS_PER_HOUR
 from controller.arrays import Floats
 from controller.tables.log import TOWN_FLOW, Log
 from controller.tables.reading import TimeSeries
-from controller.tables.timed_values import each_hour
+from controller.tables.timed_values import LONGEST_BRIDGE_S, each_hour, longest_hold_s
 
 _GAP_STEPS = 3
 
@@ -34,10 +34,14 @@ def demand_of(site: Site, log: Log) -> Floats:
 
 
 def in_hours(demand: TimeSeries) -> TimeSeries:
-    """Gives each hour its row, where the file tells of a flow that lasts longer, as a meter's total does."""
-    if demand.ends is None:
-        return demand
-    spans_s = np.minimum(demand.ends, np.append(demand.times[1:], demand.times[-1])) - demand.times
+    """Gives each hour its row, where a flow lasts longer: that from a meter's total, or one logged on change."""
+    spans_s = np.diff(demand.times, append=demand.times[-1])
+    if demand.ends is not None:
+        spans_s = np.minimum(spans_s, demand.ends - demand.times)
+    else:
+        spans_s *= (spans_s > longest_hold_s(demand.times)) & (spans_s <= LONGEST_BRIDGE_S)
+        if 2 * spans_s.sum() <= np.ptp(demand.times):  # outages, rather than a logger that writes on change
+            return demand
     spread = (spans_s >= 2 * SECONDS_PER_HOUR) & (spans_s <= _LONGEST_SPREAD_S) & np.isfinite(demand.values)
     if not spread.any():
         return demand

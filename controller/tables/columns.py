@@ -27,6 +27,7 @@ from controller.tables.times.row_times import read_times
 
 _LARGEST = 1e30  # nothing measures as much, and PLCs write 3.4e38 for no value
 _SPARSE_SHARE = 0.4  # of empty cells: the column has times of its own
+_SCATTERED_SHARE, _FEWEST_RUNS = 0.1, 3  # of values, those that follow an empty cell
 _CLASHING_SHARE = 0.25  # of the times, with two values each: more than a clock change or a correction explains
 
 CellUnit = tuple[ColumnKind, str]
@@ -125,9 +126,10 @@ class InputTable:
             ends = None if times.ends is None else times.ends[places]
             unsorted = TimedValues(times.starts[places], values.pop(index), self._sheet.lines[column.rows], ends)
             self._check_one_series(index, unsorted)
-            kept = ~np.isnan(unsorted.times)
-            if len(columns) > 1:
-                kept &= ~self._between_samples(column.position, column.rows)
+            kept, between = ~np.isnan(unsorted.times), self._between_samples(column.position, column.rows)
+            # A column that is read alone keeps the rows of an outage, which still mark time.
+            if len(columns) > 1 or (len(self.names) > 1 and _is_scattered(~between)):
+                kept &= ~between
             if not kept.any():
                 raise self.error(f"no row of {self.names[index]!r} has a time. Write it as 2024-07-16 13:00.")
             found[index] = self._in_order(unsorted.where(kept), self.names[index])
@@ -252,6 +254,11 @@ class InputTable:
             note = "A time is repeated, and the mean of its rows counts"
         self.account.mends += counted(note, np.delete(rows.lines, firsts))
         return TimedValues(times, values, rows.lines[last], None if rows.ends is None else rows.ends[last])
+
+
+def _is_scattered(given: Mask) -> bool:
+    runs = np.count_nonzero(given[1:] & ~given[:-1])
+    return bool(runs >= max(_FEWEST_RUNS, _SCATTERED_SHARE * given.sum()))
 
 
 def read_table(path: Path, options: ReadOptions, *, timed: bool = True) -> InputTable:

@@ -7,14 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from config.units import SECONDS_PER_HOUR
 from controller.tables.cells.notation import DateOrder, DecimalMark, OptionNeededError, ReadOptions
 from controller.tables.columns import InputTable
 from controller.tables.reading import flow_in, flow_table
-from controller.tables.timed_values import longest_hold_s, usual_step_s
-
-# Across a longer gap, one flow would stand for both day and night.
-_LONGEST_BRIDGE_S = 12 * SECONDS_PER_HOUR
+from controller.tables.timed_values import LONGEST_BRIDGE_S, longest_hold_s, usual_step_s
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,7 +65,7 @@ def demand_in(table: InputTable, timezone: str) -> DemandSeries:
     # Rows without a value still mark time, so a missing last value does not shorten the day.
     marks, known = samples.times, samples.known()
     times, step_s, hold_s = known.times, usual_step_s(marks), longest_hold_s(marks)
-    bridge_s = max(hold_s, _LONGEST_BRIDGE_S) if account.dated else np.inf
+    bridge_s = max(hold_s, LONGEST_BRIDGE_S) if account.dated else np.inf
     last_step_s = marks[-1] - marks[-2] if len(marks) > 1 else step_s
     end = marks[-1] + (last_step_s if last_step_s <= bridge_s else step_s) if samples.ends is None else samples.ends[-1]
     start = datetime.fromtimestamp(times[0], account.zone)

@@ -11,6 +11,7 @@ from config.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from controller.arrays import Floats, Ints, Mask
 
 METER_NOISE = 0.02  # of the peak flow: a meter at rest may read this far from zero
+LONGEST_BRIDGE_S = 12 * SECONDS_PER_HOUR  # across a longer gap, one flow would stand for both day and night
 _HABIT = 3  # gaps that begin at rest
 _GAP_STEPS = 6  # of the usual step
 _LONGEST_REST_S = 7 * SECONDS_PER_DAY  # a longer silence is more likely the logger's

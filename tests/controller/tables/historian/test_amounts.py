@@ -146,3 +146,18 @@ def test_a_meter_that_is_silent_at_rest_gives_its_true_day(tmp_path, header, day
     )
     assert 3.6 * sum(forecast["flow_l_s"]) == approx(38, rel=0.03)
     assert 86.4 * table["roles"]["flow"]["mean"] == approx(38, rel=0.15)  # the last night is not in the file
+
+
+@pytest.mark.parametrize(
+    "day",
+    [
+        [row for hour in range(24) for row in ((60 * hour, "10,"), (60 * hour + 1, ",3"))],
+        [(60 * hour + minute, f"{10 + minute / 100},3") for hour in (0, 8, 16) for minute in (0, 1, 2)],
+    ],
+    ids=["between another tag's rows", "steady for hours"],
+)
+def test_a_flow_with_times_of_its_own_can_be_forecast(tmp_path, day):
+    rows = [f"{START + timedelta(days=each, minutes=at)},{cells}" for each in range(3) for at, cells in day]
+    (path := tmp_path / "log.csv").write_text("\n".join(["Time,Flow (L/s),Pressure (bar)", *rows]))
+    forecast = json.loads(CliRunner().invoke(app, ["forecast", str(path), "--json"]).stdout)
+    assert forecast["flow_l_s"] == approx([10] * 24, rel=0.01)
