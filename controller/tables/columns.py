@@ -136,7 +136,7 @@ class InputTable:
         return found
 
     def _check_one_series(self, index: int, rows: TimedValues) -> None:
-        for place in self.layout.labels:
+        for place in sorted({*self.layout.labels} - {self.layout.columns[index].position}):
             labels, header = (
                 labels_of(self._extent, place, self.layout.columns[index].rows),
                 self._extent.header.cell(place),

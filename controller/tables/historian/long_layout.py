@@ -8,7 +8,7 @@ import numpy as np
 from controller.arrays import Floats, Ints, Mask
 from controller.tables.formats.text_column import Rows
 from controller.tables.meaning.headers import heading
-from controller.tables.meaning.vocabulary import MEASURED, words
+from controller.tables.meaning.vocabulary import MEASURED, PUMP, words
 from controller.tables.shape.extent import Extent
 
 _TAG_HEADERS = {
@@ -35,6 +35,8 @@ _VALUE_WORDS = MEASURED | {
 _BEFORE_VALUE = {"var", "float", "int", "real", "tag", "y", "numeric", "raw"}
 _REPEATED_SHARE = 0.2  # of rows whose stamp stands twice: more than a clock change or an overlap of exports explains
 _TURNS_SHARE = 0.6  # of rows whose label differs from the one before: the labels take turns
+_CONTRAST = 5
+_MOST_LABELS = 100
 _SHORT = 100_000  # rows; in a longer column, a label is told at a glance by its repeats
 
 
@@ -75,7 +77,7 @@ def tag_columns(extent: Extent, candidates: Sequence[int], textual: Sequence[int
     named = [place for place in candidates if "".join(words(extent.header.cell(place))) in _TAG_HEADERS]
     found = [place for place in named if has_value or _tells_series_apart(extent, place)]
     whole = [place for place in candidates if not empty_cells(extent, place, extent.rows).any()]
-    if not found and (has_value or len(candidates) > 1):
+    if has_value and not found:
         found = [place for place in whole if _names_in_turn(extent, place)][:1]
     if has_value and not found and len(textual) == 1:
         found = [place for place in textual if place in whole]
@@ -98,29 +100,36 @@ def tags_in(extent: Extent, columns: Sequence[int], most: int) -> list[TagRows]:
     return tags
 
 
+def is_naming_header(header: str) -> bool:
+    said = set(words(header)) - {"no"}
+    return bool(said) and said <= _NAMING_WORDS
+
+
 def mixes_series(labels: Labels, times: Floats, values: Floats) -> bool:
-    """Whether the values leap to and fro as the labels take turns, and are calm under each label."""
+    """Whether the labels take turns, and either the values leap with them or their rows come in bursts."""
     known = np.flatnonzero(~np.isnan(times) & ~np.isnan(values))
-    if not 1 < len(labels.texts) <= len(known) / 3 or any(text.casefold() in {"", *_STATES} for text in labels.texts):
+    if not 1 < len(labels.texts) <= min(len(known) / 3, _MOST_LABELS):
+        return False
+    if any(text.casefold() in {"", "0", *_STATES} for text in labels.texts):
         return False
     in_time = known[np.argsort(times[known], kind="stable")]
-    places, values = labels.places[in_time], values[in_time]
-    if np.count_nonzero(np.diff(places)) < _TURNS_SHARE * (len(places) - np.bincount(places).max()):
+    places, values, steps = labels.places[in_time], values[in_time], np.diff(times[in_time])
+    turns = np.count_nonzero(np.diff(places))
+    if turns <= len(labels.texts) or turns < _TURNS_SHARE * (len(places) - np.bincount(places).max()):
         return False
     by_label = np.argsort(places, kind="stable")
     within = np.abs(np.diff(values[by_label]))[np.diff(places[by_label]) == 0]
-    return bool(
-        np.count_nonzero(np.diff(places)) > len(labels.texts) and 5 * within.sum() < np.abs(np.diff(values)).sum()
-    )
+    waits = [np.median(before) for label in range(len(labels.texts)) if len(before := steps[places[1:] == label])]
+    in_bursts = turns >= _TURNS_SHARE * len(steps) and max(waits) > _CONTRAST * min(waits)
+    return bool(in_bursts or _CONTRAST * within.sum() < np.abs(np.diff(values)).sum())
 
 
 def _names_in_turn(extent: Extent, place: int) -> bool:
-    said = words(extent.header.cell(place))
-    if not said or not _NAMING_WORDS.issuperset(set(said) - {"no"}) or not _tells_series_apart(extent, place):
+    header = extent.header.cell(place)
+    # Pumps would be added up, though the column may name the one on duty.
+    if not is_naming_header(header) or not PUMP.isdisjoint(words(header)) or not _tells_series_apart(extent, place):
         return False
-    labels = labels_of(extent, place, extent.rows)
-    is_state = any(text.casefold() in {"0", *_STATES} for text in labels.texts)
-    return not is_state and bool(np.mean(np.diff(labels.places) != 0) >= _TURNS_SHARE)
+    return bool(np.mean(np.diff(labels_of(extent, place, extent.rows).places) != 0) >= _TURNS_SHARE)
 
 
 def _tells_series_apart(extent: Extent, place: int) -> bool:

@@ -9,6 +9,7 @@ from controller.tables.formats.text_column import Rows
 from controller.tables.historian.long_layout import (
     TagRows,
     empty_cells,
+    is_naming_header,
     is_value_header,
     labels_of,
     tag_columns,
@@ -41,7 +42,7 @@ class Layout(NamedTuple):
     columns: list[ValueColumn]
     tag_headers: list[str]  # none in a wide layout
     others: dict[str, str]  # by header, the columns that have no part: their one text, or "" if it varies
-    labels: Sequence[int] = ()  # the positions of those of them that might tell series apart
+    labels: Sequence[int] = ()  # the positions of further columns that might tell series apart
     wonderware: bool = False  # has the headers of a historian whose good quality is 0
 
 
@@ -95,7 +96,11 @@ def layout_of(extent: Extent, options: ReadOptions) -> Layout:
         columns,
         [extent.header.cell(place) for place in keys],
         {extent.header.cell(place): _sole_text(extent, place) for place in idle},
-        [place for place in idle if place in may_tag and place in textual],
+        [
+            p
+            for p in may_tag
+            if p not in keys and (p in idle if p in textual else is_naming_header(extent.header.cell(p)))
+        ],
         {"tagname", "datetime"} <= headers,
     )
 

@@ -222,3 +222,13 @@ def test_further_ways_to_mark_a_bad_value(file, header, codes, options):
     rows = [f"Flow (L/s),@0{hour}:00,{hour + 1},{code}" for hour, code in enumerate(codes)]
     path = file(f"TagName,DateTime,Value,{header}", *rows)
     assert read_demand(path, options=read_options(**options)).flows_l_s == [1, 3]
+
+
+def test_pumps_in_turn_are_added_up_only_when_asked(file):
+    header = "Time,Pump,Flow (L/s)"
+    on_duty = file(header, *(f"@0{hour}:00,{1 + hour % 2},9" for hour in range(8)))
+    assert read_demand(on_duty).flows_l_s == [9] * 8
+    polled = file(*in_turn(header, "{},{},{}", (1, 9), (2, 9)))
+    with pytest.raises(InputError, match="tag=Pump"):
+        read_demand(polled)
+    assert set(read_demand(polled, options=read_options(column=["tag=Pump"])).flows_l_s) == {18}
