@@ -12,19 +12,11 @@ from controller.arrays import Floats, Ints
 from controller.tables.cells.notation import ReadOptions
 from controller.tables.columns import InputTable, read_table
 from controller.tables.log import Log
-from controller.tables.meaning.headers import ColumnKind
+from controller.tables.meaning.column_choice import described, find_column, flow_columns
+from controller.tables.meaning.log_columns import log_columns
 from controller.tables.meaning.measuring import measured_rows, measured_series
-from controller.tables.meaning.roles import (
-    FLOW,
-    Role,
-    RoleKey,
-    check_roles,
-    described,
-    find_column,
-    flow_columns,
-    log_columns,
-    site_roles,
-)
+from controller.tables.meaning.roles import FLOW, Role, RoleKey, check_roles, site_roles
+from controller.tables.meaning.vocabulary import ColumnKind
 from controller.tables.spoilt import counted
 from controller.tables.timed_values import TimedValues, common_times, longest_hold_s
 from controller.tables.times.local_time import zone_named
@@ -39,6 +31,7 @@ class TimeSeries:
     times: Floats  # seconds since the epoch, strictly rising
     values: Floats  # L/s; NaN where missing
     notes: Sequence[str] = ()
+    ends: Floats | None = None  # where the file tells how long each value lasts
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,7 +87,7 @@ def read_flow(path: Path, options: ReadOptions = _NO_OPTIONS, local_zone: str = 
     table = flow_table(path, options, local_zone)
     flow = flow_in(table, local_zone)
     _note_gaps(table, flow)
-    return TimeSeries(flow.times, flow.values, table.account.notes())
+    return TimeSeries(flow.times, flow.values, table.account.notes(), flow.ends)
 
 
 def flow_table(path: Path, options: ReadOptions, local_zone: str) -> InputTable:

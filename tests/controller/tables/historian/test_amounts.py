@@ -1,11 +1,14 @@
+import json
 from datetime import datetime, timedelta
 from itertools import accumulate
 
 import numpy as np
 import pytest
 from pytest import approx
+from typer.testing import CliRunner
 
 from config.errors import InputError
+from controller.cli.main import app
 from controller.tables.demand_file import read_demand
 
 START = datetime(2025, 6, 16)
@@ -108,3 +111,53 @@ def test_an_option_says_which(read):
 def test_an_option_that_the_file_contradicts_is_refused(read, header, values, unit, message):
     with pytest.raises(InputError, match=message):
         read(header, values, flow_unit=unit)
+
+
+def test_the_meter_of_a_pump_at_rest_is_a_total_like_the_others(read):
+    demand = read("p1 total (m3),p2 total (m3)", [f"{total},900" for total in counting(1000)])
+    assert volume_m3(demand) == approx(12 * 360)
+
+
+def test_a_days_volume_in_every_row_is_not_each_rows_own(read):
+    with pytest.raises(InputError, match="two ways"):
+        read("Daily volume (m3)", [8000 + hour // 24 % 2 * 900 for hour in range(144)])
+
+
+def test_a_steady_hourly_volume_is_each_rows_own(read):
+    assert volume_m3(read("Hourly volume (m3)", [360] * 4)) == approx(4 * 360)
+
+
+def test_a_rate_that_never_falls_gets_a_note(read):
+    assert "never falls" in " ".join(read("Flow (m3/h)", counting(500_000, 24)).notes)
+
+
+@pytest.mark.parametrize(
+    ("header", "day"),
+    [
+        ("Flow (m3/h)", lambda _: [*((300 + minute, 19) for minute in range(120)), (420, 0), (421, 0.0001), (422, 0)]),
+        ("Meter total (m3)", lambda day: [(300 + 3 * step, 38 * day + step) for step in range(38)]),
+    ],
+)
+def test_a_meter_that_is_silent_at_rest_gives_its_true_day(tmp_path, header, day):
+    rows = [f"{START + timedelta(days=each, minutes=at)},{value}" for each in range(8) for at, value in day(each)]
+    (path := tmp_path / "meter.csv").write_text("\n".join([f"Time,{header}", *rows]))
+    forecast, table = (
+        json.loads(CliRunner().invoke(app, [verb, str(path), "--json"]).stdout) for verb in ("forecast", "table")
+    )
+    assert 3.6 * sum(forecast["flow_l_s"]) == approx(38, rel=0.03)
+    assert 86.4 * table["roles"]["flow"]["mean"] == approx(38, rel=0.15)  # the last night is not in the file
+
+
+@pytest.mark.parametrize(
+    "day",
+    [
+        [row for hour in range(24) for row in ((60 * hour, "10,"), (60 * hour + 1, ",3"))],
+        [(60 * hour + minute, f"{10 + minute / 100},3") for hour in (0, 8, 16) for minute in (0, 1, 2)],
+    ],
+    ids=["between another tag's rows", "steady for hours"],
+)
+def test_a_flow_with_times_of_its_own_can_be_forecast(tmp_path, day):
+    rows = [f"{START + timedelta(days=each, minutes=at)},{cells}" for each in range(3) for at, cells in day]
+    (path := tmp_path / "log.csv").write_text("\n".join(["Time,Flow (L/s),Pressure (bar)", *rows]))
+    forecast = json.loads(CliRunner().invoke(app, ["forecast", str(path), "--json"]).stdout)
+    assert forecast["flow_l_s"] == approx([10] * 24, rel=0.01)
