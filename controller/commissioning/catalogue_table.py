@@ -10,8 +10,10 @@ from config.catalogue import EFFICIENCY_UNIT, Rows, Units, by_flow, sheet_point
 from controller.tables.account import Use
 from controller.tables.cells.notation import OptionNeededError, ReadOptions
 from controller.tables.columns import InputTable, read_table
-from controller.tables.meaning.headers import FACTORS, ColumnKind, heading, is_named, unit_in, words
-from controller.tables.meaning.roles import described
+from controller.tables.meaning.column_choice import described
+from controller.tables.meaning.headers import heading, is_named, unit_in
+from controller.tables.meaning.unit_spellings import FACTORS
+from controller.tables.meaning.vocabulary import ColumnKind, words
 from controller.tables.spoilt import counted
 
 _EFFICIENCY = {"efficiency", "eff", "eta", "eta2", "η", "η2", "ηp", "ккд", "кпд", "效率"}

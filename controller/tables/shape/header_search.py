@@ -7,7 +7,8 @@ from itertools import takewhile
 import numpy as np
 
 from controller.tables.formats.sheet import Sheet, SheetRow
-from controller.tables.meaning.headers import is_named, is_unit, unit_in, words
+from controller.tables.meaning.headers import is_named, is_unit, unit_in
+from controller.tables.meaning.vocabulary import words
 from controller.tables.shape.reshaping import is_number
 from controller.tables.spoilt import counted
 from controller.tables.times.stamp_shapes import dates_in, has_date, is_bare_date, is_stamp

@@ -12,7 +12,8 @@ import numpy as np
 from controller.arrays import Floats, Ints
 from controller.tables.formats.sheet import Sheet, SheetRow
 from controller.tables.formats.text_column import TEXT, Rows, TextColumn
-from controller.tables.meaning.headers import heading, is_named, words
+from controller.tables.meaning.headers import heading, is_named
+from controller.tables.meaning.vocabulary import words
 from controller.tables.spoilt import counted
 from controller.tables.times import time_words
 from controller.tables.times.stamp_shapes import has_date, is_bare_date, is_stamp

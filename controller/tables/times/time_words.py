@@ -2,7 +2,7 @@
 
 import re
 
-from controller.tables.meaning.headers import words
+from controller.tables.meaning.vocabulary import words
 
 # ruff: noqa: RUF001 (Cyrillic)
 
