@@ -21,6 +21,7 @@ from controller.tables.timed_values import METER_NOISE, TimedValues, common_time
 
 _MOST_SHARE = 1.5  # a workbook keeps 90 % as 0.9, and no pump is measured at a hundredth of its speed
 _COVERED_SHARE = 0.8  # of the period, by a column that is logged throughout
+_BEYOND_ANY_STATION = 20_000.0  # L/s or kW
 _COUNTINGS = {"total": "as a running total", "per row": "for the time that begins at each row"}
 
 
@@ -158,10 +159,13 @@ def _in_own_unit(
         else:
             raise table.error(f"{name!r} does not count up, as a running total does. Check {_option(role)}.")
         found = found._replace(counting=counting)
-    elif found.by_option and amounts.counting_of(samples, said) == "total" and len(known) > 3:
+    elif (found.by_option and amounts.counting_of(samples, said) == "total" and len(known) > 3) or (
+        amounts.never_falls(known) and known[0] * found.unit.factor > _BEYOND_ANY_STATION
+    ):
         raise table.error(
             f"{name!r} counts up like a running total, but is said to be in {found.unit.name}. "
-            f"Give the total's own unit, as in {_option(role, 'kWh' if role.kind == 'power' else 'm3')}."
+            f"Give the total's own unit {'with ' + _option(role) if found.by_option else 'in its header'}, such as "
+            f"'{'kWh' if role.kind == 'power' else 'm3'} total'."
         )
     elif amounts.never_falls(known):
         table.account.mends.append(f"{name!r} never falls. If it is a running total, give it the total's own unit.")

@@ -102,7 +102,9 @@ def test_an_option_says_which(read):
     ("header", "values", "unit", "message"),
     [
         ("Flow total (m3)", counting(500_000), "m3/h", "says m3, but --flow-unit says m3/h"),
-        ("Flow totaliser", counting(500_000), "m3/h", "counts up like a running total"),
+        ("Flow totaliser", counting(500), "m3/h", "counts up like a running total"),
+        ("Flow", counting(500_000, 30), "m3/h", "counts up like a running total.*with --flow-unit"),
+        ("Flow (m3/h)", counting(500_000, 30), None, "counts up like a running total.*in its header"),
         ("Volume (m3)", [36, 72, 18, 54, 36], "m3 total", "does not count up"),
         ("Volume (m3 per row)", [10, 20, 30], "m3 total", "says .*per row"),
         ("Counter (m3)", [10, 20, 30], "m3 per row", "says .*total"),
