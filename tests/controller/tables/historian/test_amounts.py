@@ -130,7 +130,7 @@ def test_a_steady_hourly_volume_is_each_rows_own(read):
 
 
 def test_a_rate_that_never_falls_gets_a_note(read):
-    assert "never falls" in " ".join(read("Flow (m3/h)", counting(500_000, 24)).notes)
+    assert "never falls" in " ".join(read("Flow (m3/h)", counting(500, 24)).notes)
 
 
 @pytest.mark.parametrize(
