@@ -36,7 +36,7 @@ def schedule(
     """Choose the pumps for each of the next 24 hours, for the least cost at the model's prices."""
     from rich.console import Console
 
-    from controller.planning.schedule.problem import Violation
+    from controller.planning.schedule.problem import NoSchedule
     from controller.planning.schedule.scheduler import schedule_model
     from controller.reports.network.summary import print_report
     from controller.reports.schedule import summary as report
@@ -48,10 +48,10 @@ def schedule(
     check_output("--out", out, model)
     check_output("--html", html, model, out)
     result = schedule_model(model, limits, time_limit, _Progress(time_limit))
-    if isinstance(result, Violation):
+    if isinstance(result, NoSchedule):
         if as_json:
-            print_json(report.violation_json(result))
-        Console(stderr=as_json).print(plain(report.violation_words(result)), soft_wrap=True)
+            print_json(report.failure_json(result))
+        Console(stderr=as_json).print(plain(report.failure_words(result)), soft_wrap=True)
         raise typer.Exit(1)
     title = f"Pump schedule for {model.name}"
     # The answer is shown first, so that a file that cannot be written does not lose it.

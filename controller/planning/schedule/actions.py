@@ -5,13 +5,12 @@ from collections.abc import Hashable, Sequence
 from functools import lru_cache
 from itertools import product
 from math import prod
-from random import Random
 
 from controller.hydraulics.epanet import Count, LinkType, LinkValue, Network, NodeType, NodeValue
 from controller.planning.schedule.engine import tariff
-from controller.planning.schedule.problem import HOURS, ScheduleLimits, Speeds
+from controller.planning.schedule.problem import HOURS, Day, ScheduleLimits, Speeds
 
-_MOST_TRIED = 48
+_MOST_TRIED = 256  # with more actions than this there are no sweeps
 _CACHED = 100_000
 
 Action = tuple[tuple[int, float], ...]  # for each group: how many pumps run, and how fast
@@ -26,31 +25,17 @@ class PumpActions:
         self._pumps = len(pumps)
         self._switches = HOURS if limits.max_starts is None else 2 * limits.max_starts
         self.limited = self._switches < HOURS - 1
-        self._options = [
-            [(0, 0.0), *product(range(1, len(group) + 1), sorted(limits.speeds))] for group in self._groups
-        ]
-        self.complete = prod(map(len, self._options)) <= _MOST_TRIED
-        self._all = list(product(*self._options)) if self.complete else []
+        options = [[(0, 0.0), *product(range(1, len(group) + 1), sorted(limits.speeds))] for group in self._groups]
+        self.all: list[Action] = list(product(*options)) if prod(map(len, options)) <= _MOST_TRIED else []
+        # A group shares one speed, which leaves out the schedules in which its pumps differ.
+        self.complete = bool(self.all) and (len(limits.speeds) == 1 or len(self._groups) == len(pumps))
         self.speeds = lru_cache(_CACHED)(self._speeds)
         self.after = lru_cache(_CACHED)(self._after)
 
-    def actions(self, last: Action | None, incumbent: Action | None, random: Random) -> list[Action]:
-        """All of them if they are few. Otherwise those near the last hour's or the best schedule's, and a few afar."""
-        if self.complete:
-            return self._all
-        found = [tuple(options[round(n / 3 * (len(options) - 1))] for options in self._options) for n in range(4)]
-        bases = [base for base in (last, incumbent) if base]
-        near = [
-            (*base[:group], option, *base[group + 1 :])
-            for base in bases
-            for group, options in enumerate(self._options)
-            for option in options
-        ]
-        found += [*bases, *random.sample(near, min(len(near), _MOST_TRIED // 2))]
-        found += [tuple(map(random.choice, self._options)) for _ in range(4 if last else _MOST_TRIED)]
-        return list(dict.fromkeys(found))
+    def action(self, speeds: Speeds) -> Action:
+        return tuple((sum(speeds[p] > 0 for p in group), max(speeds[p] for p in group)) for group in self._groups)
 
-    def pump_speeds(self, actions: Sequence[Action]) -> list[Speeds]:
+    def pump_speeds(self, actions: Sequence[Action]) -> Day:
         """Each hour's speeds, with the starts shared out among the pumps of each group."""
         switching, hours = None, []
         for action in actions:
@@ -61,7 +46,7 @@ class PumpActions:
                 for pump in group:
                     speeds[pump] = speed * switching[pump][0]
             hours.append(tuple(speeds))
-        return hours
+        return tuple(hours)
 
     def _speeds(self, action: Action) -> Speeds:
         """With the first pumps of each group running, which the network cannot tell from any others."""

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 HOURS = 24
 
 Speeds = tuple[float, ...]  # of every pump, in the model's order; 0 is off
+Day = tuple[Speeds, ...]  # for each hour
 
 
 @dataclass(frozen=True)
@@ -21,10 +22,17 @@ class ScheduleLimits:
 class Violation(NamedTuple):
     """A limit that fails."""
 
-    limit: Literal["pressure", "tank_empty", "tank_full", "final_level", "lift", "unbalanced", "starts", "time"]
+    limit: Literal["pressure", "tank_empty", "tank_full", "final_level", "lift", "unbalanced", "starts"]
     where: str = ""
     time_s: int = 0
     short_m: float = 0.0
+
+
+class NoSchedule(NamedTuple):
+    """A search that found nothing. Only if it tried every schedule is the `violation` a cause."""
+
+    proven: bool
+    violation: Violation | None  # without proof, where the nearest miss failed
 
 
 class Hour(NamedTuple):
@@ -33,6 +41,12 @@ class Hour(NamedTuple):
     energy_kwh: float
     peak_kw: float
     margin_m: float  # the least pressure above its limit
+
+
+class FeasibleSchedule(NamedTuple):
+    cost: float
+    speeds: Day
+    hours: Sequence[Hour]
 
 
 @dataclass(frozen=True)

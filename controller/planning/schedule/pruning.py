@@ -9,25 +9,32 @@ _HALVINGS = 9
 _LAYERS = 8
 
 
+class Grid:
+    """States in order of score, on a grid that is shifted at random."""
+
+    def __init__(self, points: Floats, keys: Ints, spare: Ints, random: np.random.Generator) -> None:
+        self._points, self._keys, self._spare = points, keys, spare
+        self._shift = random.random(points.shape[1])
+        self._hash_factors = random.integers(1, 2**62, points.shape[1])
+
+    def undominated(self, size: float) -> Ints:
+        """Among those with one cell and one key, a state stays if it has more spare switches than all before it."""
+        cells = np.floor(self._points / size + self._shift).astype(np.int64) @ self._hash_factors + self._keys
+        order = np.argsort(cells, kind="stable")
+        cells = cells[order]
+        cell_numbers = np.cumsum(np.concatenate(([0], cells[1:] != cells[:-1])))
+        most_spare = np.maximum.accumulate(cell_numbers * (self._spare.max() + 1) + self._spare[order])
+        return np.sort(order[np.concatenate(([True], most_spare[1:] > most_spare[:-1]))])
+
+
 def prune(points: Floats, keys: Ints, scores: Floats, spare: Ints, width: int, seed: int) -> Ints:
     """At most `width` states, spread over the finest grid that leaves so few.
 
-    Each state is a row of `points`, in shares of a range, with the stored water first. Among those with one grid cell
-    and one key, a state stays if it has more `spare` switches than all that have a lower score.
+    Each state is a row of `points`, in shares of a range, with the stored water first.
     """
-    random = np.random.default_rng(seed)
     by_score = np.argsort(scores, kind="stable")
-    points, keys, spare = points[by_score], keys[by_score], spare[by_score]
-    shift = random.random(points.shape[1])
-    hash_factors = random.integers(1, 2**62, points.shape[1])
-
-    def undominated(size: float) -> Ints:
-        cells = np.floor(points / size + shift).astype(np.int64) @ hash_factors + keys
-        order = np.argsort(cells, kind="stable")
-        cell_numbers = np.cumsum(np.r_[0, cells[order][1:] != cells[order][:-1]])
-        most_spare = np.maximum.accumulate(cell_numbers * (spare.max() + 1) + spare[order])
-        return np.sort(order[np.r_[True, most_spare[1:] > most_spare[:-1]]])
-
+    points = points[by_score]
+    undominated = Grid(points, keys[by_score], spare[by_score], np.random.default_rng(seed)).undominated
     fine, coarse = _FINEST, _COARSEST
     kept = undominated(coarse)
     if len(kept) > width:

@@ -2,6 +2,7 @@
 
 from difflib import get_close_matches
 from pathlib import Path
+from time import monotonic
 
 from config.errors import InputError
 from config.mistakes import quoted
@@ -11,7 +12,8 @@ from controller.hydraulics.epanet import LinkType, Network, Option, Time
 from controller.network.model.inp_file import open_model
 from controller.planning.schedule.engine import Engine, open_text, tariff
 from controller.planning.schedule.inp_text import with_schedule
-from controller.planning.schedule.problem import HOURS, Schedule, ScheduleLimits, Violation
+from controller.planning.schedule.own_controls import own_schedules
+from controller.planning.schedule.problem import HOURS, Day, NoSchedule, Schedule, ScheduleLimits, Violation
 from controller.planning.schedule.search import Progress, Search
 
 _NOMINAL_PRICE = "[ENERGY]\n Global Price 1\n\n[END]"
@@ -23,8 +25,10 @@ def schedule_model(
     time_limit_s: float,
     progress: Progress = lambda *_: None,
     workers: int | None = None,
-) -> Schedule | Violation:
-    """The cheapest schedule found in the time, or the limit that none kept. Without prices it takes least energy."""
+) -> Schedule | NoSchedule:
+    """The cheapest schedule found in the time. Without prices it takes least energy."""
+    began = monotonic()
+    deadline = began + time_limit_s
     with open_model(path) as network:
         pumps = network.links(LinkType.PUMP)
         if not pumps:
@@ -33,6 +37,8 @@ def schedule_model(
         names = [network.link_id(pump) for pump in pumps]
         priced = network.option(Option.DEMAND_CHARGE) or any(any(tariff(network, pump)) for pump in pumps)
         report_s = network.time(Time.REPORT_STEP)
+        # Controls that chatter can make a day's run very long.
+        own = own_schedules(network, limits.speeds, lambda: monotonic() > began + max(time_limit_s / 4, 1.0))
     report_s = SECONDS_PER_HOUR if SECONDS_PER_HOUR % report_s else report_s
     text = read_text(path).content
     try:
@@ -41,18 +47,20 @@ def schedule_model(
         raise InputError(f"{path}: {error}") from error
     if not priced:
         free = free.removesuffix("[END]\n") + _NOMINAL_PRICE
-    found = Search(free, limits, time_limit_s, progress).run(workers)
-    if isinstance(found, Violation):
-        return found
-    speeds = {name: [hour[index] for hour in found.speeds] for index, name in enumerate(names)}
-    copy = with_schedule(text, speeds, report_s)
-    # Every figure that is given comes from a fresh run of the very text that is handed over.
-    with open_text(copy) as network:
-        engine = Engine(network, limits)
-        hours = engine.day([None] * HOURS)
-        if isinstance(hours, Violation):
-            return hours
-        return Schedule(speeds, engine.tanks, hours, engine.demand_charge(hours), network.time(Time.START_CLOCK), copy)
+
+    def check(day: Day) -> Schedule | Violation:
+        """Every figure that is given comes from a fresh run of the very text that is handed over."""
+        speeds = {name: [hour[index] for hour in day] for index, name in enumerate(names)}
+        copy = with_schedule(text, speeds, report_s)
+        with open_text(copy) as network:
+            engine = Engine(network, limits)
+            hours = engine.day([None] * HOURS)
+            if isinstance(hours, Violation):
+                return hours
+            clock_s = network.time(Time.START_CLOCK)
+            return Schedule(speeds, engine.tanks, hours, engine.demand_charge(hours), clock_s, copy)
+
+    return Search(free, limits, check, began, deadline, progress).run(own, workers)
 
 
 def _require_nodes(path: Path, network: Network, limits: ScheduleLimits) -> None:

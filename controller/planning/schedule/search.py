@@ -1,10 +1,11 @@
-"""Runs ever wider sweeps on each core until the time is up, and keeps the best schedule."""
+"""Shares the time between repairs and sweeps on each core, and keeps the best schedule that passes its check."""
 
 import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import replace
@@ -13,112 +14,186 @@ from multiprocessing.synchronize import Event
 from time import monotonic
 
 from controller.planning.schedule.engine import Engine, open_text
-from controller.planning.schedule.problem import ScheduleLimits, Violation
-from controller.planning.schedule.sweep import FeasibleSchedule, Sweeper, SweepResult, SweepTask
+from controller.planning.schedule.problem import (
+    Day,
+    FeasibleSchedule,
+    NoSchedule,
+    Schedule,
+    ScheduleLimits,
+    Violation,
+    starts,
+)
+from controller.planning.schedule.repair import Repairer, RepairResult, RepairTask, Walk
+from controller.planning.schedule.sweep import Sweeper, SweepResult, SweepTask
 
 Progress = Callable[[float, float | None], None]  # seconds passed, and the best cost so far
+Check = Callable[[Day], Schedule | Violation]
 
 _FIRST_WIDTH, _WIDE, _WIDEST = 8, 600, 20_000
 _GROWTH, _LATE_GROWTH = 1.5, 1.12
-_WORKERS_FROM = 40  # narrower sweeps end sooner than a process starts
 _CORRIDORS = ((inf, inf), (0.2, 0.006), (0.5, 0.015), (0.3, 0.002), (0.1, 0.003), (1.0, 0.006))  # and gaps
-_DIAGNOSIS_WIDTH = 60
+_FEW_ACTIONS = 8  # up to which sweeps find the cheaper schedules
+_MOST_SHARE, _LEAST_SHARE = 0.85, 0.1  # of the time, for sweeps
+_ALONE_S = 1.0  # a search that ends sooner is not worth starting processes for
 _MOST_WORKERS = 4
 _TICK_S = 0.25
 
-_sweeper: Sweeper  # of a worker process
+
+class _Methods:
+    """Both ways to search, on one open model."""
+
+    def __init__(self, engine: Engine, stopped: Callable[[], bool]) -> None:
+        self.sweeper, self._repairer = Sweeper(engine, stopped), Repairer(engine, stopped)
+
+    def perform(self, task: SweepTask | RepairTask) -> SweepResult | RepairResult:
+        return self.sweeper.sweep(task) if isinstance(task, SweepTask) else self._repairer.repair(task)
+
+
+_methods: _Methods  # of a worker process
 
 
 class Search:
-    def __init__(self, text: str, limits: ScheduleLimits, time_limit_s: float, progress: Progress) -> None:
-        self._text, self._limits, self._progress = text, limits, progress
-        self._began = monotonic()
-        self._deadline = self._began + time_limit_s
+    """It ends when the time is up, or when a sweep has left no schedule out."""
+
+    def __init__(
+        self, text: str, limits: ScheduleLimits, check: Check, began: float, deadline: float, progress: Progress
+    ) -> None:
+        self._text, self._limits, self._check, self._progress = text, limits, check, progress
+        self._began, self._deadline = began, deadline
         self._best: FeasibleSchedule | None = None
-        self._violation = Violation("time")
-        self._finished = False
+        self._checked: Schedule | None = None
+        self._nearest: tuple[float, Violation | None] = (inf, None)
+        self._proof: SweepResult | None = None
+        self._own: Sequence[Day] = ()
+        self._walks: deque[Walk] = deque()
+        self._sweeps = self._repairs = self._breadth = 0
+        self._sweeps_s = self._repairs_s = 0.0
         self._width = float(_FIRST_WIDTH)
         self._seconds_per_width = 0.0
-        self._tasks = self._next_tasks()
 
-    def run(self, workers: int | None = None) -> FeasibleSchedule | Violation:
-        """Ctrl-C ends the search as the time limit does."""
+    def run(self, own: Sequence[Day], workers: int | None = None) -> Schedule | NoSchedule:
+        """From the schedules of the model's `own` controls. Ctrl-C ends the search as the time limit does."""
         workers = workers or min(os.cpu_count() or 1, _MOST_WORKERS)
+        self._own = own
         with suppress(KeyboardInterrupt), open_text(self._text) as network:
-            sweeper = Sweeper(Engine(network, self._limits), self._late)
-            while not self._over() and (workers == 1 or self._width < _WORKERS_FROM):
-                task, began = next(self._tasks), monotonic()
-                self._take(task, sweeper.sweep(task), began)
-            if not self._best and self._limits.max_starts is not None:
-                self._diagnose_starts()
+            engine = Engine(network, self._limits)
+            for day in own:
+                if isinstance(found := engine.feasible(day), FeasibleSchedule):
+                    self._offer(found)
+            methods = _Methods(engine, self._late)
+            # With controls on valves, a sweep runs each hour from the start of the day.
+            self._breadth = methods.sweeper.breadth * (12 if engine.has_memory else 1)
+            while not self._over() and (workers == 1 or monotonic() < self._began + _ALONE_S):
+                task, began = self._next_task(), monotonic()
+                self._take(task, methods.perform(task), monotonic() - began)
             if not self._over():
                 self._run_in_workers(workers)
-        return self._best or self._violation
+            if self._proof and not self._checked and self._limits.max_starts is not None and self._is_free_feasible():
+                self._proof = SweepResult(Violation("starts"), exhaustive=True)
+        if self._checked:
+            return self._checked
+        if self._proof and isinstance(self._proof.result, Violation):
+            return NoSchedule(True, self._proof.result)
+        return NoSchedule(False, self._nearest[1])
 
     def _late(self) -> bool:
         return monotonic() >= self._deadline
 
     def _over(self) -> bool:
-        return self._finished or self._late()
+        return self._proof is not None or self._late()
 
-    def _next_tasks(self) -> Iterator[SweepTask]:
-        """Sweeps of all levels take turns with sweeps of a corridor round the best schedule."""
-        seed = 0
-        while True:
-            width = self._width
-            if self._seconds_per_width:
-                affordable = 0.8 * (self._deadline - monotonic()) / self._seconds_per_width
-                width = max(_FIRST_WIDTH, min(width, affordable))
-            self._width = min(self._width * (_GROWTH if width < _WIDE or not self._best else _LATE_GROWTH), _WIDEST)
-            yield SweepTask(round(width), seed, self._best, *_CORRIDORS[seed % len(_CORRIDORS)])
-            seed += 1
+    def _next_task(self, running: Sequence[tuple[SweepTask | RepairTask, float]] = ()) -> SweepTask | RepairTask:
+        """The method that is behind its share of the time goes next."""
+        share = min(_MOST_SHARE, max(_LEAST_SHARE, (_FEW_ACTIONS / self._breadth) ** 2)) if self._breadth else 0.0
+        share = share if self._best else min(share, 0.4)
+        sweeps_s = self._sweeps_s + sum(monotonic() - began for task, began in running if isinstance(task, SweepTask))
+        if sweeps_s * (1 - share) < self._repairs_s * share:
+            return self._next_sweep()
+        self._repairs += 1
+        walk = self._walks.popleft() if self._walks else Walk(self._own[self._repairs % len(self._own)])
+        return RepairTask(walk, self._repairs, self._best)
 
-    def _take(self, task: SweepTask, outcome: SweepResult, began: float) -> None:
-        result = outcome.result
-        if isinstance(result, FeasibleSchedule):
+    def _next_sweep(self) -> SweepTask:
+        """Ever wider sweeps of all levels take turns with sweeps of a corridor round the best schedule."""
+        width, seed = self._width, self._sweeps
+        if self._seconds_per_width:
+            width = max(_FIRST_WIDTH, min(width, 0.8 * (self._deadline - monotonic()) / self._seconds_per_width))
+        self._width = min(self._width * (_GROWTH if width < _WIDE or not self._best else _LATE_GROWTH), _WIDEST)
+        self._sweeps += 1
+        return SweepTask(round(width), seed, self._best, *_CORRIDORS[seed % len(_CORRIDORS)])
+
+    def _take(self, task: SweepTask | RepairTask, outcome: SweepResult | RepairResult, taken_s: float) -> None:
+        if isinstance(outcome, RepairResult):
+            self._repairs_s += taken_s
+            self._walks.append(outcome.walk)
+            any(self._offer(found) for found in reversed(outcome.found))
+            if outcome.nearest and outcome.nearest[0] < self._nearest[0]:
+                self._nearest = outcome.nearest
+        elif isinstance(task, SweepTask):
+            self._sweeps_s += taken_s
             # A corridor may hold fewer states than the width, so a quick sweep is believed only by degrees.
-            self._seconds_per_width = max((monotonic() - began) / task.width, 0.8 * self._seconds_per_width)
-            if not self._best or result.cost < self._best.cost:
-                self._best = result
-        elif result.limit != "time" and self._violation.limit != "starts" and result.time_s >= self._violation.time_s:
-            self._violation = result
-        self._finished |= outcome.exhaustive or task.width == _WIDEST
+            self._seconds_per_width = max(taken_s / task.width, 0.8 * self._seconds_per_width)
+            stands = not isinstance(outcome.result, FeasibleSchedule) or self._offer(outcome.result)
+            if outcome.exhaustive and stands:
+                self._proof = outcome
         self._report()
+
+    def _offer(self, found: FeasibleSchedule) -> bool:
+        """Whether the best schedule is now at least as cheap. Only one that passes its check becomes the best."""
+        if self._best and self._best.cost <= found.cost:
+            return True
+        most = self._limits.max_starts
+        if most is not None and max(map(starts, zip(*found.speeds, strict=True))) > most:
+            return False
+        if isinstance(checked := self._check(found.speeds), Violation):
+            return False
+        self._best, self._checked = found, checked
+        return True
 
     def _report(self) -> None:
         self._progress(monotonic() - self._began, self._best.cost if self._best else None)
 
-    def _diagnose_starts(self) -> None:
-        """Should nothing be found, the starts are the cause if there is a schedule without their limit."""
+    def _is_free_feasible(self) -> bool:
+        """Whether a schedule is found without the limit on starts, once it is proven that there is none with it."""
+        limits = replace(self._limits, max_starts=None)
         with open_text(self._text) as network:
-            sweeper = Sweeper(Engine(network, replace(self._limits, max_starts=None)), self._late)
-            if isinstance(sweeper.sweep(SweepTask(_DIAGNOSIS_WIDTH, 0)).result, FeasibleSchedule):
-                self._violation = Violation("starts")
+            engine = Engine(network, limits)
+            if Sweeper(engine, self._late).sweep(SweepTask(_FIRST_WIDTH, 0)).proves_none:
+                return False
+            repairer, walk = Repairer(engine, self._late), Walk(self._own[0])
+            while not self._late():
+                self._repairs += 1
+                walk, found, _ = repairer.repair(RepairTask(walk, self._repairs, None))
+                if found:
+                    return True
+                self._report()
+        return False
 
     def _run_in_workers(self, workers: int) -> None:
         context = multiprocessing.get_context("spawn")
         stop = context.Event()
-        running: dict[Future[SweepResult], tuple[SweepTask, float]] = {}
+        running: dict[Future[tuple[SweepResult | RepairResult, float]], tuple[SweepTask | RepairTask, float]] = {}
         with ProcessPoolExecutor(workers, context, _begin_worker, (self._text, self._limits, stop)) as pool:
             try:
                 while not self._over():
                     while len(running) < workers:
-                        task = next(self._tasks)
-                        running[pool.submit(_sweep, task)] = (task, monotonic())
+                        task = self._next_task(list(running.values()))
+                        running[pool.submit(_perform, task)] = (task, monotonic())
                     timeout_s = max(0.0, min(_TICK_S, self._deadline - monotonic()))
                     for future in wait(running, timeout_s, FIRST_COMPLETED).done:
-                        task, began = running.pop(future)
-                        self._take(task, future.result(), began)
+                        self._take(running.pop(future)[0], *future.result())
                     self._report()
             finally:
                 stop.set()
+        for future, (task, _) in running.items():  # a repair that was stopped may have found something
+            self._take(task, *future.result())
 
 
 def _begin_worker(text: str, limits: ScheduleLimits, stop: Event) -> None:
-    global _sweeper
+    global _methods
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    _sweeper = Sweeper(Engine(open_text(text), limits), stop.is_set)
+    _methods = _Methods(Engine(open_text(text), limits), stop.is_set)
 
 
 def _end_with_parent() -> None:
@@ -127,5 +202,6 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-def _sweep(task: SweepTask) -> SweepResult:
-    return _sweeper.sweep(task)
+def _perform(task: SweepTask | RepairTask) -> tuple[SweepResult | RepairResult, float]:
+    began = monotonic()
+    return _methods.perform(task), monotonic() - began

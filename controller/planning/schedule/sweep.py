@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from math import inf
 from random import Random
 from typing import NamedTuple
@@ -10,19 +11,12 @@ import numpy as np
 
 from controller.planning.schedule.actions import Action, PumpActions, Switching
 from controller.planning.schedule.engine import Engine
-from controller.planning.schedule.problem import HOURS, Hour, Speeds, Violation
+from controller.planning.schedule.problem import HOURS, FeasibleSchedule, Hour, Violation
 from controller.planning.schedule.pruning import prune
 
 _MOST_CHECKED = 30
 _TANK_WEIGHTS = (0.4, 2.0, 0.8, 4.0, 1.2)  # how finely one tank's level is told apart, against the water in all
 _LEAST_GAIN_M3 = 1e-3
-
-
-class FeasibleSchedule(NamedTuple):
-    cost: float
-    actions: tuple[Action, ...]
-    speeds: list[Speeds]
-    hours: list[Hour]
 
 
 class SweepTask(NamedTuple):
@@ -34,8 +28,12 @@ class SweepTask(NamedTuple):
 
 
 class SweepResult(NamedTuple):
-    result: FeasibleSchedule | Violation
-    exhaustive: bool = False
+    result: FeasibleSchedule | Violation | None  # None if it was stopped
+    exhaustive: bool = False  # no schedule was left out, so the result is proven
+
+    @property
+    def proves_none(self) -> bool:
+        return self.exhaustive and isinstance(self.result, Violation)
 
 
 class _PartialSchedule(NamedTuple):
@@ -52,17 +50,22 @@ class Sweeper:
         self._pumps = PumpActions(engine.network, engine.pumps, engine.limits)
         self._areas = np.array([tank.area_m2 for tank in engine.tanks])
         self._ranges = np.array([tank.max_m - tank.min_m or 1.0 for tank in engine.tanks])
-        self._water_costs = [self._water_cost(hour) for hour in range(HOURS - 1)]
+        self.breadth = len(self._pumps.all)  # the actions tried from each state: 0 if there are too many for a sweep
+
+    @cached_property
+    def _water_costs(self) -> list[float | None]:
+        return [self._water_cost(hour) for hour in range(HOURS - 1)]
 
     def sweep(self, task: SweepTask) -> SweepResult:
-        random = Random(task.seed)
-        quantile = random.uniform(0.3, 0.8)  # of the later hours' costs, at which stored water is valued
+        quantile = Random(task.seed).uniform(0.3, 0.8)  # of the later hours' costs, at which stored water is valued
         states = [_PartialSchedule(0.0, 0.0, self._engine.initial_m, None, ())]
         exhaustive = self._pumps.complete
         for hour in range(HOURS):
-            states, violations = self._expand(states, hour, task, random)
+            states, violations = self._expand(states, hour)
             if self._stopped():
-                return SweepResult(Violation("time"))
+                return SweepResult(None)
+            # Flows that did not settle here might do so in an unbroken run.
+            exhaustive = exhaustive and all(violation.limit != "unbalanced" for violation in violations)
             if not states:
                 return SweepResult(_commonest(violations), exhaustive)
             if len(states) > task.width and hour < HOURS - 1:
@@ -72,23 +75,18 @@ class Sweeper:
         violations = []
         states.sort(key=lambda state: state.cost + self._engine.charge_per_kw * state.peak_kw)
         for state in states[:_MOST_CHECKED]:
-            speeds = self._pumps.pump_speeds(state.actions)
-            hours = self._engine.day(speeds)
-            if not isinstance(hours, Violation):
-                cost = sum(hour.cost for hour in hours) + self._engine.demand_charge(hours)
-                return SweepResult(FeasibleSchedule(cost, state.actions, speeds, hours), exhaustive)
-            violations.append(hours)
+            result = self._engine.feasible(self._pumps.pump_speeds(state.actions))
+            if isinstance(result, FeasibleSchedule):
+                return SweepResult(result, exhaustive)
+            violations.append(result)
         return SweepResult(_commonest(violations))
 
-    def _expand(
-        self, states: list[_PartialSchedule], hour: int, task: SweepTask, random: Random
-    ) -> tuple[list[_PartialSchedule], list[Violation]]:
+    def _expand(self, states: list[_PartialSchedule], hour: int) -> tuple[list[_PartialSchedule], list[Violation]]:
         engine, pumps = self._engine, self._pumps
-        incumbent = task.best.actions[hour] if task.best else None
         successors, violations = [], []
-        known: dict[tuple[tuple[float, ...], Action], Hour | Violation] = {}
+        known: dict[Action, Hour | Violation] = {}
         for cost, peak_kw, levels, switching, actions in states:
-            for action in pumps.actions(actions[-1] if actions else None, incumbent, random):
+            for action in pumps.all:
                 after = pumps.after(switching, action) if pumps.limited else ()
                 if after is None:
                     continue
@@ -98,8 +96,9 @@ class Sweeper:
                 elif levels:
                     step = engine.hour_from(hour, levels, pumps.speeds(action))
                 else:
-                    step = known.get((levels, action)) or engine.hour_from(hour, levels, pumps.speeds(action))
-                    known[levels, action] = step
+                    step = known[action] = known.get(action) or engine.hour_from(hour, levels, pumps.speeds(action))
+                if hour == HOURS - 1 and isinstance(step, Hour):
+                    step = engine.final_shortfall(step.levels_m) or step
                 if isinstance(step, Violation):
                     violations.append(step)
                 else:
@@ -107,6 +106,10 @@ class Sweeper:
                     successors.append(_PartialSchedule(total, peak, step.levels_m, after, (*actions, action)))
             if self._stopped():
                 break
+        if known:
+            # Without tanks, the cheapest way to each switching state and peak is the only one that matters.
+            successors.sort(key=lambda state: -state.cost)
+            successors = list({(s.switching, s.peak_kw * engine.charge_per_kw): s for s in successors}.values())
         return successors, violations
 
     def _prune(
@@ -116,7 +119,7 @@ class Sweeper:
         water = levels @ self._areas
         peaks = np.array([state.peak_kw for state in states]) * bool(self._engine.charge_per_kw)
         scores = np.array([state.cost for state in states]) + self._engine.charge_per_kw * peaks - water_value * water
-        so_far = task.best.actions[: hour + 1] if task.best else None
+        so_far = tuple(map(self._pumps.action, task.best.speeds[: hour + 1])) if task.best else None
         incumbent = [index for index, state in enumerate(states) if state.actions == so_far]
         best = [states[index] for index in incumbent]
         if task.best and incumbent:
@@ -142,7 +145,7 @@ class Sweeper:
     def _water_cost(self, hour: int) -> float | None:
         """What one more m³ in the tanks costs in this hour: the slope of cost on stored water, over the actions."""
         middle = [(tank.min_m + tank.max_m) / 2 for tank in self._engine.tanks]
-        actions = self._pumps.actions(None, None, Random(hour)) if middle and not self._stopped() else []
+        actions = self._pumps.all if middle and not self._stopped() else []
         steps = [self._engine.hour_from(hour, middle, self._pumps.speeds(action)) for action in actions]
         points = np.array([(self._areas @ step.levels_m, step.cost) for step in steps if isinstance(step, Hour)])
         if not len(points) or np.ptp(points[:, 0]) < _LEAST_GAIN_M3:

@@ -1,34 +1,46 @@
-"""A day's pump schedule as JSON and tables, and the words for a limit that fails."""
+"""A day's pump schedule as JSON and tables, and the words for a search that found none."""
 
 from math import isfinite
 
 from config.mistakes import quoted
 from config.units import SECONDS_PER_HOUR
 from controller.network.moment import clock
-from controller.planning.schedule.problem import Schedule, Violation, starts
+from controller.planning.schedule.problem import NoSchedule, Schedule, starts
 from controller.reports.text_table import Column, Row, Table, number
 
 _VIOLATIONS = {
     "pressure": "the pressure at node {where} is {short:.2f} m below its limit at {time} from the start",
     "tank_empty": "tank {where} runs empty at {time} from the start",
-    "tank_full": "tank {where} is overfilled at {time} from the start. If a valve shuts its inlet, give --allow-full",
+    "tank_full": "tank {where} is overfilled at {time} from the start",
     "final_level": "the final level of tank {where} is {short:.2f} m below its initial level",
     "lift": "pump {where} cannot deliver the head at {time} from the start",
     "unbalanced": "the model's flows do not settle at {time} from the start",
-    "starts": "the limit on starts fails, for there is a schedule without it. Raise --max-starts",
-    "time": "the search was stopped before it had tried a whole day. Raise --time-limit",
+    "starts": "the limit on starts fails, for there is a schedule without it",
 }
+_CURES = {"tank_full": " If a valve shuts its inlet, give --allow-full.", "starts": " Raise --max-starts."}
 
 
-def violation_words(violation: Violation) -> str:
-    cause = _VIOLATIONS[violation.limit].format(
-        where=quoted(violation.where), short=violation.short_m, time=clock(violation.time_s)
-    )
-    return f"No feasible schedule was found: {cause}."
+def failure_words(failure: NoSchedule) -> str:
+    """A limit is blamed only with proof."""
+    miss, cause, cure = failure.violation, "", ""
+    if miss:
+        cause = _VIOLATIONS[miss.limit].format(where=quoted(miss.where), short=miss.short_m, time=clock(miss.time_s))
+        cure = _CURES.get(miss.limit, "")
+    if failure.proven:
+        return f"No feasible schedule exists with pumps that switch on the hour: {cause}.{cure}"
+    nearest = f" In the nearest miss, {cause}." if miss else ""
+    return f"Feasible schedule: none found. One may still exist, and a longer --time-limit may find it.{nearest}"
 
 
-def violation_json(violation: Violation) -> dict[str, object]:
-    failed = {"limit": violation.limit, "id": violation.where or None, "message": violation_words(violation)}
+def failure_json(failure: NoSchedule) -> dict[str, object]:
+    miss = failure.violation
+    named = {"limit": miss.limit, "id": miss.where or None} if miss else None
+    failed = {
+        **(named if named and failure.proven else {"limit": "none_found", "id": None}),
+        "proven": failure.proven,
+        "nearest_miss": None if failure.proven else named,
+        "message": failure_words(failure),
+    }
     return {"feasible": False, "cost": None, "pumps": {}, "failed": failed}
 
 
