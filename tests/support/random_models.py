@@ -13,6 +13,7 @@ from controller.planning.schedule.problem import ScheduleLimits
 
 DEPTH = 15.0  # of the water at the start, in the tall tanks
 FOOT = 0.3048
+DEMAND = [n / 10 for n in (5, 4, 4, 5, 7, 10, 14, 16, 14, 12, 11, 11, 12, 11, 10, 10, 11, 13, 15, 14, 11, 9, 7, 5)]
 
 
 class RandomModel(NamedTuple):
@@ -131,8 +132,7 @@ def _attempt(random, tanks):
         diameters.append(sqrt(4 / pi * 3.6 * through[n] * uniform(0.7, 3)))
     step = choice([1, 1, 2, 3])
     tariff = choice([[1] * 24, [1] * 7 + [3] * 15 + [1] * 2, [round(uniform(0.3, 3), 2) for _ in range(24)]])
-    day = [0.5, 0.4, 0.4, 0.5, 0.7, 1, 1.4, 1.6, 1.4, 1.2, 1.1, 1.1, 1.2, 1.1, 1, 1, 1.1, 1.3, 1.5, 1.4, 1.1, 0.9, 0.7, 0.5]  # fmt: skip
-    patterns = [f"use{n} " + " ".join(f"{f * uniform(0.8, 1.2):.2f}" for f in day[::step]) for n in range(2)]
+    patterns = [f"use{n} " + " ".join(f"{f * uniform(0.8, 1.2):.2f}" for f in DEMAND[::step]) for n in range(2)]
     times = f"Duration 24:00\nPattern Timestep {step}:00\nHydraulic Timestep {choice(['1:00', '1:00', '0:30', '0:15'])}"
 
     def text(ranges):

@@ -61,6 +61,7 @@ def open_text(text: str) -> Network:
 class Engine:
     def __init__(self, network: Network, limits: ScheduleLimits) -> None:
         self.network, self.limits = network, limits
+        self.hours_run = 0
         self.pumps = network.links(LinkType.PUMP)
         self._tank_nodes = network.nodes(NodeType.TANK)
         self.tanks = [_tank(network, node) for node in self._tank_nodes]
@@ -114,6 +115,7 @@ class Engine:
         now, end = hour * SECONDS_PER_HOUR, (hour + 1) * SECONDS_PER_HOUR
         levels, shortfalls = list(levels_m), [-inf] * len(self.zones)
         faults = cost = peak = 0.0
+        self.hours_run += 1
         for pump, speed in zip(self.pumps, speeds, strict=True):
             self._set_link(pump, _SETTING, speed)
         while now < end:
@@ -194,6 +196,7 @@ class Engine:
         now, end = hour * SECONDS_PER_HOUR, (hour + 1) * SECONDS_PER_HOUR
         cost = energy = peak = 0.0
         least = inf
+        self.hours_run += 1
         while now < end:
             if not self._solve():
                 return Violation("unbalanced", "", now)

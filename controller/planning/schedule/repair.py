@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.arrays import Floats
+from config.units import SECONDS_PER_HOUR
+from controller.arrays import Floats, Mask
 from controller.planning.schedule.engine import Engine
 from controller.planning.schedule.problem import HOURS, Day, FeasibleSchedule, Violation, starts
 from controller.planning.schedule.replanning import Neighbourhood, Replanner, Weights
@@ -73,7 +74,7 @@ class Repairer:
             if not seen.misses.any() and seen.cost < to_beat and seen.speeds != (best and best.speeds):
                 result = self._engine.feasible(seen.speeds)
                 if isinstance(result, Violation):
-                    seen.misses[min(result.time_s // 3600, HOURS - 1), -1] = 1.0
+                    seen.misses[min(result.time_s // SECONDS_PER_HOUR, HOURS - 1), -1] = 1.0
                 elif result.cost < to_beat and not self._too_many_starts(seen.speeds):
                     found.append(result)
 
@@ -122,7 +123,7 @@ class Repairer:
             pumps.append(int(random.choice(len(chances), p=chances / chances.sum())))
             chances = influence @ influence[pumps].max(axis=0)
         first, length = random.integers(HOURS), HOURS if len(pumps) <= 2 else random.choice((8, 12, HOURS))
-        hours = [(first + hour) % HOURS for hour in range(length)]
+        hours = [(int(first) + hour) % HOURS for hour in range(length)]
         noise = 0.0 if weights.cost else 0.02
         return Neighbourhood(pumps, hours, int(random.choice(_WIDTHS)), float(random.choice(_MARGINS)), noise)
 
@@ -136,7 +137,7 @@ class Repairer:
         return [p for p, speeds in enumerate(zip(*day, strict=True)) if 2 * starts(speeds) > self._replanner.switches]
 
 
-def _reweigh(weights: Floats, missed: Floats) -> None:
+def _reweigh(weights: Floats, missed: Mask) -> None:
     if missed.any():
         weights[missed] *= _HOUR_GAIN
         weights[:, missed.any(axis=0)] *= _LIMIT_GAIN

@@ -83,9 +83,8 @@ class Replanner:
                 keys = running @ (1 << np.arange(len(free.pumps))) if self.switches < HOURS else 0 * chosen
                 kept, cell = _thin(points, keys, scores, left, free.width, cell, random)
                 kept = np.union1d(kept, [0]) if follows else kept
-                levels, merits, peaks, left, running, allowed = (
-                    values[kept] for values in (levels, merits, peaks, left, running, allowed)
-                )
+                levels, merits, peaks = levels[kept], merits[kept], peaks[kept]
+                left, running, allowed = left[kept], running[kept], allowed[kept]
             history.append(allowed)
         state, day = int(np.argmin(merits + charge * peaks)), []
         for hour in reversed(range(HOURS)):

@@ -28,7 +28,6 @@ def schedule_model(
 ) -> Schedule | NoSchedule:
     """The cheapest schedule found in the time. Without prices it takes least energy."""
     began = monotonic()
-    deadline = began + time_limit_s
     with open_model(path) as network:
         pumps = network.links(LinkType.PUMP)
         if not pumps:
@@ -37,8 +36,7 @@ def schedule_model(
         names = [network.link_id(pump) for pump in pumps]
         priced = network.option(Option.DEMAND_CHARGE) or any(any(tariff(network, pump)) for pump in pumps)
         report_s = network.time(Time.REPORT_STEP)
-        # Controls that chatter can make a day's run very long.
-        own = own_schedules(network, limits.speeds, lambda: monotonic() > began + max(time_limit_s / 4, 1.0))
+        own = own_schedules(network, limits.speeds)
     report_s = SECONDS_PER_HOUR if SECONDS_PER_HOUR % report_s else report_s
     text = read_text(path).content
     try:
@@ -60,7 +58,7 @@ def schedule_model(
             clock_s = network.time(Time.START_CLOCK)
             return Schedule(speeds, engine.tanks, hours, engine.demand_charge(hours), clock_s, copy)
 
-    return Search(free, limits, check, began, deadline, progress).run(own, workers)
+    return Search(free, limits, check, began, began + time_limit_s, progress).run(own, workers)
 
 
 def _require_nodes(path: Path, network: Network, limits: ScheduleLimits) -> None:

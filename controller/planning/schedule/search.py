@@ -5,16 +5,18 @@ import os
 import signal
 import threading
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import replace
 from math import inf
 from multiprocessing.synchronize import Event
 from time import monotonic
+from typing import NamedTuple
 
 from controller.planning.schedule.engine import Engine, open_text
 from controller.planning.schedule.problem import (
+    HOURS,
     Day,
     FeasibleSchedule,
     NoSchedule,
@@ -33,20 +35,33 @@ _FIRST_WIDTH, _WIDE, _WIDEST = 8, 600, 20_000
 _GROWTH, _LATE_GROWTH = 1.5, 1.12
 _CORRIDORS = ((inf, inf), (0.2, 0.006), (0.5, 0.015), (0.3, 0.002), (0.1, 0.003), (1.0, 0.006))  # and gaps
 _FEW_ACTIONS = 8  # up to which sweeps find the cheaper schedules
-_MOST_SHARE, _LEAST_SHARE = 0.85, 0.1  # of the time, for sweeps
+_MOST_SHARE, _FIRST_SHARE, _LEAST_SHARE = 0.85, 0.4, 0.1  # of the work, for sweeps
+_REPLANNING_WORK = 2500  # the simulated hours that take as long as the arithmetic of a repair
 _ALONE_S = 1.0  # a search that ends sooner is not worth starting processes for
 _MOST_WORKERS = 4
 _TICK_S = 0.25
+
+
+Task = SweepTask | RepairTask
+
+
+class _Done(NamedTuple):
+    outcome: SweepResult | RepairResult
+    work: int  # in simulated hours, so that a search on one core takes the same course on any machine
+    taken_s: float
 
 
 class _Methods:
     """Both ways to search, on one open model."""
 
     def __init__(self, engine: Engine, stopped: Callable[[], bool]) -> None:
+        self._engine = engine
         self.sweeper, self._repairer = Sweeper(engine, stopped), Repairer(engine, stopped)
 
-    def perform(self, task: SweepTask | RepairTask) -> SweepResult | RepairResult:
-        return self.sweeper.sweep(task) if isinstance(task, SweepTask) else self._repairer.repair(task)
+    def perform(self, task: Task) -> _Done:
+        began, hours = monotonic(), self._engine.hours_run
+        outcome = self.sweeper.sweep(task) if isinstance(task, SweepTask) else self._repairer.repair(task)
+        return _Done(outcome, self._engine.hours_run - hours, monotonic() - began)
 
 
 _methods: _Methods  # of a worker process
@@ -67,7 +82,7 @@ class Search:
         self._own: Sequence[Day] = ()
         self._walks: deque[Walk] = deque()
         self._sweeps = self._repairs = self._breadth = 0
-        self._sweeps_s = self._repairs_s = 0.0
+        self._sweeps_work = self._repairs_work = 0
         self._width = float(_FIRST_WIDTH)
         self._seconds_per_width = 0.0
 
@@ -82,10 +97,10 @@ class Search:
                     self._offer(found)
             methods = _Methods(engine, self._late)
             # With controls on valves, a sweep runs each hour from the start of the day.
-            self._breadth = methods.sweeper.breadth * (12 if engine.has_memory else 1)
+            self._breadth = methods.sweeper.breadth * (HOURS // 2 if engine.has_memory else 1)
             while not self._over() and (workers == 1 or monotonic() < self._began + _ALONE_S):
-                task, began = self._next_task(), monotonic()
-                self._take(task, methods.perform(task), monotonic() - began)
+                task = self._next_task()
+                self._take(task, methods.perform(task))
             if not self._over():
                 self._run_in_workers(workers)
             if self._proof and not self._checked and self._limits.max_starts is not None and self._is_free_feasible():
@@ -102,12 +117,13 @@ class Search:
     def _over(self) -> bool:
         return self._proof is not None or self._late()
 
-    def _next_task(self, running: Sequence[tuple[SweepTask | RepairTask, float]] = ()) -> SweepTask | RepairTask:
-        """The method that is behind its share of the time goes next."""
+    def _next_task(self, running: Iterable[Task] = ()) -> Task:
+        """The method that is behind its share of the work goes next. No long sweep holds up the first schedule."""
         share = min(_MOST_SHARE, max(_LEAST_SHARE, (_FEW_ACTIONS / self._breadth) ** 2)) if self._breadth else 0.0
-        share = share if self._best else min(share, 0.4)
-        sweeps_s = self._sweeps_s + sum(monotonic() - began for task, began in running if isinstance(task, SweepTask))
-        if sweeps_s * (1 - share) < self._repairs_s * share:
+        widths = float(sum(task.width for task in running if isinstance(task, SweepTask)))
+        if not self._best:
+            share, widths = min(share, _FIRST_SHARE), widths + self._width
+        if (self._sweeps_work + widths * self._breadth * HOURS / 2) * (1 - share) < self._repairs_work * share:
             return self._next_sweep()
         self._repairs += 1
         walk = self._walks.popleft() if self._walks else Walk(self._own[self._repairs % len(self._own)])
@@ -122,15 +138,16 @@ class Search:
         self._sweeps += 1
         return SweepTask(round(width), seed, self._best, *_CORRIDORS[seed % len(_CORRIDORS)])
 
-    def _take(self, task: SweepTask | RepairTask, outcome: SweepResult | RepairResult, taken_s: float) -> None:
+    def _take(self, task: Task, done: _Done) -> None:
+        outcome, work, taken_s = done
         if isinstance(outcome, RepairResult):
-            self._repairs_s += taken_s
+            self._repairs_work += work + _REPLANNING_WORK
             self._walks.append(outcome.walk)
             any(self._offer(found) for found in reversed(outcome.found))
             if outcome.nearest and outcome.nearest[0] < self._nearest[0]:
                 self._nearest = outcome.nearest
         elif isinstance(task, SweepTask):
-            self._sweeps_s += taken_s
+            self._sweeps_work += work
             # A corridor may hold fewer states than the width, so a quick sweep is believed only by degrees.
             self._seconds_per_width = max(taken_s / task.width, 0.8 * self._seconds_per_width)
             stands = not isinstance(outcome.result, FeasibleSchedule) or self._offer(outcome.result)
@@ -172,21 +189,21 @@ class Search:
     def _run_in_workers(self, workers: int) -> None:
         context = multiprocessing.get_context("spawn")
         stop = context.Event()
-        running: dict[Future[tuple[SweepResult | RepairResult, float]], tuple[SweepTask | RepairTask, float]] = {}
+        running: dict[Future[_Done], Task] = {}
         with ProcessPoolExecutor(workers, context, _begin_worker, (self._text, self._limits, stop)) as pool:
             try:
                 while not self._over():
                     while len(running) < workers:
-                        task = self._next_task(list(running.values()))
-                        running[pool.submit(_perform, task)] = (task, monotonic())
+                        task = self._next_task(running.values())
+                        running[pool.submit(_perform, task)] = task
                     timeout_s = max(0.0, min(_TICK_S, self._deadline - monotonic()))
                     for future in wait(running, timeout_s, FIRST_COMPLETED).done:
-                        self._take(running.pop(future)[0], *future.result())
+                        self._take(running.pop(future), future.result())
                     self._report()
             finally:
                 stop.set()
-        for future, (task, _) in running.items():  # a repair that was stopped may have found something
-            self._take(task, *future.result())
+        for future, task in running.items():  # a repair that was stopped may have found something
+            self._take(task, future.result())
 
 
 def _begin_worker(text: str, limits: ScheduleLimits, stop: Event) -> None:
@@ -202,6 +219,5 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-def _perform(task: SweepTask | RepairTask) -> tuple[SweepResult | RepairResult, float]:
-    began = monotonic()
-    return _methods.perform(task), monotonic() - began
+def _perform(task: Task) -> _Done:
+    return _methods.perform(task)
