@@ -100,18 +100,29 @@ def _attempt(random, tanks):
             through[parents[n]] += through[n]
     junctions, pipes, pumps, curves, prices, diameters, stations = [], [], [], [], [], [], []
 
+    valves, controls = [], []
+
     def pipe(start, end, metres, l_s, status="Open"):
         mm = 1000 * sqrt(4 * l_s / 1000 / pi / uniform(0.6, 1.3))
         pipes.append(f"L{len(pipes)} {start} {end} {metres * length:.1f} {mm * bore:.2f} 120 0 {status}")
 
     for n, parent in enumerate(parents):
         below = 0.0 if parent is None else heads[parent]
-        heads.append(below + uniform(30, 60))
+        by_gravity = parent is not None and n not in parents and random.random() < 0.25  # a second tank of one zone
+        heads.append(below - uniform(1, 3) if by_gravity else below + uniform(30, 60))
         capacity = through[n] * uniform(1.35, 2.8)
-        junctions += [
-            f"N{n} {below * length:.2f} 0",
-            f"D{n} {(heads[n] - uniform(20, 30)) * length:.2f} {demands[n] * flow:.3f} use{n % 2}",
-        ]
+        ground = heads[n] - uniform(20, 30)
+        junctions.append(f"D{n} {ground * length:.2f} {demands[n] * flow:.3f} use{n % 2}")
+        diameters.append(sqrt(4 / pi * 3.6 * through[n] * uniform(0.7, 3)))
+        stations.append([])
+        if by_gravity:
+            pipe(f"D{parent}", f"D{n}", uniform(200, 600), 1.5 * through[n])
+            pipe(f"D{n}", f"T{n}", uniform(200, 600), through[n])
+            continue
+        junctions.append(f"N{n} {below * length:.2f} 0")
+        if random.random() < 0.2:  # a low district behind a reducing valve
+            junctions.append(f"V{n} {(ground - 30) * length:.2f} {0.1 * demands[n] * flow:.3f} use0")
+            valves.append(f"W{n} D{n} V{n} {100 * bore:.2f} PRV {35 * (1.422 if us else 1):.2f} 0")
         if random.random() < 0.5:  # through the tank
             pipe(f"N{n}", f"T{n}", uniform(200, 1500), capacity, choice(["Open", "CV"]))
             pipe(f"T{n}", f"D{n}", uniform(200, 1000), 2 * through[n])
@@ -120,16 +131,17 @@ def _attempt(random, tanks):
             pipe(f"D{n}", f"T{n}", uniform(200, 1000), capacity)
         source = "R" if parent is None else choice([f"T{parent}", f"D{parent}"])
         if parent is not None and random.random() < 0.2:  # a thin main lets water back down
-            pipes.append(f"B{n} D{n} D{parent} {2000 * length:.0f} {uniform(30, 50) * bore:.2f} 100 0 CV")
+            pipes.append(f"B{n} D{n} D{parent} {2000 * length:.0f} {uniform(30, 50) * bore:.2f} 100 0 Open")
+            if random.random() < 0.5:
+                controls += [f"LINK B{n} CLOSED AT TIME {random.randint(3, 9)}", f"LINK B{n} OPEN AT TIME 17:30"]
         sizes = choice([[1], [1], [0.55, 0.55], [0.7, 0.4], [0.4, 0.4, 0.4], [0.55, 0.35, 0.25]])
         lift = (heads[n] - below + uniform(4, 10)) * length
-        stations.append([f"P{n}{letter}" for letter, _ in zip("abc", sizes, strict=False)])
+        stations[n] += [f"P{n}{letter}" for letter in "abc"[: len(sizes)]]
         for name, size in zip(stations[n], sizes, strict=True):
             pumps.append(f"{name} {source} N{n} HEAD c{name}")
             curves.append(f"c{name} {size * capacity * flow:.3f} {lift:.2f}")
             if random.random() < 0.15:
                 prices.append(f"Pump {name} Price {uniform(0.05, 0.2):.3f}")
-        diameters.append(sqrt(4 / pi * 3.6 * through[n] * uniform(0.7, 3)))
     step = choice([1, 1, 2, 3])
     tariff = choice([[1] * 24, [1] * 7 + [3] * 15 + [1] * 2, [round(uniform(0.3, 3), 2) for _ in range(24)]])
     patterns = [f"use{n} " + " ".join(f"{f * uniform(0.8, 1.2):.2f}" for f in DEMAND[::step]) for n in range(2)]
@@ -147,6 +159,8 @@ def _attempt(random, tanks):
             "TANKS": rows,
             "PIPES": pipes,
             "PUMPS": pumps,
+            "VALVES": valves,
+            "CONTROLS": controls,
             "CURVES": curves,
             "PATTERNS": [*patterns, "price " + " ".join(map(str, tariff[::step]))],
             "ENERGY": ["Global Price 0.1", "Global Pattern price", *prices],
@@ -155,11 +169,14 @@ def _attempt(random, tanks):
         }
         return "".join(f"[{name}]\n" + "\n".join(lines) + "\n" for name, lines in sections.items()) + "[END]\n"
 
-    for _ in range(40):
+    timetable = _Timetable(random, stations, parents) if random.random() < 0.5 else None
+    for _ in range(150 if timetable else 40):
         try:
-            run = _run(text([(0, 2 * DEPTH)] * tanks), _operator(random, stations))
+            run = _run(text([(0, 2 * DEPTH)] * tanks), timetable or _operator(random, stations))
         except EpanetError:
             return None
+        if timetable and run.levels_m and timetable.adjusted(run.levels_m):
+            continue
         if run.faults or run.least_pressure_m < 1 or any(day[-1] < DEPTH + 0.005 for day in run.levels_m.values()):
             continue
         slack = choice([0.03, 0.1, 0.3])  # of the witness's swing, above it and below
@@ -170,6 +187,29 @@ def _attempt(random, tanks):
         if not audit(with_timers(final, run.pumps), limits):
             return RandomModel(final, limits, run.pumps)
     return None
+
+
+class _Timetable:
+    """Runs each pump in one to three spells at random hours, which grow and shrink until the tanks end a little up."""
+
+    def __init__(self, random, stations, parents):
+        self._random = random
+        self._suppliers = [pumps or stations[parent] for pumps, parent in zip(stations, parents, strict=True)]
+        count = random.randint(1, 3)
+        self._spells = {
+            pump: [[random.randrange(24), 13 // count] for _ in range(count)] for pumps in stations for pump in pumps
+        }
+
+    def __call__(self, hour, _):
+        return {p: any((hour - first) % 24 < hours for first, hours in spells) for p, spells in self._spells.items()}
+
+    def adjusted(self, levels):
+        gains = [day[-1] - DEPTH for day in levels.values()]
+        changes = {n: 1 if gain < 0.005 else -1 for n, gain in enumerate(gains) if not 0.005 <= gain < 1.5}
+        for n, change in changes.items():
+            spell = self._random.choice(self._spells[self._random.choice(self._suppliers[n])])
+            spell[1] = min(24, max(0, spell[1] + change))
+        return bool(changes)
 
 
 def _operator(random, stations):
