@@ -7,6 +7,7 @@ from controller.arrays import Floats, Ints
 _FINEST, _COARSEST = 1e-4, 2.0  # cell sizes, as shares of a range
 _HALVINGS = 9
 _LAYERS = 8
+_SPREAD_SHARE = 0.7
 
 
 class Grid:
@@ -28,6 +29,16 @@ class Grid:
 
 
 def prune(points: Floats, keys: Ints, scores: Floats, spare: Ints, width: int, seed: int) -> Ints:
+    """At most `width` states: some spread over the levels, and the rest those of the lowest scores.
+
+    The cheapest day often passes a limit so closely that a slightly cheaper state of the same cell fails there.
+    """
+    spread = _spread(points, keys, scores, spare, round(_SPREAD_SHARE * width), seed)
+    others = np.argsort(scores, kind="stable")
+    return np.concatenate((spread, others[~np.isin(others, spread)][: width - len(spread)]))
+
+
+def _spread(points: Floats, keys: Ints, scores: Floats, spare: Ints, width: int, seed: int) -> Ints:
     """At most `width` states, spread over the finest grid that leaves so few.
 
     Each state is a row of `points`, in shares of a range, with the stored water first.

@@ -4,19 +4,18 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from math import inf
-from random import Random
 from typing import NamedTuple
 
 import numpy as np
 
 from controller.planning.schedule.actions import Action, PumpActions, Switching
+from controller.planning.schedule.cost_to_go import CostToGo
 from controller.planning.schedule.engine import Engine
 from controller.planning.schedule.problem import HOURS, FeasibleSchedule, Hour, Violation
 from controller.planning.schedule.pruning import prune
 
 _MOST_CHECKED = 30
 _TANK_WEIGHTS = (0.4, 2.0, 0.8, 4.0, 1.2)  # how finely one tank's level is told apart, against the water in all
-_LEAST_GAIN_M3 = 1e-3
 
 
 class SweepTask(NamedTuple):
@@ -53,11 +52,10 @@ class Sweeper:
         self.breadth = len(self._pumps.all)  # the actions tried from each state: 0 if there are too many for a sweep
 
     @cached_property
-    def _water_costs(self) -> list[float | None]:
-        return [self._water_cost(hour) for hour in range(HOURS - 1)]
+    def _cost_to_go(self) -> CostToGo:
+        return CostToGo(self._engine, [*map(self._pumps.speeds, self._pumps.all)], self._stopped)
 
     def sweep(self, task: SweepTask) -> SweepResult:
-        quantile = Random(task.seed).uniform(0.3, 0.8)  # of the later hours' costs, at which stored water is valued
         states = [_PartialSchedule(0.0, 0.0, self._engine.initial_m, None, ())]
         exhaustive = self._pumps.complete
         for hour in range(HOURS):
@@ -69,8 +67,7 @@ class Sweeper:
             if not states:
                 return SweepResult(_commonest(violations), exhaustive)
             if len(states) > task.width and hour < HOURS - 1:
-                later = [cost for cost in self._water_costs[hour + 1 :] or self._water_costs[-1:] if cost is not None]
-                states = self._prune(states, hour, task, float(np.quantile(later, quantile)) if later else 0.0)
+                states = self._prune(states, hour, task)
                 exhaustive = False
         violations = []
         states.sort(key=lambda state: state.cost + self._engine.charge_per_kw * state.peak_kw)
@@ -112,13 +109,12 @@ class Sweeper:
             successors = list({(s.switching, s.peak_kw * engine.charge_per_kw): s for s in successors}.values())
         return successors, violations
 
-    def _prune(
-        self, states: list[_PartialSchedule], hour: int, task: SweepTask, water_value: float
-    ) -> list[_PartialSchedule]:
+    def _prune(self, states: list[_PartialSchedule], hour: int, task: SweepTask) -> list[_PartialSchedule]:
         levels = np.array([state.levels_m for state in states])
         water = levels @ self._areas
         peaks = np.array([state.peak_kw for state in states]) * bool(self._engine.charge_per_kw)
-        scores = np.array([state.cost for state in states]) + self._engine.charge_per_kw * peaks - water_value * water
+        scores = np.array([state.cost for state in states]) + self._engine.charge_per_kw * peaks
+        scores += self._cost_to_go.after(hour, levels)
         so_far = tuple(map(self._pumps.action, task.best.speeds[: hour + 1])) if task.best else None
         incumbent = [index for index, state in enumerate(states) if state.actions == so_far]
         best = [states[index] for index in incumbent]
@@ -141,17 +137,6 @@ class Sweeper:
         keys, spare = np.array([summaries[state.switching or ()] for state in states]).T
         kept = [states[index] for index in prune(points, keys, scores, spare, task.width, task.seed * HOURS + hour)]
         return kept + [state for state in best if state not in kept]
-
-    def _water_cost(self, hour: int) -> float | None:
-        """What one more m³ in the tanks costs in this hour: the slope of cost on stored water, over the actions."""
-        middle = [(tank.min_m + tank.max_m) / 2 for tank in self._engine.tanks]
-        actions = self._pumps.all if middle and not self._stopped() else []
-        steps = [self._engine.hour_from(hour, middle, self._pumps.speeds(action)) for action in actions]
-        points = np.array([(self._areas @ step.levels_m, step.cost) for step in steps if isinstance(step, Hour)])
-        if not len(points) or np.ptp(points[:, 0]) < _LEAST_GAIN_M3:
-            return None
-        water, cost = (points - points.mean(axis=0)).T
-        return float(water @ cost / (water @ water))
 
 
 def _commonest(violations: Sequence[Violation]) -> Violation:
