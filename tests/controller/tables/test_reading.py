@@ -79,13 +79,14 @@ def minutes(count):
 def test_a_header_tells_the_signal(file, site, header, key, value):
     log = read_log(file(f"time,{header}\n{NOON},36\n"), site)
     assert {**log.signals, **log.pump_hz} == {key: approx([value], 1e-4)}
-    assert (log.times.tolist(), log.notes) == ([NOON_S], [])
+    assert (log.times.tolist(), log.notes[1:]) == ([NOON_S], [])
+    assert f"from {header!r} in" in log.notes[0]
 
 
 def test_a_strange_gauge_is_not_taken_for_the_stations(file, site):
     log = read_log(file(f"time,flow_l_s,tower.pressure_m\n{NOON},1,2\n"), site)
     assert list(log.signals) == [FLOW]
-    assert "Not used: 'tower.pressure_m'" in log.notes[0]
+    assert "Not used: 'tower.pressure_m'" in log.notes[1]
 
 
 def test_options_give_roles_and_units(file, site):
@@ -126,7 +127,7 @@ def test_a_doubtful_log_names_the_option(file, site, header, options, message):
 
 def test_what_is_missing_from_a_long_log_is_counted_and_not_filled(file, site):
     rows = minutes(5000)
-    rows[2500], rows[2501] = "???,1", rows[2501].replace(",2501", ",I/O Timeout")
+    rows[2500], rows[2501] = "???,1", rows[2501].replace(",2501", ",see diary")
     rows[2502], rows[2503] = rows[2502].replace(",2502", ",-9999"), rows[2503].replace(",2503", ",#N/A")
     del rows[4000:4119]
     log = read_log(file("\n".join(["time,flow_l_s", *rows, rows[0]])), site)
@@ -173,7 +174,7 @@ def test_a_year_of_local_times_agrees_with_the_standard_library(file, form, zone
 )  # fmt: skip
 def test_workbooks(workbook, rows):
     series = read_series(workbook(log=rows), "flow")
-    assert (series.times.tolist(), series.values.tolist(), series.notes) == ([NOON_S, NOON_S + 3600], [1.234, 20], [])
+    assert (series.times.tolist(), series.values.tolist()) == ([NOON_S, NOON_S + 3600], [1.234, 20])
 
 
 def test_several_sheets_need_a_choice(workbook):
@@ -186,8 +187,8 @@ def test_several_sheets_need_a_choice(workbook):
 def test_large_files_are_refused(tmp_path, monkeypatch):
     path = tmp_path / "large"
     with path.open("wb") as sparse:
-        sparse.truncate(401_000_000)
-    with pytest.raises(InputError, match="401 MB, and the limit is 400 MB"):
+        sparse.truncate(2_001_000_000)
+    with pytest.raises(InputError, match="2001 MB, and the limit is 2000 MB"):
         read_series(path, "flow")
     monkeypatch.setattr(sheet, "MOST_BYTES", 1_000_000)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
