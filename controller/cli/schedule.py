@@ -36,6 +36,7 @@ def schedule(
     """Choose the pumps for each of the next 24 hours, for the least cost at the model's prices."""
     from rich.console import Console
 
+    from controller.network.model.inp_file import open_model
     from controller.planning.schedule.problem import NoSchedule
     from controller.planning.schedule.scheduler import schedule_model
     from controller.reports.network.summary import print_report
@@ -47,6 +48,10 @@ def schedule(
     limits = _limits(max_starts, min_pressure or [], speed or [], allow_full)
     check_output("--out", out, model)
     check_output("--html", html, model, out)
+    notes: list[str] = []
+    open_model(model, notes).close()
+    for note in notes:
+        typer.echo(note, err=True)
     result = schedule_model(model, limits, time_limit, _Progress(time_limit))
     if isinstance(result, NoSchedule):
         if as_json:

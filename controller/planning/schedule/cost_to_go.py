@@ -6,8 +6,8 @@ import numpy as np
 
 from controller.arrays import Floats
 from controller.planning.schedule.engine import Engine
+from controller.planning.schedule.linear_hours import COST
 from controller.planning.schedule.problem import HOURS, Speeds
-from controller.planning.schedule.response import COST
 
 _PROBED = np.linspace(0.05, 0.95, 4)  # how full the tanks are
 _FILLS = np.linspace(0.0, 1.0, 201)
@@ -40,10 +40,10 @@ class CostToGo:
 
     def after(self, hour: int, levels_m: Floats) -> Floats:
         """For each row of levels at the hour's end."""
-        return np.interp(self._fill(levels_m), _FILLS, self._values[hour])
+        return np.asarray(np.interp(self._fill(levels_m), _FILLS, self._values[hour]))
 
     def _fill(self, levels_m: Floats) -> Floats:
-        return (levels_m - self._min_m) @ self._fill_per_m
+        return np.asarray((levels_m - self._min_m) @ self._fill_per_m)
 
     def _mixes(self, engine: Engine, hour: int, levels_m: Floats, choices: Sequence[Speeds]) -> Floats:
         """Rises of the fill, and the least cost of each from two choices that share the hour."""

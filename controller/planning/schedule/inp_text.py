@@ -5,10 +5,12 @@ from collections.abc import Collection, Mapping, Sequence
 
 from config.errors import InputError
 from config.mistakes import quoted
+from controller.network.model.inp_lines import ModelLine, folded, model_lines, tidied
 from controller.planning.schedule.problem import HOURS
 
-_WORD = re.compile(r'"[^"]*"|\S+')
 _SPEED_PATTERN = re.compile(r'^(\s*(?:(?:"[^"]*"|[^\s;]+)\s+){3}[^;]*?)\bPATT\w*\s+(?:"[^"]*"|[^\s;]+)', re.IGNORECASE)
+_HEADER = re.compile(r"^(?:\s*\[\w+\])?")
+_END = re.compile(r"^\s*\[END\]", re.IGNORECASE | re.MULTILINE)
 _REPLACED = ";replaced by the schedule: "
 
 
@@ -17,37 +19,34 @@ def with_schedule(text: str, pumps: Mapping[str, Sequence[float]], report_step_s
 
     Timers count from the start of the run, so they do not depend on the step or the start of the patterns.
     """
-    lines = text.replace("\x1a", "").split("\n")
-    rules: list[list[int]] = []
-    section, end = "", len(lines)
-    for number, line in enumerate(lines):
-        words = _words(line)
-        if not words:
-            continue
-        first = words[0].upper()
-        if first.startswith("[END"):
-            end = number
-            break
-        if first.startswith("["):
-            section = first
-        elif section.startswith("[PUMPS"):
-            lines[number] = _SPEED_PATTERN.sub(r"\1", line)
-        elif (section.startswith("[CONTROLS") and words[1] in pumps) or (
-            section.startswith("[TIMES") and first.startswith(("DURA", "REPO"))
+    text = tidied(text)
+    if end := _END.search(text):
+        text = text[: end.start()]
+    lines = text.split("\n")
+    rules: list[list[ModelLine]] = []
+    for line in model_lines(text):
+        first = line.words[0].upper()
+        if line.section == "PUMPS":
+            lines[line.number - 1] = _SPEED_PATTERN.sub(r"\1", lines[line.number - 1])
+        elif (line.section == "CONTROLS" and line.words[1] in pumps) or (
+            line.section == "TIMES" and first.startswith(("DURA", "REPO"))
         ):
-            lines[number] = _REPLACED + line
-        elif section.startswith("[RULES"):
+            _replace(lines, line)
+        elif line.section == "RULES":
             if first.startswith("RULE") or not rules:
                 rules.append([])
-            rules[-1].append(number)
+            rules[-1].append(line)
     for rule in rules:
         _free_pumps(lines, rule, pumps)
     times = ["[TIMES]", f" Duration {HOURS}:00", f" Report Timestep {report_step_s} SECONDS", " Report Start 0:00"]
-    return "\n".join([*lines[:end], "", "[CONTROLS]", *_controls(pumps), "", *times, "", "[END]", ""])
+    return folded("\n".join([*lines, "[CONTROLS]", *_controls(pumps), "", *times, "", "[END]", ""]))
 
 
-def _words(line: str) -> list[str]:
-    return [word.strip('"') for word in _WORD.findall(line.partition(";")[0])]
+def _replace(lines: list[str], line: ModelLine) -> None:
+    """Into a comment, below any header that shares its line."""
+    lines[line.number - 1] = _HEADER.sub(
+        lambda found: f"{found[0]}\n" * bool(found[0]) + _REPLACED, lines[line.number - 1]
+    )
 
 
 def _controls(pumps: Mapping[str, Sequence[float]]) -> list[str]:
@@ -63,24 +62,23 @@ def _controls(pumps: Mapping[str, Sequence[float]]) -> list[str]:
     return lines
 
 
-def _free_pumps(lines: list[str], rule: list[int], pumps: Collection[str]) -> None:
+def _free_pumps(lines: list[str], rule: list[ModelLine], pumps: Collection[str]) -> None:
     """Take a rule's actions on pumps out of it, and the whole rule if it has no others."""
-    kept: dict[str, list[int]] = {"THEN": [], "ELSE": []}
-    dropped: list[int] = []
+    kept: dict[str, list[ModelLine]] = {"THEN": [], "ELSE": []}
+    dropped: list[ModelLine] = []
     clause = ""
-    for number in rule:
-        words = _words(lines[number])
-        first = words[0].upper()
+    for line in rule:
+        first = line.words[0].upper()
         clause = clause if first == "AND" else first
         if clause in kept:
-            (dropped if words[2] in pumps else kept[clause]).append(number)
+            (dropped if line.words[2] in pumps else kept[clause]).append(line)
     if kept["ELSE"] and not kept["THEN"]:
         raise InputError(
-            f"{quoted(lines[rule[0]].strip())} on line {rule[0] + 1} acts only on pumps under THEN, but on other links "
+            f"{quoted(rule[0].text)} on line {rule[0].number} acts only on pumps under THEN, but on other links "
             "under ELSE. The schedule replaces the actions on pumps: give the others a rule of their own."
         )
-    for number in dropped if kept["THEN"] else rule:
-        lines[number] = _REPLACED + lines[number]
-    for clause, numbers in kept.items():
-        for number in numbers[:1]:
-            lines[number] = re.sub(r"(?i)^\s*AND\b", clause, lines[number])
+    for line in dropped if kept["THEN"] else rule:
+        _replace(lines, line)
+    for clause, actions in kept.items():
+        for line in actions[:1]:
+            lines[line.number - 1] = re.sub(r"(?i)^\s*AND\b", clause, lines[line.number - 1])

@@ -13,9 +13,9 @@ import numpy as np
 from config.units import SECONDS_PER_HOUR
 from controller.arrays import Floats, Mask
 from controller.planning.schedule.engine import Engine
+from controller.planning.schedule.linear_hours import LinearHours, TrialDay
+from controller.planning.schedule.neighbourhood import Neighbourhood, Replanner, Weights
 from controller.planning.schedule.problem import HOURS, Day, FeasibleSchedule, Violation, starts
-from controller.planning.schedule.replanning import Neighbourhood, Replanner, Weights
-from controller.planning.schedule.response import Response, Trial
 
 _STEPS = 8  # of a task
 _FIRST_WEIGHT, _LEAST_WEIGHT, _MOST_WEIGHT = 4.0, 0.3, 1e4  # against the cost of an hour of pumping
@@ -51,8 +51,8 @@ class RepairResult(NamedTuple):
 class Repairer:
     def __init__(self, engine: Engine, stopped: Callable[[], bool]) -> None:
         self._engine, self._stopped = engine, stopped
-        self._response = Response(engine)
-        self._replanner = Replanner(self._response, stopped)
+        self._linear = LinearHours(engine)
+        self._replanner = Replanner(self._linear, stopped)
 
     def repair(self, task: RepairTask) -> RepairResult:
         """Some steps of a walk. It returns at once with the first schedule of the search."""
@@ -61,13 +61,13 @@ class Repairer:
             walk = Walk(best.speeds, costed=True)
         elif walk.idle > _PATIENCE:
             walk = Walk(tuple(walk.speeds[hour] for hour in random.permutation(HOURS)))
-        trial, idle, record = self._response.trial(walk.speeds), walk.idle, walk.record
+        trial, idle, record = self._linear.trial(walk.speeds), walk.idle, walk.record
         first = np.full(trial.misses.shape, _FIRST_WEIGHT)
-        weights = Weights(bool(best) / self._response.cost_unit, first if walk.weights is None else walk.weights.copy())
+        weights = Weights(bool(best) / self._linear.cost_unit, first if walk.weights is None else walk.weights.copy())
         trial = nearest = self._within_starts(trial, weights, random)
         found: list[FeasibleSchedule] = []
 
-        def consider(seen: Trial) -> None:
+        def consider(seen: TrialDay) -> None:
             nonlocal nearest
             nearest = min(nearest, seen, key=lambda one: one.misses.sum())
             to_beat = found[-1].cost if found else best.cost if best else inf
@@ -96,23 +96,23 @@ class Repairer:
         )
 
     def _step(
-        self, trial: Trial, weights: Weights, random: np.random.Generator, consider: Callable[[Trial], None]
-    ) -> Trial:
+        self, trial: TrialDay, weights: Weights, random: np.random.Generator, consider: Callable[[TrialDay], None]
+    ) -> TrialDay:
         """A plan that turns out worse than foreseen is made again from its own levels, where the model is truer."""
         free, around = self._neighbourhood(trial, weights, random), trial
         for _ in range(_CORRECTIONS):
             speeds = self._replanner.replan(around, free, weights, random)
             if speeds in (trial.speeds, around.speeds):
                 break
-            around = self._response.trial(speeds)
+            around = self._linear.trial(speeds)
             consider(around)
             if weights.merit(around) <= weights.merit(trial):
                 return around
         return trial
 
-    def _neighbourhood(self, trial: Trial, weights: Weights, random: np.random.Generator) -> Neighbourhood:
+    def _neighbourhood(self, trial: TrialDay, weights: Weights, random: np.random.Generator) -> Neighbourhood:
         """First a pump that bears on a missed limit, then those that share tanks or zones with the ones chosen."""
-        influence = self._response.influence
+        influence = self._linear.influence
         missed = (weights.misses * trial.misses).sum(axis=0)[:-1]
         chances = influence @ missed / missed.sum() if missed.any() else np.ones(len(influence))
         options, most = 1 + len(self._engine.limits.speeds), random.choice(_MOST_CHOICES)
@@ -127,10 +127,10 @@ class Repairer:
         noise = 0.0 if weights.cost else 0.02
         return Neighbourhood(pumps, hours, int(random.choice(_WIDTHS)), float(random.choice(_MARGINS)), noise)
 
-    def _within_starts(self, trial: Trial, weights: Weights, random: np.random.Generator) -> Trial:
+    def _within_starts(self, trial: TrialDay, weights: Weights, random: np.random.Generator) -> TrialDay:
         for pump in self._too_many_starts(trial.speeds):
             free = Neighbourhood([pump], range(HOURS), max(_WIDTHS), 0.0, 0.0)
-            trial = self._response.trial(self._replanner.replan(trial, free, weights, random))
+            trial = self._linear.trial(self._replanner.replan(trial, free, weights, random))
         return trial
 
     def _too_many_starts(self, day: Day) -> list[int]:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.arrays import Floats, Ints
+from controller.planning.schedule.linear_hours import COST, PEAK, LinearHours, TrialDay
 from controller.planning.schedule.problem import HOURS, Day, Speeds
 from controller.planning.schedule.pruning import Grid
-from controller.planning.schedule.response import COST, PEAK, Response, Trial
 
 _FIRST_CELL, _COARSEST_CELL, _CELL_GROWTH = 0.1, 8.0, 1.4  # in hours of pumping
 _RIDGE = 1e-3
@@ -27,35 +27,35 @@ class Weights(NamedTuple):
     cost: float
     misses: Floats  # by hour and limit
 
-    def merit(self, trial: Trial) -> float:
+    def merit(self, trial: TrialDay) -> float:
         """Lower is better."""
         return self.cost * trial.cost + float((self.misses * trial.misses).sum())
 
 
 class Replanner:
-    def __init__(self, response: Response, stopped: Callable[[], bool]) -> None:
-        self._response, self._stopped = response, stopped
-        most_starts = response.engine.limits.max_starts
+    def __init__(self, linear: LinearHours, stopped: Callable[[], bool]) -> None:
+        self._linear, self._stopped = linear, stopped
+        most_starts = linear.engine.limits.max_starts
         # A pump has at most N starts in a repeating day exactly if it switches at most 2N times within the day.
         self.switches = HOURS if most_starts is None else min(2 * most_starts, HOURS)
 
-    def replan(self, trial: Trial, free: Neighbourhood, weights: Weights, random: np.random.Generator) -> Day:
+    def replan(self, trial: TrialDay, free: Neighbourhood, weights: Weights, random: np.random.Generator) -> Day:
         """The day of least merit that is foreseen. The free pumps keep the limit on starts in it."""
-        response, tanks = self._response, self._response.tanks
+        linear, tanks = self._linear, self._linear.tanks
         choices = [self._choices(trial.speeds[hour], free.pumps if hour in free.hours else ()) for hour in range(HOURS)]
         models = []
         for hour in range(HOURS):
             if self._stopped():
                 return trial.speeds
-            models.append(response.linear(trial, hour, choices[hour]))
-        margin_m = free.margin * response.strokes_m
-        floors = np.minimum(response.floors_m + margin_m, response.max_m)
-        ceilings = response.max_m - margin_m * ~response.may_fill
+            models.append(linear.outcomes(trial, hour, choices[hour]))
+        margin_m = free.margin * linear.strokes_m
+        floors = np.minimum(linear.floors_m + margin_m, linear.max_m)
+        ceilings = linear.max_m - margin_m * ~linear.may_fill
         lows, highs = self._safe_levels(models, floors, ceilings)
         water_value = self._water_value(models) * weights.cost * random.uniform(0.7, 1.1)
-        charge = weights.cost * response.engine.charge_per_kw
+        charge = weights.cost * linear.engine.charge_per_kw
 
-        levels, merits, peaks = response.initial_m[None], np.zeros(1), np.zeros(1)
+        levels, merits, peaks = linear.initial_m[None], np.zeros(1), np.zeros(1)
         left = np.full((1, len(free.pumps)), self.switches)
         running = np.zeros((1, len(free.pumps)), dtype=bool)
         history: list[Ints] = []
@@ -69,17 +69,17 @@ class Replanner:
             follows = follows and allowed[0] == 0
             parents, chosen = np.divmod(allowed, len(on))
             outcomes = (outcome[:, None] + (levels - trial.levels_m[hour]) @ slopes)[chosen, parents]
-            ends = response.filled(levels[parents] + outcomes[:, :tanks])
-            merits = merits[parents] + response.misses(floors[hour], ceilings, ends, outcomes) @ weights.misses[hour]
+            ends = linear.filled(levels[parents] + outcomes[:, :tanks])
+            merits = merits[parents] + linear.misses(floors[hour], ceilings, ends, outcomes) @ weights.misses[hour]
             merits += weights.cost * outcomes[:, COST] + free.noise * random.random(len(on))[chosen]
-            levels = np.minimum(np.maximum(ends, response.min_m), response.max_m)
+            levels = np.minimum(np.maximum(ends, linear.min_m), linear.max_m)
             peaks = np.maximum(peaks[parents], outcomes[:, PEAK])
             left, running = np.minimum(after[parents, chosen], HOURS - 1 - hour), on[chosen]
             if len(allowed) > free.width and hour < HOURS - 1:
-                doomed = np.maximum(np.maximum(lows[hour] - levels, levels - highs[hour]), 0.0) / response.strokes_m
+                doomed = np.maximum(np.maximum(lows[hour] - levels, levels - highs[hour]), 0.0) / linear.strokes_m
                 scores = merits + charge * peaks - levels @ water_value
                 scores += doomed @ weights.misses[hour + 1 :, :tanks].mean(axis=0)
-                points = np.column_stack((levels / response.strokes_m, charge * peaks))
+                points = np.column_stack((levels / linear.strokes_m, charge * peaks))
                 keys = running @ (1 << np.arange(len(free.pumps))) if self.switches < HOURS else 0 * chosen
                 kept, cell = _thin(points, keys, scores, left, free.width, cell, random)
                 kept = np.union1d(kept, [0]) if follows else kept
@@ -94,7 +94,7 @@ class Replanner:
 
     def _choices(self, present: Speeds, pumps: Sequence[int]) -> list[Speeds]:
         """The present one first."""
-        speeds = (0.0, *self._response.engine.limits.speeds)
+        speeds = (0.0, *self._linear.engine.limits.speeds)
         options = [dict.fromkeys((now, *speeds)) if pump in pumps else (now,) for pump, now in enumerate(present)]
         return list(product(*options))
 
@@ -102,21 +102,21 @@ class Replanner:
         self, models: Sequence[tuple[Floats, Floats]], floors_m: Floats, ceilings_m: Floats
     ) -> tuple[Floats, Floats]:
         """At each hour's end, the levels outside which no later choice keeps a tank within its limits."""
-        response = self._response
+        linear = self._linear
         lows, highs = floors_m.copy(), np.tile(ceilings_m, (HOURS, 1))
         for hour in reversed(range(HOURS - 1)):
-            rises = models[hour + 1][0][:, : response.tanks]
+            rises = models[hour + 1][0][:, : linear.tanks]
             lows[hour] = np.clip(lows[hour + 1] - rises.max(axis=0), lows[hour], ceilings_m)
             highs[hour] = np.clip(highs[hour + 1] - rises.min(axis=0), lows[hour], ceilings_m)
-        return lows, np.where(response.may_fill, ceilings_m, highs)
+        return lows, np.where(linear.may_fill, ceilings_m, highs)
 
     def _water_value(self, models: Sequence[tuple[Floats, Floats]]) -> Floats:
         """What a metre in each tank costs: the regression of the choices' costs on their rises."""
-        response = self._response
+        linear = self._linear
         changes = np.concatenate([outcome - outcome.mean(axis=0) for outcome, _ in models])
-        rises = changes[:, : response.tanks] / response.strokes_m
-        normal = rises.T @ rises + _RIDGE * len(rises) * np.eye(response.tanks)
-        return np.asarray(np.linalg.solve(normal, rises.T @ changes[:, COST]) / response.strokes_m)
+        rises = changes[:, : linear.tanks] / linear.strokes_m
+        normal = rises.T @ rises + _RIDGE * len(rises) * np.eye(linear.tanks)
+        return np.asarray(np.linalg.solve(normal, rises.T @ changes[:, COST]) / linear.strokes_m)
 
 
 def _thin(

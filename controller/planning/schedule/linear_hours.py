@@ -17,7 +17,7 @@ _LEAST_STROKE = 0.02  # of a tank's range
 _MOST_KEPT = 50_000
 
 
-class Trial(NamedTuple):
+class TrialDay(NamedTuple):
     """A day that goes on past its violations: a tank that leaves its range is put back at the hour's end."""
 
     speeds: Day
@@ -35,7 +35,7 @@ class _Linearised(NamedTuple):
     slopes: Floats  # by tank and outcome
 
 
-class Response:
+class LinearHours:
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
         self.tanks = len(engine.tanks)
@@ -52,7 +52,7 @@ class Response:
         self.strokes_m = np.clip(effects[:, : self.tanks].max(axis=0), _LEAST_STROKE * self._ranges_m, self._ranges_m)
         self.cost_unit = float(np.mean(effects[:, COST] + engine.charge_per_kw * effects[:, PEAK] / HOURS)) or 1.0
 
-    def trial(self, speeds: Day) -> Trial:
+    def trial(self, speeds: Day) -> TrialDay:
         """Hours that keep the limits are simulated exactly."""
         engine, tanks = self.engine, self.tanks
         engine.rewind()
@@ -77,7 +77,7 @@ class Response:
         table, begins = np.array(outcomes), np.array(starts)
         misses = self.misses(self.floors_m, self.max_m, self.filled(begins + table[:, :tanks]), table)
         cost = table[:, COST].sum() + engine.charge_per_kw * table[:, PEAK].max()
-        return Trial(speeds, begins, settings, table, misses, float(cost))
+        return TrialDay(speeds, begins, settings, table, misses, float(cost))
 
     def filled(self, levels_m: Floats) -> Floats:
         """With no more in the tanks that may shut their inlets than they hold."""
@@ -90,7 +90,7 @@ class Response:
         misses = np.concatenate((np.maximum(beyond, 0.0), others), axis=-1)
         return np.asarray(misses + _ANY_MISS * (misses > 0))
 
-    def linear(self, trial: Trial, hour: int, choices: Sequence[Speeds]) -> tuple[Floats, Floats]:
+    def outcomes(self, trial: TrialDay, hour: int, choices: Sequence[Speeds]) -> tuple[Floats, Floats]:
         """For each choice, the hour's outcome from the trial's levels, and its slopes against those levels."""
         levels, found = trial.levels_m[hour], []
         for speeds in choices:
