@@ -41,12 +41,16 @@ _CLEAR_M = 2 * _AT_LIMIT_M
 _CUT_OFF_M = 100.0  # a node that is cut off shows a pressure of millions below zero
 _FAR_M = 1000.0
 _MOST_ZONES = 8
+_MOST_EVENTS = 30  # in an hour, beyond its regular steps
 _BITS = 40
 _STILL_M3_S = 1e-5
 _IDLE_KW = 1e-3
 _HEAD, _PRESSURE, _LEVEL = int(NodeValue.HEAD), int(NodeValue.PRESSURE), int(NodeValue.LEVEL)
 _POWER, _SETTING, _NOW = int(LinkValue.POWER_KW), int(LinkValue.SETTING), int(Time.NOW)
 _DEMAND, _STATE = int(NodeValue.DEMAND), int(LinkValue.STATE)
+
+#: An hour that was given up, since full tanks or controls cut it into steps of seconds. It may keep the limits.
+CHATTER = Violation("unbalanced")
 
 LinkSettings = tuple[tuple[int, int, float], ...]  # a link, what is set, and its value
 
@@ -85,6 +89,7 @@ class Engine:
         ]
         self._step_s, self._report_s = network.time(Time.HYDRAULIC_STEP), network.time(Time.REPORT_STEP)
         self._pattern_s, self._pattern_start_s = network.time(Time.PATTERN_STEP), network.time(Time.PATTERN_START)
+        self._most_steps = _MOST_EVENTS + SECONDS_PER_HOUR // min(self._step_s, self._report_s)
         periods = range((HOURS * SECONDS_PER_HOUR + self._pattern_start_s) // self._pattern_s + 1)
         tariffs = [(pump, tariff(network, pump)) for pump in self.pumps]
         self._prices = [[(pump, prices[n % len(prices)]) for pump, prices in tariffs] for n in periods]
@@ -101,8 +106,8 @@ class Engine:
         for _ in range(2):  # the flows that another trial left may be a bad start, so a failure is tried afresh
             self._set_time(_NOW, hour * SECONDS_PER_HOUR)
             self._set_levels(levels_m)
-            result = self._hour(hour, speeds)
-            if isinstance(result, Hour) or result.limit != "unbalanced":
+            result = self._hour(hour, speeds, self._most_steps)
+            if isinstance(result, Hour) or result is CHATTER or result.limit != "unbalanced":
                 break
         return result
 
@@ -164,12 +169,12 @@ class Engine:
         self._set_levels(self.initial_m)
         self.network.reset()
 
-    def day(self, speeds: Sequence[Speeds | None]) -> list[Hour] | Violation:
+    def day(self, speeds: Sequence[Speeds | None], patient: bool = True) -> list[Hour] | Violation:
         """One unbroken run from the model's start. In an hour with None the model's controls drive the pumps."""
         self.rewind()
         hours = []
         for hour, chosen in enumerate(speeds):
-            result = self._hour(hour, chosen)
+            result = self._hour(hour, chosen, SECONDS_PER_HOUR if patient else self._most_steps)
             if isinstance(result, Violation):
                 return result
             hours.append(result)
@@ -189,7 +194,7 @@ class Engine:
     def demand_charge(self, hours: Sequence[Hour]) -> float:
         return self.charge_per_kw * max(hour.peak_kw for hour in hours)
 
-    def _hour(self, hour: int, speeds: Speeds | None) -> Hour | Violation:
+    def _hour(self, hour: int, speeds: Speeds | None, most_steps: int) -> Hour | Violation:
         network, link_value, node_value = self.network, self._link, self._node
         for pump, speed in zip(self.pumps, speeds or (), strict=False):
             self._set_link(pump, _SETTING, speed)
@@ -198,6 +203,8 @@ class Engine:
         least = inf
         self.hours_run += 1
         while now < end:
+            if (most_steps := most_steps - 1) < 0:
+                return CHATTER
             if not self._solve():
                 return Violation("unbalanced", "", now)
             for index, (node, floor) in enumerate(self._floors):

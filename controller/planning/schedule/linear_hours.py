@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.arrays import Floats
-from controller.planning.schedule.engine import ROUNDING_M, Engine, LinkSettings
+from controller.planning.schedule.engine import CHATTER, ROUNDING_M, Engine, LinkSettings
 from controller.planning.schedule.problem import HOURS, Day, Hour, Speeds
 
 FAULT, COST, PEAK = -3, -2, -1  # the last of an hour's outcomes, after the tanks' rises and the zones' shortfalls
@@ -70,7 +70,7 @@ class LinearHours:
                 outcome = self._probe(hour, levels, chosen, settings[-1])
                 engine.restore(after)
                 ends = levels + outcome[:tanks]
-                if not self.misses(self.min_m, self.max_m, self.filled(ends), outcome).any():
+                if exact is not CHATTER and not self.misses(self.min_m, self.max_m, self.filled(ends), outcome).any():
                     outcome[FAULT] = 0.5  # the limit fails within the hour, or through a link that a tank shuts
                 levels = np.clip(ends, *self._inner_m)
             outcomes.append(outcome)

@@ -12,7 +12,7 @@ import numpy as np
 
 from config.units import SECONDS_PER_HOUR
 from controller.arrays import Floats, Mask
-from controller.planning.schedule.engine import Engine
+from controller.planning.schedule.engine import CHATTER, Engine
 from controller.planning.schedule.linear_hours import LinearHours, TrialDay
 from controller.planning.schedule.neighbourhood import Neighbourhood, Replanner, Weights
 from controller.planning.schedule.problem import HOURS, Day, FeasibleSchedule, Violation, starts
@@ -88,11 +88,11 @@ class Repairer:
                 _reweigh(weights.misses, trial.misses > 0)
             score = (inf if trial.misses.any() else trial.cost) if best else float(trial.misses.sum())
             idle, record = (0, score) if score < record else (idle + 1, record)
-        miss = None if best or found else self._engine.day(nearest.speeds)
+        miss = None if best or found else self._engine.day(nearest.speeds, patient=False)
         return RepairResult(
             Walk(trial.speeds, weights.misses, idle, record, walk.costed),
             found,
-            (float(nearest.misses.sum()), miss) if isinstance(miss, Violation) else None,
+            (float(nearest.misses.sum()), miss) if isinstance(miss, Violation) and miss is not CHATTER else None,
         )
 
     def _step(
@@ -102,7 +102,7 @@ class Repairer:
         free, around = self._neighbourhood(trial, weights, random), trial
         for _ in range(_CORRECTIONS):
             speeds = self._replanner.replan(around, free, weights, random)
-            if speeds in (trial.speeds, around.speeds):
+            if speeds in (trial.speeds, around.speeds) or self._stopped():
                 break
             around = self._linear.trial(speeds)
             consider(around)

@@ -72,6 +72,8 @@ class Sweeper:
         violations = []
         states.sort(key=lambda state: state.cost + self._engine.charge_per_kw * state.peak_kw)
         for state in states[:_MOST_CHECKED]:
+            if self._stopped():
+                return SweepResult(None)
             result = self._engine.feasible(self._pumps.pump_speeds(state.actions))
             if isinstance(result, FeasibleSchedule):
                 return SweepResult(result, exhaustive)
@@ -88,7 +90,7 @@ class Sweeper:
                 if after is None:
                     continue
                 if engine.has_memory:
-                    day = engine.day([*map(pumps.speeds, actions), pumps.speeds(action)])
+                    day = engine.day([*map(pumps.speeds, actions), pumps.speeds(action)], patient=False)
                     step = day if isinstance(day, Violation) else day[-1]
                 elif levels:
                     step = engine.hour_from(hour, levels, pumps.speeds(action))

@@ -28,7 +28,7 @@ def failure_words(failure: NoSchedule) -> str:
         cure = _CURES.get(miss.limit, "")
     if failure.proven:
         return f"No feasible schedule exists with pumps that switch on the hour: {cause}.{cure}"
-    nearest = f" In the nearest miss, {cause}." if miss else ""
+    nearest = f" In the nearest miss, {cause}.{cure}" if miss else ""
     return f"Feasible schedule: none found. One may still exist, and a longer --time-limit may find it.{nearest}"
 
 
