@@ -21,8 +21,9 @@ _STEPS = 8  # of a task
 _FIRST_WEIGHT, _LEAST_WEIGHT, _MOST_WEIGHT = 4.0, 0.3, 1e4  # against the cost of an hour of pumping
 _HOUR_GAIN, _LIMIT_GAIN, _DECAY = 1.4, 1.1, 0.85
 _MOST_CHOICES = (2, 4, 4, 4, 8, 8, 16)  # in an hour, of which each step draws one
-_WIDTHS = (100, 200, 400)
+_WIDTHS, _WIDEST = (100, 200, 400), 1500  # the widest is drawn only once there is a schedule
 _MARGINS = (0.0, 0.0, 0.02)
+_NOISE = 0.02  # far less than any miss
 _CORRECTIONS = 3
 _UNRELATED = 0.03  # the chance of a pump that shares no tank or zone, against one that does
 _PATIENCE = 120  # steps without gain, after which a walk starts again
@@ -124,8 +125,8 @@ class Repairer:
             chances = influence @ influence[pumps].max(axis=0)
         first, length = random.integers(HOURS), HOURS if len(pumps) <= 2 else random.choice((8, 12, HOURS))
         hours = [(int(first) + hour) % HOURS for hour in range(length)]
-        noise = 0.0 if weights.cost else 0.02
-        return Neighbourhood(pumps, hours, int(random.choice(_WIDTHS)), float(random.choice(_MARGINS)), noise)
+        noise, widths = (0.0, (*_WIDTHS, _WIDEST)) if weights.cost else (_NOISE, _WIDTHS)
+        return Neighbourhood(pumps, hours, int(random.choice(widths)), float(random.choice(_MARGINS)), noise)
 
     def _within_starts(self, trial: TrialDay, weights: Weights, random: np.random.Generator) -> TrialDay:
         for pump in self._too_many_starts(trial.speeds):

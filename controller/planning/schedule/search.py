@@ -31,9 +31,10 @@ from controller.planning.schedule.sweep import Sweeper, SweepResult, SweepTask
 Progress = Callable[[float, float | None], None]  # seconds passed, and the best cost so far
 Check = Callable[[Day], Schedule | Violation]
 
-_FIRST_WIDTH, _WIDE, _WIDEST = 8, 600, 20_000
+_FIRST_WIDTH, _WIDE, _WIDEST = 8, 300, 20_000
 _GROWTH, _LATE_GROWTH = 1.5, 1.12
-_CORRIDORS = ((inf, inf), (0.15, 0.01), (0.5, 0.015), (0.3, 0.003), (0.1, 0.005), (1.0, 0.005))  # and gaps
+# Each with its gap.
+_CORRIDORS = ((inf, inf), (0.15, 0.01), (0.5, 0.015), (0.1, 0.01), (0.3, 0.003), (0.2, 0.02), (0.07, 0.02))
 _FEW_ACTIONS = 8  # up to which sweeps find the cheaper schedules
 _MOST_SHARE, _FIRST_SHARE, _LEAST_SHARE = 0.85, 0.4, 0.1  # of the work, for sweeps
 _REPLANNING_WORK = 2500  # the simulated hours that take as long as the arithmetic of a repair
