@@ -39,6 +39,7 @@ _FEW_ACTIONS = 8  # up to which sweeps find the cheaper schedules
 _MOST_SHARE, _FIRST_SHARE, _LEAST_SHARE = 0.85, 0.4, 0.1  # of the work, for sweeps
 _REPLANNING_WORK = 2500  # the simulated hours that take as long as the arithmetic of a repair
 _ALONE_S = 1.0  # a search that ends sooner is not worth starting processes for
+_LEAST_SHARED_S = 4.0  # nor is a shorter time limit
 _MOST_WORKERS = 4
 _TICK_S = 0.25
 
@@ -99,11 +100,10 @@ class Search:
             methods = _Methods(engine, self._late)
             # With controls on valves, a sweep runs each hour from the start of the day.
             self._breadth = methods.sweeper.breadth * (HOURS // 2 if engine.has_memory else 1)
-            while not self._over() and (workers == 1 or monotonic() < self._began + _ALONE_S):
-                task = self._next_task()
-                self._take(task, methods.perform(task))
+            alone = workers == 1 or self._deadline - self._began < _LEAST_SHARED_S
+            self._run_alone(methods, lambda: not alone and monotonic() >= self._began + _ALONE_S)
             if not self._over():
-                self._run_in_workers(workers)
+                self._run_in_workers(workers, methods)
             if self._proof and not self._checked and self._limits.max_starts is not None and self._is_free_feasible():
                 self._proof = SweepResult(Violation("starts"), exhaustive=True)
         if self._checked:
@@ -187,12 +187,20 @@ class Search:
                 self._report()
         return False
 
-    def _run_in_workers(self, workers: int) -> None:
+    def _run_alone(self, methods: _Methods, until: Callable[[], bool]) -> None:
+        while not self._over() and not until():
+            task = self._next_task()
+            self._take(task, methods.perform(task))
+
+    def _run_in_workers(self, workers: int, methods: _Methods) -> None:
         context = multiprocessing.get_context("spawn")
         stop = context.Event()
         running: dict[Future[_Done], Task] = {}
         with ProcessPoolExecutor(workers, context, _begin_worker, (self._text, self._limits, stop)) as pool:
             try:
+                # On a slow machine the processes take seconds to start.
+                started = [pool.submit(os.getpid) for _ in range(workers)]
+                self._run_alone(methods, started[0].done)
                 while not self._over():
                     while len(running) < workers:
                         task = self._next_task(running.values())
