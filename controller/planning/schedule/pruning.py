@@ -7,7 +7,6 @@ from controller.arrays import Floats, Ints
 _FINEST, _COARSEST = 1e-4, 2.0  # cell sizes, as shares of a range
 _HALVINGS = 9
 _LAYERS = 8
-_SPREAD_SHARE = 0.7
 
 
 class Grid:
@@ -28,12 +27,12 @@ class Grid:
         return np.sort(order[np.concatenate(([True], most_spare[1:] > most_spare[:-1]))])
 
 
-def prune(points: Floats, keys: Ints, scores: Floats, spare: Ints, width: int, seed: int) -> Ints:
-    """At most `width` states: some spread over the levels, and the rest those of the lowest scores.
+def prune(points: Floats, keys: Ints, scores: Floats, spare: Ints, width: int, share: float, seed: int) -> Ints:
+    """At most `width` states: a `share` spread over the levels, and the rest those of the lowest scores.
 
     The cheapest day often passes a limit so closely that a slightly cheaper state of the same cell fails there.
     """
-    spread = _spread(points, keys, scores, spare, round(_SPREAD_SHARE * width), seed)
+    spread = _spread(points, keys, scores, spare, round(share * width), seed)
     others = np.argsort(scores, kind="stable")
     return np.concatenate((spread, others[~np.isin(others, spread)][: width - len(spread)]))
 

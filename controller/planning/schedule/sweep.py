@@ -15,6 +15,7 @@ from controller.planning.schedule.problem import HOURS, FeasibleSchedule, Hour, 
 from controller.planning.schedule.pruning import prune
 
 _MOST_CHECKED = 30
+_SPREAD_SHARES = (0.7, 0.95, 0.7)  # of the width: the rest goes to the lowest scores
 _TANK_WEIGHTS = (0.4, 2.0, 0.8, 4.0, 1.2)  # how finely one tank's level is told apart, against the water in all
 
 
@@ -137,7 +138,8 @@ class Sweeper:
             for own in {state.switching or () for state in states}
         }
         keys, spare = np.array([summaries[state.switching or ()] for state in states]).T
-        kept = [states[index] for index in prune(points, keys, scores, spare, task.width, task.seed * HOURS + hour)]
+        share, seed = _SPREAD_SHARES[task.seed % len(_SPREAD_SHARES)], task.seed * HOURS + hour
+        kept = [states[index] for index in prune(points, keys, scores, spare, task.width, share, seed)]
         return kept + [state for state in best if state not in kept]
 
 
