@@ -267,6 +267,6 @@ def test_ctrl_c_among_workers_keeps_the_best(tmp_path, monkeypatch):
 
 @pytest.mark.skipif(not PUBLIC.exists(), reason="the public benchmarks are not in ../shared/data")
 def test_anytown_with_one_start_is_near_the_best_published(solve):
-    found = solve((PUBLIC / "any-town.inp").read_text(), anytown_limits(1), tasks=9)
+    found = solve((PUBLIC / "any-town.inp").read_text(), anytown_limits(1), tasks=18)
     assert isinstance(found, Schedule)
     assert ANYTOWN_BEST[1] - 0.02 <= found.cost / 100 <= 1.005 * ANYTOWN_BEST[1]
