@@ -89,3 +89,9 @@ def test_a_period_is_cut_only_where_pumping_is_worth_moving(tmp_path, example, m
     site = load_site(example_path(example)).model_copy(update={"timezone": TOWER.timezone})
     cuts = Prices(priced(site, tmp_path, [100, 110, 20, 100])).cuts(START.timestamp(), START.timestamp() + 3600)
     assert [(cut - START.timestamp()) / 60 for cut in cuts] == minutes
+
+
+def test_hourly_prices_bring_no_charge_on_starts_to_shorter_steps(monkeypatch):
+    demand = DemandSeries(START, [1800.0 * i for i in range(8)], [100.0 + i for i in range(8)], 4 * 3600.0)
+    monkeypatch.setattr("controller.planning.sharing.towers.horizon.START_HOURS", None)  # any use of it fails
+    assert plan_demand(TOWER, demand, Strategy.OPTIMAL, {"hill": 3.0}, lambda _: None).steps

@@ -18,6 +18,7 @@ PRESSURE_KWH_M3 = 200.0  # a metre that a point lacks counts as a metre of all t
 LIMIT_KWH_M3 = 2000.0
 
 START_HOURS = 0.1  # a start's wear counts as much as running the pump for so long, at the mean price
+_SAME_PRICE = 1e-6  # of the dearest: means of one price differ by their rounding
 
 
 class Horizon:
@@ -49,7 +50,7 @@ class Horizon:
         self.unit = float(np.abs(prices).max(initial=0.0) + peak.per_kw / max(self.hours.sum(), 0.25)) or 1.0
         self.prices = np.where(prices == 0, 1e-4, prices / self.unit)  # free power is still not wasted
         # Starts are charged where a price lasts under an hour, or pumps would follow its every ripple.
-        lasting_h = np.diff(np.cumsum(self.hours)[np.flatnonzero(np.diff(prices))])
+        lasting_h = np.diff(np.cumsum(self.hours)[np.flatnonzero(np.abs(np.diff(self.prices)) > _SAME_PRICE)])
         self.start_per_kw = 0.0
         if (lasting_h < 0.99).any():
             self.start_per_kw = START_HOURS * float(np.average(np.abs(self.prices), weights=self.hours))
