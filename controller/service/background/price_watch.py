@@ -25,6 +25,7 @@ _RETRY_S = 60.0  # after a reading that failed for no fault of the file
 _TIMEOUT_S = 120.0
 #: A process takes 50 MB before it reads anything. Up to this size a thread takes far less, and is soon done.
 _MOST_BYTES_IN_A_THREAD = 1_000_000
+_PLAIN_TEXT = (".csv", ".tsv", ".txt")  # a workbook or an archive may unpack to any size
 
 
 class _Version(NamedTuple):
@@ -54,7 +55,8 @@ def read_coverage(path: Path, timezone: str, tariff: Tariff) -> PriceCoverage:
 
 
 async def _read(path: Path, timezone: str, tariff: Tariff, version: _Version | None) -> PriceCoverage:
-    if version is None or (version.is_regular and version.size <= _MOST_BYTES_IN_A_THREAD):
+    is_plain = path.suffix.lower() in _PLAIN_TEXT
+    if version is None or (is_plain and version.is_regular and version.size <= _MOST_BYTES_IN_A_THREAD):
         return await asyncio.to_thread(read_coverage, path, timezone, tariff)
     coverage: PriceCoverage = await in_worker(EntryPoint.PRICES, path, timezone, tariff, timeout_s=_TIMEOUT_S)
     return coverage

@@ -1,6 +1,7 @@
 """The daemon under prices that are spoilt, run out and are mended."""
 
 import asyncio
+import gzip
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -82,6 +83,14 @@ async def test_a_small_file_needs_no_process_and_a_large_one_gets_one(watched, m
     monkeypatch.setattr(price_watch, "_MOST_BYTES_IN_A_THREAD", 10)
     watched.path.write_text(prices(1, 2, 3))
     assert (await watched.alarms_at(3), started) == ({}, [1])
+
+
+async def test_a_packed_file_gets_a_process_however_small(watched, monkeypatch):
+    monkeypatch.setattr(price_watch, "_MOST_BYTES_IN_A_THREAD", 1000)
+    packed = watched.path.with_suffix(".csv.gz")
+    packed.write_bytes(gzip.compress(prices(0, 1).encode()))
+    watched.site = bobrovytsia(timezone="UTC", tariff={"per_kwh": 0.14, "currency": "EUR", "prices": packed})
+    assert (await watched.alarms_at(0), watched.readings) == ({}, 1)
 
 
 async def test_a_spoilt_file_is_an_alarm_until_the_file_or_the_tariff_is_mended(watched):
