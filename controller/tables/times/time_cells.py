@@ -34,6 +34,8 @@ class TimeCells:
         if not time.half:
             return stamps, counts
         clock_s = stamps.start.clock_s if counts is None else counts * SECONDS_PER_HOUR
+        if (clock_s >= HALF_DAY_S + SECONDS_PER_HOUR).any():  # a clock of 24 hours, beside the name of a shift
+            return stamps, counts
         afternoon = self.column(time.half[0]).each(lambda texts: np.strings.upper(texts) == "PM")
         stamps.start.clock_s[:] = clock_s % HALF_DAY_S + afternoon * HALF_DAY_S
         return stamps, None
