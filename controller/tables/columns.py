@@ -18,7 +18,7 @@ from controller.tables.formats.text_column import TEXT, Rows, TextColumn
 from controller.tables.historian.long_layout import empty_cells, labels_of, mixes_series
 from controller.tables.historian.quality import given_codes, good_codes
 from controller.tables.meaning.headers import TELLING_WORDS, Heading, heading, without_unit
-from controller.tables.meaning.vocabulary import NOT_PUMPED, SETPOINT, ColumnKind, name_words, words
+from controller.tables.meaning.vocabulary import NOT_DRAWN, NOT_PUMPED, SETPOINT, ColumnKind, name_words, words
 from controller.tables.shape.extent import Extent, plain_extent, timed_extent
 from controller.tables.shape.layout import ValueColumn, is_ignored, layout_of
 from controller.tables.spoilt import counted, first_of_too_many
@@ -163,7 +163,7 @@ class InputTable:
             return "empty"
         if said.foreign_unit:
             return f"in {said.foreign_unit}"
-        if said.says(NOT_PUMPED) and (said.has_rate("flow") or said.has_rate("power")):
+        if (said.says(NOT_PUMPED) and said.has_rate("flow")) or (said.says(NOT_DRAWN) and said.has_rate("power")):
             return "not a measure of the pumping"
         return "a setpoint or a limit" if said.says(SETPOINT) else ""
 

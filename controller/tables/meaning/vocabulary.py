@@ -42,8 +42,8 @@ SETPOINT = _set(
     "consigna уставка завдання задание 設定 设定 目標 설정 목표"
 )
 DAILY = _set("daily today yesterday day добу сутки")
-#: A chemical's flow, or power that the pumps do not draw.
-NOT_PUMPED = _set("dosing dose chlorine hypochlorite coagulant polymer fluoride solar reactive apparent")
+NOT_PUMPED = _set("dosing dose chlorine hypochlorite coagulant polymer fluoride")  # of a flow
+NOT_DRAWN = NOT_PUMPED | _set("solar reactive apparent")  # of a power
 EXTREME = _set("min max minimum maximum peak stdev std мін макс мин 最小 最大 최소 최대")
 MEASURED = _set(
     "pv value val actual act measured meas avg average mean ist istwert значення значение 値 値 平均 값 평균"
