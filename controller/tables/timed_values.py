@@ -13,6 +13,7 @@ from controller.arrays import Floats, Ints, Mask
 METER_NOISE = 0.02  # of the peak flow: a meter at rest may read this far from zero
 LONGEST_BRIDGE_S = 12 * SECONDS_PER_HOUR  # across a longer gap, one flow would stand for both day and night
 _HABIT = 3  # gaps that begin at rest
+_EVEN_SHARE = 0.9  # of the steps outside gaps
 _GAP_STEPS = 6  # of the usual step
 _LONGEST_REST_S = 7 * SECONDS_PER_DAY  # a longer silence is more likely the logger's
 
@@ -71,7 +72,7 @@ class TimedValues:
         return np.where(np.isnan(held) | np.isnan(between), held, between)
 
 
-def with_rests(samples: TimedValues, fewest: int) -> tuple[TimedValues, Ints]:
+def with_rests(samples: TimedValues, tagged: bool) -> tuple[TimedValues, Ints]:
     """Carries a zero through the gap after it, if the logger writes on change; and gives those zeros' lines.
 
     Otherwise the hours at rest would count as unknown, and a mean would be that of the running pump.
@@ -79,8 +80,10 @@ def with_rests(samples: TimedValues, fewest: int) -> tuple[TimedValues, Ints]:
     steps = np.diff(samples.times)
     zero = np.abs(samples.values) <= METER_NOISE * np.nanmax(samples.values, initial=0.0)
     gaps = steps > longest_hold_s(samples.times)
-    rests = np.flatnonzero(zero[:-1] & gaps & (steps <= _LONGEST_REST_S))
-    is_logged_once = len(rests) >= fewest and np.count_nonzero(zero[:-1] & zero[1:]) <= len(rests)
+    # A logger that writes by the clock may well write a zero as it fails.
+    by_the_clock = not tagged and np.count_nonzero(steps == usual_step_s(samples.times)) > _EVEN_SHARE * (~gaps).sum()
+    rests = np.flatnonzero(zero[:-1] & gaps & (steps <= (SECONDS_PER_DAY if by_the_clock else _LONGEST_REST_S)))
+    is_logged_once = len(rests) >= (1 if tagged else 2) and np.count_nonzero(zero[:-1] & zero[1:]) <= len(rests)
     is_a_habit = len(rests) >= max(_HABIT, 0.8 * gaps.sum()) and steps[rests].sum() > steps[zero[:-1] & ~gaps].sum()
     if not (is_logged_once or is_a_habit):
         return samples, samples.lines[:0]

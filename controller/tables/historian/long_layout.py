@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from config.units import SECONDS_PER_DAY
 from controller.arrays import Floats, Ints, Mask
 from controller.tables.formats.text_column import Rows
 from controller.tables.meaning.headers import heading
@@ -116,6 +117,10 @@ def mixes_series(labels: Labels, times: Floats, values: Floats) -> bool:
     places, values, steps = labels.places[in_time], values[in_time], np.diff(times[in_time])
     turns = np.count_nonzero(np.diff(places))
     if turns <= len(labels.texts) or turns < _TURNS_SHARE * (len(places) - np.bincount(places).max()):
+        return False
+    # Rows at even steps may be marked with a tariff's band, or with their weekday.
+    step_s = np.median(steps)
+    if step_s >= SECONDS_PER_DAY or (steps.min() == step_s and turns < _TURNS_SHARE * len(steps)):
         return False
     by_label = np.argsort(places, kind="stable")
     within = np.abs(np.diff(values[by_label]))[np.diff(places[by_label]) == 0]

@@ -170,7 +170,7 @@ def _in_own_unit(
     elif amounts.never_falls(known):
         table.account.mends.append(f"{name!r} never falls. If it is a running total, give it the total's own unit.")
     if role.kind in ADDING_KINDS and samples.ends is None and table.account.dated:
-        samples, rests = with_rests(samples, 1 if table.layout.tag_headers else 2)
+        samples, rests = with_rests(samples, tagged=bool(table.layout.tag_headers))
         table.account.mends += counted(f"{name!r} is logged on change, so a zero holds until the next row", rests)
     values = _vetted(table, index, role.kind, samples.values, samples.lines)
     return replace(samples, values=values * found.unit.factor), found

@@ -232,3 +232,21 @@ def test_pumps_in_turn_are_added_up_only_when_asked(file):
     with pytest.raises(InputError, match="tag=Pump"):
         read_demand(polled)
     assert set(read_demand(polled, options=read_options(column=["tag=Pump"])).flows_l_s) == {18}
+
+
+def test_a_band_or_a_weekday_beside_even_steps_is_no_tag(file):
+    flows = [200 if hour in (7, 8, 18, 19, 20) else 100 for hour in range(24)]
+    rows = (f"@{hour:02}:00,{flow},{'peak' if flow > 100 else 'normal'}" for hour, flow in enumerate(flows))
+    assert read_demand(file("time,flow_l_s,band", *rows)).flows_l_s == flows
+    week = ("Sun", "Mon", "Tue", "Wed", "Thu", "Fri", "Sat")
+    rows = (f"2025-06-{day + 1:02},{week[day % 7]},{100 if day % 7 else 80}" for day in range(28))
+    assert read_demand(file("date,weekday,flow_l_s", *rows)).flows_l_s == [80, *[100] * 6] * 4
+
+
+def test_days_of_silence_in_a_log_by_the_clock_are_gaps_even_after_a_zero(file):
+    rows = (f"2025-06-{day:02} {hour:02}:00,{9 * (hour < 23)}" for day in (1, 4, 7) for hour in range(24))
+    assert len(read_demand(file("time,flow_l_s", *rows)).gaps) == 2
+
+
+def test_a_solar_pumps_flow_is_a_flow(file):
+    assert read_demand(file("Time,Solar pump flow (L/s)", "@00:00,9", "@01:00,8")).flows_l_s == [9, 8]
