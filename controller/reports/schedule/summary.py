@@ -36,7 +36,7 @@ def failure_json(failure: NoSchedule) -> dict[str, object]:
     miss = failure.violation
     named = {"limit": miss.limit, "id": miss.where or None} if miss else None
     failed = {
-        **(named if named and failure.proven else {"limit": "none_found", "id": None}),
+        **(named if named and failure.proven else {"limit": "time", "id": None}),
         "proven": failure.proven,
         "nearest_miss": None if failure.proven else named,
         "message": failure_words(failure),

@@ -47,7 +47,8 @@ def test_a_search_without_proof_says_none_found(tmp_path):
     (tmp_path / "town.inp").write_text(village())
     result = schedule(tmp_path / "town.inp", "--max-starts", 1, "--time-limit", 1e-9, "--json")
     failed = json.loads(result.stdout)["failed"]
-    assert (result.exit_code, failed["limit"], failed["proven"]) == (1, "none_found", False)
+    assert (result.exit_code, failed["limit"], failed["proven"]) == (1, "time", False)
+    assert "none found" in failed["message"]
     assert "--max-starts" not in result.stderr
 
 
