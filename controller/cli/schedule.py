@@ -62,6 +62,8 @@ def schedule(
     # The answer is shown first, so that a file that cannot be written does not lose it.
     if as_json:
         print_json(report.schedule_json(result))
+        for note in report.notes(result):
+            typer.echo(note, err=True)
     else:
         print_report(Console(), title, report.schedule_tables(result), report.notes(result))
         typer.echo("".join(f"\n{name}: {value}" for name, value in report.headlines(result).items()))

@@ -2,34 +2,40 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
 from config.units import SECONDS_PER_HOUR
 from controller.arrays import Floats
 from controller.hydraulics.epanet import EpanetError, LinkState, LinkType, LinkValue, Network, Time
-from controller.planning.schedule.problem import HOURS, Day
+from controller.planning.schedule.problem import HOURS, Day, starts
 
 _BRIEF_S, _MOST_BRIEF_STEPS = 30, 20  # in an hour: beyond that a full tank or a control chatters, perhaps every second
 
 
-def own_schedules(network: Network, speeds: Sequence[float]) -> list[Day]:
-    """Controls switch at any moment, so their day is rounded to hours in two ways, and to the allowed speeds."""
-    shares, turns = _run(network)
-    allowed = np.array(speeds)
-    nearest = allowed[abs((turns / np.maximum(shares, 1e-9))[..., None] - allowed).argmin(axis=-1)]
-    same_time_run = np.diff(np.floor(shares.cumsum(axis=0) + 0.5), axis=0, prepend=0.0) > 0
-    return list(dict.fromkeys(tuple(map(tuple, (nearest * on).tolist())) for on in (shares >= 0.5, same_time_run)))
+class OwnDay(NamedTuple):
+    shares: Floats  # by hour and pump: the share of the hour that it runs
+    speeds: Floats  # and its mean speed meanwhile
+    most_starts: int  # of any pump
+
+    def hourly(self, allowed: Sequence[float] | None = None) -> list[Day]:
+        """Controls switch at any moment, so their day is rounded to hours in two ways, and to any allowed speeds."""
+        speeds = self.speeds.round(6)
+        if allowed:
+            speeds = np.array(allowed)[abs(speeds[..., None] - allowed).argmin(axis=-1)]
+        same_time_run = np.diff(np.floor(self.shares.cumsum(axis=0) + 0.5), axis=0, prepend=0.0) > 0
+        days = ((speeds * on).tolist() for on in (self.shares >= 0.5, same_time_run))
+        return list(dict.fromkeys(tuple(map(tuple, day)) for day in days))
 
 
-def _run(network: Network) -> tuple[Floats, Floats]:
-    """By hour and pump: the share of the hour that it runs, and that share times its speed."""
+def own_day(network: Network) -> OwnDay:
     pumps = network.links(LinkType.PUMP)
     shares, turns = np.zeros((2, HOURS, len(pumps)))
     edges = np.arange(HOURS + 1) * SECONDS_PER_HOUR
     network.set_time(Time.DURATION, HOURS * SECONDS_PER_HOUR)
     network.reset()
-    now, brief_steps = 0, [0] * HOURS
+    now, brief_steps, running = 0, [0] * HOURS, []
     with suppress(EpanetError):  # the hours before a failure are still a start
         while now < edges[-1]:
             network.solve()
@@ -45,5 +51,6 @@ def _run(network: Network) -> tuple[Floats, Floats]:
             within = np.diff(np.clip(edges, now, now + passed))[:, None] / SECONDS_PER_HOUR
             shares += within * on
             turns += within * on * speeds
+            running.append(on.tolist())
             now += passed
-    return shares, turns
+    return OwnDay(shares, turns / np.maximum(shares, 1e-9), max(map(starts, zip(*running, strict=True)), default=0))

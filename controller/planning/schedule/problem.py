@@ -18,6 +18,9 @@ class ScheduleLimits:
     speeds: tuple[float, ...] = (1.0,)
     allow_full: bool = False  # a full tank may shut its inlet, as an altitude valve does
 
+    def allows_starts(self, count: int) -> bool:
+        return self.max_starts is None or count <= self.max_starts
+
 
 class Violation(NamedTuple):
     """A limit that fails."""
@@ -33,6 +36,7 @@ class NoSchedule(NamedTuple):
 
     proven: bool
     violation: Violation | None  # without proof, where the nearest miss failed
+    own_cost: float | None = None  # of the model's own controls, if they keep the limits by switching within hours
 
 
 class Hour(NamedTuple):
@@ -66,6 +70,7 @@ class Schedule:
     demand_charge: float
     start_clock_s: int
     model_text: str  # the user's model with this schedule in it
+    own_speeds: bool = False  # none was found at the allowed speeds, so this is the model's own
 
     @property
     def cost(self) -> float:

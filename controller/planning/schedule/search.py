@@ -23,7 +23,6 @@ from controller.planning.schedule.problem import (
     Schedule,
     ScheduleLimits,
     Violation,
-    starts,
 )
 from controller.planning.schedule.repair import Repairer, RepairResult, RepairTask, Walk
 from controller.planning.schedule.sweep import Sweeper, SweepResult, SweepTask
@@ -160,9 +159,6 @@ class Search:
         """Whether the best schedule is now at least as cheap. Only one that passes its check becomes the best."""
         if self._best and self._best.cost <= found.cost:
             return True
-        most = self._limits.max_starts
-        if most is not None and max(map(starts, zip(*found.speeds, strict=True))) > most:
-            return False
         if isinstance(checked := self._check(found.speeds), Violation):
             return False
         self._best, self._checked = found, checked

@@ -26,8 +26,14 @@ def failure_words(failure: NoSchedule) -> str:
     if miss:
         cause = _VIOLATIONS[miss.limit].format(where=quoted(miss.where), short=miss.short_m, time=clock(miss.time_s))
         cure = _CURES.get(miss.limit, "")
+    if failure.own_cost is not None:
+        hourly = "none exists" if failure.proven else "none found, though a longer --time-limit may find one"
+        return (
+            f"The model's own controls keep the limits, at a cost of {failure.own_cost:.2f}, by switching pumps within "
+            f"the hour. Schedule with pumps that switch on the hour: {hourly}."
+        )
     if failure.proven:
-        return f"No feasible schedule exists with pumps that switch on the hour: {cause}.{cure}"
+        return f"No feasible schedule exists with pumps that switch on the hour, at the allowed speeds: {cause}.{cure}"
     nearest = f" In the nearest miss, {cause}.{cure}" if miss else ""
     return f"Feasible schedule: none found. One may still exist, and a longer --time-limit may find it.{nearest}"
 
@@ -39,6 +45,7 @@ def failure_json(failure: NoSchedule) -> dict[str, object]:
         **(named if named and failure.proven else {"limit": "time", "id": None}),
         "proven": failure.proven,
         "nearest_miss": None if failure.proven else named,
+        "own_controls_cost": failure.own_cost,
         "message": failure_words(failure),
     }
     return {"feasible": False, "cost": None, "pumps": {}, "failed": failed}
@@ -69,9 +76,12 @@ def headlines(schedule: Schedule) -> dict[str, str]:
 
 def notes(schedule: Schedule) -> list[str]:
     unpriced = not schedule.demand_charge and not any(hour.cost for hour in schedule.hours) and schedule.energy_kwh
-    return ["The energy costs nothing. Give prices under [ENERGY]; with none, least energy is the aim."] * bool(
-        unpriced
-    )
+    applies = {
+        "The energy costs nothing. Give prices under [ENERGY]; with none, least energy is the aim.": unpriced,
+        "None was found at the allowed speeds, so this is the model's own schedule, at its own speeds. "
+        "To search at lower speeds, give them with --speed.": schedule.own_speeds,
+    }
+    return [note for note, holds in applies.items() if holds]
 
 
 def schedule_tables(schedule: Schedule) -> list[Table]:

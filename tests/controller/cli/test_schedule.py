@@ -52,6 +52,24 @@ def test_a_search_without_proof_says_none_found(tmp_path):
     assert "--max-starts" not in result.stderr
 
 
+def test_own_controls_that_work_a_small_tank_within_the_hour_are_named(tmp_path):
+    controls = "[CONTROLS]\nLINK P1 CLOSED IF NODE tower ABOVE 5\nLINK P1 OPEN IF NODE tower BELOW 3"
+    path = tmp_path / "town.inp"
+    path.write_text(village(extra=controls).replace("6 18 0", "6 4 0"))
+    failed = json.loads(schedule(path, "--json").stdout)["failed"]
+    assert failed["own_controls_cost"] == approx(reported(path, tmp_path)[0], abs=0.011)
+    assert "own controls keep the limits" in failed["message"]
+    assert "own controls" not in schedule(path, "--max-starts", 2).stdout
+
+
+def test_the_models_own_speed_is_kept_where_full_speed_has_no_schedule(tmp_path):
+    path = tmp_path / "town.inp"
+    path.write_text(village(extra="[STATUS]\nP1 0.88"))
+    result = schedule(path, "--max-starts", 0, "--json")
+    assert json.loads(result.stdout)["pumps"] == {"P1": [0.88] * 24}
+    assert "own speeds" in result.stderr
+
+
 @pytest.mark.parametrize(
     ("option", "value", "words"),
     [
