@@ -1,7 +1,7 @@
 """What the pumps may do in an hour. Identical pumps in parallel form a group, of which only the count matters."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from functools import lru_cache
 from itertools import product
 from math import prod
@@ -21,7 +21,7 @@ class PumpActions:
     """A pump has at most N starts in a repeating day exactly if it switches at most 2N times within the day."""
 
     def __init__(self, network: Network, pumps: Sequence[int], limits: ScheduleLimits) -> None:
-        self._groups = _groups(network, pumps)
+        self._groups = _groups(network, pumps, {*map(network.node, limits.node_pressures_m)})
         self._pumps = len(pumps)
         self._switches = HOURS if limits.max_starts is None else 2 * limits.max_starts
         self.limited = self._switches < HOURS - 1
@@ -72,7 +72,7 @@ class PumpActions:
         return tuple(new)
 
 
-def _groups(network: Network, pumps: Sequence[int]) -> list[list[int]]:
+def _groups(network: Network, pumps: Sequence[int], limited_nodes: Collection[int]) -> list[list[int]]:
     links_at = defaultdict(list)
     for link in network.links():
         for node in network.link_ends(link):
@@ -81,7 +81,7 @@ def _groups(network: Network, pumps: Sequence[int]) -> list[list[int]]:
     def branch(link: int, node: int) -> Hashable:
         """The pipes that serve this pump alone, and the node where they join the rest."""
         pipes = []
-        while len(links_at[node]) == 2 and _is_bare(network, node):
+        while len(links_at[node]) == 2 and node not in limited_nodes and _is_bare(network, node):
             link = sum(links_at[node]) - link
             if network.link_type(link) != LinkType.PIPE or network.link_value(link, LinkValue.IN_CONTROL):
                 break
