@@ -67,7 +67,9 @@ def schedule_model(
     for checked in map(check, own.hourly()):
         if isinstance(checked, Schedule):
             return replace(checked, own_speeds=True)
-    return found._replace(own_cost=_own_cost(path, limits, report_s)) if limits.allows_starts(own.most_starts) else found
+    return (
+        found._replace(own_cost=_own_cost(path, limits, report_s)) if limits.allows_starts(own.most_starts) else found
+    )
 
 
 def _own_cost(path: Path, limits: ScheduleLimits, report_s: int) -> float | None:

@@ -3,11 +3,12 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from math import inf
 from multiprocessing.synchronize import Event
@@ -102,7 +103,8 @@ class Search:
             alone = workers == 1 or self._deadline - self._began < _LEAST_SHARED_S
             self._run_alone(methods, lambda: not alone and monotonic() >= self._began + _ALONE_S)
             if not self._over():
-                self._run_in_workers(workers, methods)
+                with self._ctrl_c_as_deadline():
+                    self._run_in_workers(workers, methods)
             if self._proof and not self._checked and self._limits.max_starts is not None and self._is_free_feasible():
                 self._proof = SweepResult(Violation("starts"), exhaustive=True)
         if self._checked:
@@ -110,6 +112,22 @@ class Search:
         if self._proof and isinstance(self._proof.result, Violation):
             return NoSchedule(True, self._proof.result)
         return NoSchedule(False, self._nearest[1])
+
+    @contextmanager
+    def _ctrl_c_as_deadline(self) -> Iterator[None]:
+        """An exception in the midst of a pool's shutdown would leave it waiting for its workers for ever."""
+
+        def end(*_: object) -> None:
+            self._deadline = -inf
+
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+        before = signal.signal(signal.SIGINT, end)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, before)
 
     def _late(self) -> bool:
         return monotonic() >= self._deadline
@@ -195,7 +213,8 @@ class Search:
         with ProcessPoolExecutor(workers, context, _begin_worker, (self._text, self._limits, stop)) as pool:
             try:
                 # On a slow machine the processes take seconds to start.
-                started = [pool.submit(os.getpid) for _ in range(workers)]
+                with _ctrl_c_held():
+                    started = [pool.submit(os.getpid) for _ in range(workers)]
                 self._run_alone(methods, started[0].done)
                 while not self._over():
                     while len(running) < workers:
@@ -209,6 +228,18 @@ class Search:
                 stop.set()
         for future, task in running.items():  # a repair that was stopped may have found something
             self._take(task, future.result())
+
+
+@contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    """A process started meanwhile inherits this, so Ctrl-C cannot end it before it has begun to ignore that."""
+    if sys.platform != "win32":
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        if sys.platform != "win32":
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
 
 
 def _begin_worker(text: str, limits: ScheduleLimits, stop: Event) -> None:

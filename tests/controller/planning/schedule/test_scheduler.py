@@ -1,3 +1,4 @@
+import signal
 from math import inf
 
 import pytest
@@ -9,6 +10,7 @@ from controller.planning.schedule.engine import Engine, open_text
 from controller.planning.schedule.inp_text import with_schedule
 from controller.planning.schedule.problem import Schedule, ScheduleLimits, Violation, starts
 from controller.planning.schedule.scheduler import schedule_model
+from controller.planning.schedule.sweep import Sweeper, SweepTask
 from tests.support.random_models import audit, random_model, with_timers
 from tests.support.scheduling import ANYTOWN_BEST, PRICES, PUBLIC, TWO_TANKS, anytown_limits, reported, village
 from tests.support.sweeps import swept
@@ -150,6 +152,16 @@ def test_the_limit_that_fails_is_named_once_every_schedule_is_tried(solve, text,
     assert failure.violation[:2] == failed
 
 
+def test_like_pumps_are_told_apart_by_a_limit_at_the_outlet_of_one():
+    """Only while P2 runs is the pressure before its narrow pipe that high."""
+    pipes = "[JUNCTIONS]\nout1 0 0\nout2 0 0\n[PIPES]\nn1 out1 station 300 100 120\nn2 out2 station 300 100 120"
+    text = village(pumps=2, tank=False, extra=pipes)
+    text = text.replace("P1 well station", "P1 well out1").replace("P2 well station", "P2 well out2")
+    with open_text(text) as network:
+        engine = Engine(network, ScheduleLimits(node_pressures_m={"out2": 50}))
+        assert Sweeper(engine, lambda: False).sweep(SweepTask(8, 0)).result.speeds == ((0, 1),) * 24
+
+
 def test_without_proof_no_limit_is_blamed_and_the_time_is_used(tmp_path):
     """Nine unlike pumps have too many schedules to try, and none lifts the village's pressure to 60 m."""
     prices = "[ENERGY]\n" + "\n".join(f"Pump P{n} Price {n}" for n in range(1, 10))
@@ -258,11 +270,14 @@ def test_ctrl_c_among_workers_keeps_the_best(tmp_path, monkeypatch):
     def progress(_, cost):
         costs.append(cost)
         if sum(cost is not None for cost in costs) == 4:
-            raise KeyboardInterrupt
+            signal.raise_signal(signal.SIGINT)
+            signal.raise_signal(signal.SIGINT)
+            costs.append(cost)
 
     (tmp_path / "model.inp").write_text(village(pumps=2))
     found = schedule_model(tmp_path / "model.inp", ScheduleLimits(), 600, progress, workers=2)
     assert found.cost == approx(costs[-1], rel=1e-5)
+    assert sum(cost is not None for cost in costs) > 4  # neither press broke into the work with the pool
 
 
 @pytest.mark.skipif(not PUBLIC.exists(), reason="the public benchmarks are not in ../shared/data")
