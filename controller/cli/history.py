@@ -29,6 +29,7 @@ class Topic(StrEnum):
     EVENTS = "events"
     ALARMS = "alarms"
     SETTINGS = "settings"
+    AUDIT = "audit"
 
 
 @history_app.command()
@@ -48,6 +49,7 @@ def export(
     from controller.record import Record
     from controller.reports.history.csv_export import Export
     from controller.reports.history.reporting_period import recorded_period
+    from controller.service.storage.audit_slips import waiting_slips
     from controller.service.storage.state_dir import choose_state_dir
 
     if not (isfinite(step) and 0 <= step <= _LONGEST_STEP_S):
@@ -56,8 +58,11 @@ def export(
     directory = choose_state_dir(site_file, state_dir)
     _spare_inputs("--out", out, site_file, directory)
     with Record(directory) as record:
-        period = recorded_period(record, *parse_period(start, end, site.timezone), site.timezone)
-        table = Export(record, period, what, step)
+        slips = [entry for entry, _ in waiting_slips(directory)] if what is Topic.AUDIT else []
+        period = recorded_period(
+            record, *parse_period(start, end, site.timezone), site.timezone, [s.wall_s for s in slips]
+        )
+        table = Export(record, period, what, step, [s for s in slips if period.start_s <= s.wall_s < period.end_s])
         if out is None:
             if isinstance(sys.stdout, TextIOWrapper):
                 sys.stdout.reconfigure(encoding="utf-8", newline="")

@@ -40,8 +40,11 @@ CREATE TABLE samples (
 );
 """
 
+# The tables stay, but notes may be of the kind "audit", which a reader of format 3 would take for damage.
+_WITH_AUDIT = ""
+
 #: Script n takes a file from version n to n + 1. Append to these; never edit one that was released.
-MIGRATIONS: Sequence[str] = (_FIRST, _WITH_MARGINS, _WITH_SAMPLES)
+MIGRATIONS: Sequence[str] = (_FIRST, _WITH_MARGINS, _WITH_SAMPLES, _WITH_AUDIT)
 SAMPLES_SINCE = MIGRATIONS.index(_WITH_SAMPLES) + 1
 
 _WAL_LIMIT_BYTES = 8 << 20

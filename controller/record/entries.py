@@ -58,6 +58,15 @@ class SettingChange(NamedTuple):
     new: object
 
 
+class AuditEntry(NamedTuple):
+    wall_s: float
+    who: str
+    where: str
+    action: str
+    subject: str
+    text: str
+
+
 class CycleEntry(NamedTuple):
     """A cycle waiting to be written, without the controller's bulky state."""
 
@@ -107,7 +116,12 @@ class RunStart(NamedTuple):
     site: Site | None = None  # in force from here on, after an edit
 
 
-Note = RecordedEvent | AlarmChange | SettingChange
+Note = RecordedEvent | AlarmChange | SettingChange | AuditEntry
 Entry = CycleEntry | RunStart | Note
 
-NOTE_KINDS: Mapping[str, type[Note]] = {"event": RecordedEvent, "alarm": AlarmChange, "setting": SettingChange}
+NOTE_KINDS: Mapping[str, type[Note]] = {
+    "event": RecordedEvent,
+    "alarm": AlarmChange,
+    "setting": SettingChange,
+    "audit": AuditEntry,
+}

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from config.ids import SignalId
 from controller.arrays import Floats
 from controller.record.channels import DISTURBED, SHORT, TRIM, Channel, Channels
-from controller.record.entries import AlarmChange, Cycle, Note, RecordedEvent
+from controller.record.entries import AlarmChange, AuditEntry, Cycle, Note, RecordedEvent
 from controller.record.point_samples import PointSample
 
 #: The record's identity, and how far it has been read.
@@ -94,5 +94,8 @@ def note_item(note: Note, time_ms: int) -> Item:
     if isinstance(note, AlarmChange):
         tags = {"subject": note.subject, "code": note.code, "priority": note.priority}
         return Item("alarm", tags, {"active": float(note.change != "cleared"), "cause": note.cause}, time_ms)
+    if isinstance(note, AuditEntry):  # a name is no tag, since a refused login may give any
+        fields = {"who": note.who, "where": note.where, "subject": note.subject, "text": note.text}
+        return Item("audit", {"action": note.action}, fields, time_ms)
     old, new = (json.dumps(value, ensure_ascii=False) for value in (note.old, note.new))
     return Item("setting", {"key": note.key}, {"old": old, "new": new}, time_ms)

@@ -17,7 +17,7 @@ from config.errors import InputError
 from config.ids import PumpId, SignalId
 from controller.record.channels import DISTURBED, Channel, Channels, decompress
 from controller.record.database import RECORD_FILE, SAMPLES_SINCE, get_meta, version_of
-from controller.record.entries import NOTE_KINDS, AlarmChange, Cycle, RecordedEvent, SettingChange
+from controller.record.entries import NOTE_KINDS, AlarmChange, AuditEntry, Cycle, RecordedEvent, SettingChange
 from controller.record.items import Cursor, Item, cycle_items, minute_items, note_item, sample_item
 from controller.record.point_samples import SAMPLE_COLUMNS, PointSample, sample_blocks
 from controller.record.statistics import (
@@ -146,6 +146,15 @@ class Record:
 
     def settings(self, start_s: float | None = None, end_s: float | None = None) -> Iterator[SettingChange]:
         return (SettingChange(*fields) for fields in self._notes("setting", start_s, end_s))
+
+    def audit(self, start_s: float | None = None, end_s: float | None = None) -> Iterator[AuditEntry]:
+        return (AuditEntry(*fields) for fields in self._notes("audit", start_s, end_s))
+
+    def latest_audit(self, count: int) -> list[AuditEntry]:
+        """The oldest first."""
+        rows = self._rows("SELECT time_ms, json FROM notes WHERE kind = 'audit' ORDER BY time_ms DESC LIMIT ?", count)
+        with self._reading():
+            return [AuditEntry(time_ms / 1000, *json.loads(text)) for time_ms, text in reversed(rows)]
 
     def after(self, cursor: Mapping[str, object] | None, limit: int) -> tuple[list[Item], Cursor]:
         """What was recorded after `cursor`, in that order, with means in place of cycles that have been dropped.

@@ -1,8 +1,9 @@
 """The daemon's cycle: read, decide, write, report, wait."""
 
 import asyncio
-from collections.abc import Callable, Sequence
-from contextlib import AbstractAsyncContextManager, AsyncExitStack
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -14,6 +15,7 @@ from controller.control.saved import unlock
 from controller.hydraulics.learned import Learned
 from controller.record import RECORD_FILE
 from controller.service.alarm_board import AlarmBoard
+from controller.service.audit import Actor, AuditTrail, local_actor
 from controller.service.background.planner import Planner
 from controller.service.background.price_watch import PriceWatch
 from controller.service.cadence import Cadence
@@ -64,30 +66,29 @@ class Daemon:
         self.controller = Controller(site)
         self._state = self.controller.initial_state()
         self.alarms = AlarmBoard(site.name)
+        self.audit = AuditTrail(clock)
         self.planner = Planner(self.controller, state_dir and state_dir / RECORD_FILE, self.alarms)
         self.prices = PriceWatch(self.alarms, lambda: self.planner.reconfigure(self.site, "the prices have changed"))
         self._learned: Learned | None = None
         self.storage: Storage | None = None
         self._cycling: asyncio.Task[None] | None = None
-        self._stopping = False
+        self._stopping, self._stop_cause = False, ""
 
     async def run(self) -> None:
         """Raises InputError if the state directory cannot be had, and whatever a cycle raises."""
         async with AsyncExitStack() as parts:
             if self.state_dir is not None:
                 parts.enter_context(holding(self.state_dir))
-            control = self.site.control
-            effect = "" if control.mode == "auto" else "; nothing is written"
-            log_line(self.site.name, f"started in {control.mode} mode, a cycle every {control.period_s:g} s{effect}")
             parts.push_async_callback(self._field.wait_closed)
             if self.state_dir is not None:
                 from controller.service.storage.stores import Storage
 
-                self.storage = storage = Storage(self.state_dir, self.site, self.clock, self.alarms, parts)
+                self.storage = storage = Storage(self.state_dir, self.site, self.clock, self.alarms, self.audit, parts)
                 parts.push_async_callback(lambda: storage.persistence.close(self._state))
                 self._learned = storage.learner.learned
                 self.controller = Controller(self.site, self._learned)
                 self._state = storage.persistence.restored(self.controller.initial_state())
+            parts.enter_context(self._audited_run())
             parts.push_async_callback(self.planner.close)
             parts.push_async_callback(self.prices.close)
             for companion in self._companions:
@@ -99,11 +100,10 @@ class Daemon:
             except asyncio.CancelledError:
                 if not self._stopping:
                     raise
-        log_line(self.site.name, "stopped; the pumps are left as they are")
 
-    def stop(self) -> None:
+    def stop(self, cause: str = "") -> None:
         """End `run` at once. Nothing more is written, so the pumps keep running. Call it in the event loop's thread."""
-        self._stopping = True
+        self._stopping, self._stop_cause = True, self._stop_cause or cause
         self._field.close()
         if self._cycling is not None:
             self._cycling.cancel()
@@ -121,16 +121,30 @@ class Daemon:
             self.storage.site = site
             self.storage.recorder.reconfigure(self.clock.wall(), site)
 
-    def reset_pump(self, pump: PumpId) -> None:
+    def reset_pump(self, pump: PumpId, actor: Actor) -> None:
         """Clears its lock-out."""
         self._state = unlock(self._state, *pump)
-        self.note(str(pump), "its lock-out is cleared by an operator")
+        self.note(actor, "reset", str(pump), "its lock-out is cleared")
 
-    def note(self, subject: str, text: str) -> None:
-        """An operator's action, for the log and the record."""
-        log_line(subject, text)
+    def note(self, actor: Actor, action: str, subject: str, text: str) -> None:
+        """An operator's action on the plant, for the audit trail and the record's events."""
+        self.audit.add(actor, action, subject, text)
         if self.storage is not None:
-            self.storage.recorder.event(self.clock.wall(), subject, text)
+            self.storage.recorder.event(self.clock.wall(), subject, f"{text} by an operator")
+
+    @contextmanager
+    def _audited_run(self) -> Iterator[None]:
+        actor, name, control = local_actor(f"process {os.getpid()}"), self.site.name, self.site.control
+        last = next((each.action for each in reversed(self.audit.latest) if each.action in ("start", "stop")), None)
+        effect = "" if control.mode == "auto" else "; nothing is written"
+        after = "; the run before it ended without a stop, as in a power cut" if last == "start" else ""
+        text = f"started in {control.mode} mode, a cycle every {control.period_s:g} s{effect}{after}"
+        self.audit.add(actor, "start", name, text)
+        try:
+            yield
+        finally:
+            cause = self._stop_cause if self._stopping else "an error"
+            self.audit.add(actor, "stop", name, f"stopped{cause and f' by {cause}'}; the pumps are left as they are")
 
     async def _keep_cycling(self) -> None:
         cadence = Cadence(self.site.control.period_s, self.clock, self.alarms)

@@ -47,7 +47,7 @@ async def _run(daemon: Daemon, watch: SiteWatch) -> None:
     loop = asyncio.get_running_loop()
     # Windows has no loop.add_signal_handler.
     for number in _STOP_SIGNALS:
-        signal.signal(number, lambda *_: loop.call_soon_threadsafe(daemon.stop))
+        signal.signal(number, lambda got, _: loop.call_soon_threadsafe(daemon.stop, signal.Signals(got).name))
     for number in _RELOAD_SIGNALS:
         signal.signal(number, lambda *_: loop.call_soon_threadsafe(watch.look_now))
     try:

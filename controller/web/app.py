@@ -1,4 +1,4 @@
-"""The routes. All are coroutines, so they see the daemon between two of its steps, from its own thread."""
+"""The web application: its routes for the plant, and the page."""
 
 from importlib.metadata import version
 from importlib.util import find_spec
@@ -6,7 +6,7 @@ from math import ceil
 from pathlib import Path
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, FastAPI, HTTPException, Query, Response
+from fastapi import APIRouter, Depends, FastAPI, HTTPException, Query, Request, Response
 from fastapi.responses import FileResponse, PlainTextResponse
 from fastapi.security import HTTPBearer
 from fastapi.staticfiles import StaticFiles
@@ -15,7 +15,9 @@ from config.ids import PumpId
 from controller.web import api_schema as schema
 from controller.web import metrics
 from controller.web.archive import Archive, UnavailableError
+from controller.web.guard import actor_of
 from controller.web.live import Live
+from controller.web.routes.audit_route import audit_routes
 
 _STATIC = Path(__file__).with_name("static")
 _MOST_HOURS = 31 * 24
@@ -24,7 +26,7 @@ _MOST_HOURS = 31 * 24
 def new_app(live: Live, archive: Archive) -> FastAPI:
     # FastAPI's own documentation pages load their scripts from the internet.
     app = FastAPI(title="Freehead", version=version("freehead"), docs_url=None, redoc_url=None)
-    for router in (_present(live), _past(archive), _actions(live), _page()):
+    for router in (_present(live), _past(archive), _actions(live), audit_routes(live.daemon), _page()):
         app.include_router(router)
     app.mount("/static", StaticFiles(directory=_STATIC, check_dir=False))
     return app
@@ -100,21 +102,21 @@ def _actions(live: Live) -> APIRouter:
     )
 
     @router.post("/alarms/acknowledge")
-    async def acknowledge(alarm: schema.AlarmName) -> schema.Message:
+    async def acknowledge(alarm: schema.AlarmName, request: Request) -> schema.Message:
         """It lasts until the alarm clears."""
-        if not live.acknowledge(alarm.code, alarm.subject):
+        if not live.acknowledge(alarm.code, alarm.subject, actor_of(request)):
             raise HTTPException(404, "No such alarm stands. It may have cleared.")
         return schema.Message(detail="The alarm is acknowledged.")
 
     @router.post("/pumps/reset", responses={409: {"model": schema.Message}})
-    async def reset(name: schema.PumpName) -> schema.Message:
+    async def reset(name: schema.PumpName, request: Request) -> schema.Message:
         """Clears a pump's lock-out, after which it may start."""
         pump = PumpId(name.station, name.pump)
         if pump not in live.daemon.site.pumps():
             raise HTTPException(404, "The site has no such pump.")
         if live.status().stations[pump.station].pumps[pump.pump].lock_out is None:
             raise HTTPException(409, "The pump is not locked out.")
-        live.reset(pump)
+        live.reset(pump, actor_of(request))
         return schema.Message(detail="The lock-out is cleared.")
 
     return router

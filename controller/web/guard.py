@@ -8,8 +8,11 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers, MutableHeaders
+from starlette.requests import Request
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from controller.service.audit import Actor
 
 TOKEN_FILE = "api-token"
 
@@ -39,6 +42,12 @@ def stored_token(state_dir: Path) -> str:
     return token
 
 
+def actor_of(request: Request) -> Actor:
+    """Who sent a request that the guard has let through."""
+    actor: Actor = request.state.actor
+    return actor
+
+
 class Guard:
     """Without a token, every action is refused."""
 
@@ -55,6 +64,7 @@ class Guard:
             await send(message)
 
         app = self._app
+        scope.setdefault("state", {})["actor"] = Actor("the token's holder", (scope.get("client") or ("unknown",))[0])
         if refusal := self._refusal(scope):
             status, detail = refusal
             app = JSONResponse({"detail": detail}, status, {"www-authenticate": "Bearer"} if status == 401 else None)

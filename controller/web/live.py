@@ -11,6 +11,7 @@ from controller.control.cycle import Controller, Outcome, State
 from controller.control.outcome import Alarm, Event, View
 from controller.hydraulics.station import StationModel
 from controller.planning.dispatch import Dispatch, DispatchSlot
+from controller.service.audit import Actor
 from controller.service.daemon import CycleReport, Daemon
 from controller.web.api_schema import AlarmStatus, Curves, CycleStatus, EventStatus, Health
 from controller.web.curves import station_curves
@@ -79,26 +80,25 @@ class Live:
             self._rendered[name] = render().encode()
         return self._rendered[name]
 
-    def acknowledge(self, code: str, subject: str) -> bool:
+    def acknowledge(self, code: str, subject: str, actor: Actor) -> bool:
         """False if no such alarm stands."""
         found = {key for key in self._raised_at if key[:2] == (code, subject)}
         if found - self._acknowledged:
             self._acknowledged |= found
-            event = Event(subject, f"alarm {code} is acknowledged by an operator")
-            self.daemon.note(event.subject, event.text)
-            self._show(event)
+            self.daemon.note(actor, "acknowledge", subject, f"alarm {code} is acknowledged")
+            self.show(Event(subject, f"alarm {code} is acknowledged by {actor.who}"))
         return bool(found)
 
-    def reset(self, pump: PumpId) -> None:
-        self.daemon.reset_pump(pump)
-        self._show(Event(str(pump), "reset by an operator"))
+    def reset(self, pump: PumpId, actor: Actor) -> None:
+        self.daemon.reset_pump(pump, actor)
+        self.show(Event(str(pump), f"reset by {actor.who}"))
 
-    def _show(self, *events: Event) -> None:
+    def show(self, *events: Event) -> None:
         self._events.extend((self.now(), event) for event in events)
         self._status, self._rendered = None, {}
 
     def _after_cycle(self, report: CycleReport) -> None:
-        self._show(*report.outcome.events)
+        self.show(*report.outcome.events)
         self._raised_at = {
             key: self._raised_at.get(key) or self.now() - timedelta(seconds=max(report.now - key[2], 0.0))
             for key in map(_occurrence, report.alarms)

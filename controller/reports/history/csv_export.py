@@ -4,11 +4,12 @@ import csv
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from heapq import merge
 from math import ceil, floor, isnan
 from typing import TextIO
 
 from config.ids import PumpId
-from controller.record import Record
+from controller.record import AuditEntry, Record
 from controller.record.channels import Channel
 from controller.record.items import field_name
 from controller.record.reader import as_log
@@ -40,6 +41,7 @@ class Export:
     period: ReportingPeriod
     topic: str
     step_s: float
+    waiting_audit: Sequence[AuditEntry] = ()  # left by commands while the daemon was not running
 
     def write(self, file: TextIO) -> int:
         """Returns the number of rows under the header."""
@@ -77,6 +79,9 @@ class Export:
             return ("subject", "code", "priority", "change", "cause"), self.record.alarms(start_s, end_s)
         if self.topic == "settings":
             return ("key", "old", "new"), self.record.settings(start_s, end_s)
+        if self.topic == "audit":
+            entries = merge(self.record.audit(start_s, end_s), self.waiting_audit)
+            return ("who", "where", "action", "subject", "text"), entries
         layouts = self.record.layouts(start_s, end_s)
         if self.topic == "commands":
             more = ["setpoint_m"] if any(layout.setpoint_stations for layout in layouts) else []

@@ -1,5 +1,6 @@
 """A stretch of the record, and its days on the site's calendar."""
 
+from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
 from math import inf
 from typing import NamedTuple
@@ -30,10 +31,13 @@ class ReportingPeriod(NamedTuple):
         return days
 
 
-def recorded_period(record: Record, start_s: float | None, end_s: float | None, timezone: str) -> ReportingPeriod:
-    """The period asked for, cut to the record's own ends."""
+def recorded_period(
+    record: Record, start_s: float | None, end_s: float | None, timezone: str, later_s: Sequence[float] = ()
+) -> ReportingPeriod:
+    """The period asked for, cut to the record's own ends. `later_s` are times of entries that it has yet to take up."""
     if (span := record.span()) is None:
         raise InputError("The record is empty. It fills while `freehead run` runs.")
+    span = min([span[0], *later_s]), max([span[1], *(time_s + 1 for time_s in later_s)])
     period = ReportingPeriod(
         max(span[0], -inf if start_s is None else start_s),
         min(span[1], inf if end_s is None else end_s),

@@ -55,7 +55,6 @@ class Persistence:
             reset = self._disk.resets.popleft()
             state = unlock(state, *reset.pump)
             self._answers += (reset,)
-            log_line(reset.pump, "its lock-out is cleared by freehead reset")
         return state
 
     def keep(self, state: State, now: float) -> None:

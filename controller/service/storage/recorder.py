@@ -13,9 +13,10 @@ from controller.control.cycle import Outcome
 from controller.control.outcome import Alarm, Priority
 from controller.record import RECORD_FILE, RecordWriter
 from controller.record.database import error_code
-from controller.record.entries import CycleEntry, Entry, RecordedEvent, RunStart, SettingChange
+from controller.record.entries import AuditEntry, CycleEntry, Entry, RecordedEvent, RunStart, SettingChange
 from controller.service.alarm_board import AlarmBoard
 from controller.service.background.worker_thread import Backoff, WorkerThread
+from controller.service.storage.audit_slips import waiting_slips
 from drivers.logger import log_line
 from drivers.readings import Snapshot
 
@@ -46,8 +47,10 @@ class Recorder:
         self._failure: str | None = None
         self._short_of_space = False
         self._set_aside: list[str] = []
+        self.taken_slips: deque[AuditEntry] = deque()  # recorded, and yet to be shown
 
         self._writer: RecordWriter | None = None  # the thread's alone
+        self._stuck_slips: set[Path] = set()  # recorded, but not to be removed
         backoff = Backoff(_COMMIT_EVERY_S, _COMMIT_EVERY_S)
         self._thread = WorkerThread("recorder", self._turn, self._last_turn, self._failed, backoff)
         self._thread.start()
@@ -67,6 +70,9 @@ class Recorder:
 
     def event(self, wall: datetime, subject: str, text: str) -> None:
         self._put(wall.timestamp(), RecordedEvent(wall.timestamp(), subject, text), _MOST_ENTRIES)
+
+    def audit(self, entry: AuditEntry) -> None:
+        self._put(entry.wall_s, entry, _MOST_ENTRIES)
 
     def maintain(self) -> None:
         """Asks for retention, as of the last cycle's time. Safe in any thread."""
@@ -122,7 +128,9 @@ class Recorder:
 
     def _turn(self) -> float:
         had_entries = bool(self._queue)
-        self._keep_up(self._write_queue())
+        writer = self._write_queue()
+        self._take_slips(writer)
+        self._keep_up(writer)
         if had_entries:  # an idle turn proves nothing
             self._failure = None
         return _COMMIT_EVERY_S
@@ -143,6 +151,16 @@ class Recorder:
         while self._queue:
             self._write_batch(writer)
         return writer
+
+    def _take_slips(self, writer: RecordWriter) -> None:
+        for entry, path in waiting_slips(self._path.parent):
+            if path not in self._stuck_slips:
+                writer.write([entry])
+                self.taken_slips.append(entry)
+                try:
+                    path.unlink(missing_ok=True)
+                except OSError:
+                    self._stuck_slips.add(path)
 
     def _keep_up(self, writer: RecordWriter) -> None:
         deadline = time.monotonic() + _UPKEEP_S

@@ -14,6 +14,7 @@ from config.ids import PumpId
 from config.mistakes import choose_from, quoted
 from config.schema.site import Site
 from config.schema.wiring import Section
+from controller.service.storage.audit_slips import leave_slip
 from controller.service.storage.state_dir import DirectoryInUseError, holding
 from controller.service.storage.state_file import (
     STATE_FILE,
@@ -63,6 +64,7 @@ def clear_lock_out(directory: Path, pump: PumpId, patience_s: float) -> str:
                     time.sleep(_POLL_S)
             finally:
                 request.unlink(missing_ok=True)  # left behind, it would clear some later lock-out
+        leave_slip(directory, "reset", str(pump), "its lock-out is cleared by freehead reset")
     except TimeoutError:
         raise
     except OSError as error:

@@ -1,13 +1,16 @@
 """Everything that the daemon keeps in its state directory, and the jobs that tend it."""
 
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
+from config.errors import InputError
 from config.schema.site import Site
 from controller.control.cycle import Outcome
 from controller.control.outcome import Alarm
+from controller.record import AuditEntry, Record
 from controller.service.alarm_board import AlarmBoard
+from controller.service.audit import LATEST_KEPT, AuditTrail
 from controller.service.background.learner import Learner
 from controller.service.clock import Clock
 from controller.service.jobs import Jobs
@@ -23,15 +26,21 @@ _FIRST_JOBS_IN_S = 600.0  # a daemon that is restarted often still gets its turn
 class Storage:
     """Registers its parts' closing with `parts`. The directory's lock must already be held."""
 
-    def __init__(self, directory: Path, site: Site, clock: Clock, alarms: AlarmBoard, parts: AsyncExitStack) -> None:
-        self.site, self._clock = site, clock
+    def __init__(
+        self, directory: Path, site: Site, clock: Clock, alarms: AlarmBoard, audit: AuditTrail, parts: AsyncExitStack
+    ) -> None:
+        self.site, self._clock, self._audit = site, clock, audit
         self.persistence = Persistence(directory, site, clock, alarms)
         self.learner = Learner(directory)
         self._exporter = None if site.influx is None else Exporter(directory, site, alarms)
         if self._exporter is not None:
             self._exporter.start()
             parts.push_async_callback(self._exporter.close)
+        earlier: list[AuditEntry] = []
+        with suppress(InputError), Record(directory) as record:  # the recorder tells of a record that is unusable
+            earlier = record.latest_audit(LATEST_KEPT)
         self.recorder = Recorder(directory, site, alarms)
+        audit.store_with(self.recorder.audit, earlier)
         parts.push_async_callback(self.recorder.close)
         self.jobs = Jobs()
         self.jobs.every(1, "retention", self._maintain, first_in_s=_FIRST_JOBS_IN_S)
@@ -42,6 +51,8 @@ class Storage:
     def record(self, now: float, snapshot: Snapshot, outcome: Outcome, alarms: tuple[Alarm, ...]) -> None:
         # The time of the readings, from which their samples' ages count.
         self.recorder.record(datetime.fromtimestamp(outcome.state.wall_s, UTC), now, snapshot, outcome, alarms)
+        while self.recorder.taken_slips:
+            self._audit.show(self.recorder.taken_slips.popleft())
         if self._exporter is not None:
             self._exporter.check(now)
 

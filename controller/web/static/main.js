@@ -2,6 +2,7 @@
 import { act } from "./actions.js";
 import { showAlarms } from "./alarms.js";
 import { repeat, request } from "./api.js";
+import { showAudit } from "./audit.js";
 import { showCurves } from "./curves.js";
 import { byId, setText } from "./dom.js";
 import { showEvents } from "./events.js";
@@ -24,6 +25,7 @@ const PANELS = {
   trends: { path: trendsPath, draw: showTrends, everyMs: 30_000 },
   curves: { path: () => "/api/curves", draw: showCurves, everyMs: 5000 },
   plan: { path: () => "/api/plan", draw: showPlan, everyMs: 60_000 },
+  audit: { path: () => "/api/audit", draw: showAudit, everyMs: 5000 },
 };
 
 let status;
@@ -73,6 +75,7 @@ document.addEventListener("click", async ({ target }) => {
   if (!target.dataset?.action) return;
   await act(target.dataset);
   refreshStatus();
+  refreshers.audit?.();
 });
 
 document.addEventListener("visibilitychange", () => {

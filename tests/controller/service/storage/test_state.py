@@ -177,7 +177,7 @@ async def test_reset_reaches_a_running_daemon(tmp_path):
         "tripped too often",
         "",
     ]
-    assert {path.name for path in tmp_path.iterdir() if "history" not in path.name} == {"lock", "state.json"}
+    assert not list(tmp_path.glob("reset-*"))
 
 
 def test_a_reset_that_no_daemon_answers_is_withdrawn(tmp_path):

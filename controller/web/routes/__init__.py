@@ -1,0 +1,1 @@
+"""The routes. All are coroutines, so they see the daemon between two of its steps, from its own thread."""
