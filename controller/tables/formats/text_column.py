@@ -5,6 +5,7 @@ from array import array
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
 from typing import Any, Self
 
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 TEXT = np.dtypes.StringDType()
 _WRAPPED = re.compile(r'="([^"]*)"' r"|'([^']*)'")  # a formula that keeps Excel from converting it; SQL's quotes
+_NULLS = ("", "NULL", "null", "(null)", "\\N")
 _YEARS_TEXTS = 540_000  # enough to know a year's minutes again when the next tag begins
 _RECENT_TEXTS = 20_000  # where that was not enough, texts seldom come again, and a small table is faster
 
@@ -20,7 +22,7 @@ Texts = NDArray[Any]
 Rows = NDArray[np.intp]  # positions, in rising order
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class TextColumn:
     texts: Texts  # trimmed; the same text may stand more than once, or be no row's
     codes: NDArray[np.uint32]  # each row's place in the texts
@@ -33,6 +35,11 @@ class TextColumn:
 
     def __len__(self) -> int:
         return len(self.codes)
+
+    @cached_property
+    def is_null(self) -> NDArray[np.bool_]:
+        """For each text. A database writes NULL where another tag has the row, or another type of value the column."""
+        return np.asarray(np.logical_or.reduce([self.texts == null for null in _NULLS]))
 
     def at(self, row: int | np.intp) -> str:
         return str(self.texts[self.codes[row]])

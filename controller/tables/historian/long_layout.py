@@ -21,7 +21,6 @@ _TAG_HEADERS = {
 #: These may as well head the name of an operator, or of the pump on duty.
 _NAMING_WORDS = {"name", "id", "description", "label", "source", "device", "meter", "location", "pump", "насос"}
 _STATES = {"on", "off", "start", "started", "stop", "stopped", "run", "running", "open", "closed", "true", "false"}
-_NULLS = ("", "NULL", "null", "(null)", "\\N")
 _VALUE_WORDS = MEASURED | {
     "varvalue",
     "floatvalue",
@@ -61,9 +60,8 @@ def labels_of(extent: Extent, position: int, rows: Rows) -> Labels:
 
 
 def empty_cells(extent: Extent, position: int, rows: Rows) -> Mask:
-    """A database writes NULL where another tag has the row, or another type of value the column."""
     column = extent.sheet.columns[position]
-    empty: Mask = np.logical_or.reduce([column.texts == null for null in _NULLS])[column.codes[rows]]
+    empty: Mask = column.is_null[column.codes[rows]]
     return empty
 
 
