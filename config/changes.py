@@ -43,6 +43,10 @@ class Edit(NamedTuple):
     waiting: list[KeyChange]  # for a restart
 
 
+def differences(old: Site, new: Site) -> list[KeyChange]:
+    return list(_differences((), old.model_dump(), new.model_dump()))
+
+
 def take_up(running: Site, edited: Site) -> Edit:
     old, new = running.model_dump(), edited.model_dump()
     changes = list(_differences((), old, new))

@@ -1,27 +1,40 @@
-"""Watches the site file, and hands the daemon each sound edit."""
+"""Watches the site file, and hands the daemon each sound edit, be it a person's or one that it writes for an operator."""
 
 import asyncio
-from collections.abc import AsyncIterator
+import secrets
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 from typing import Literal
 
 from pydantic import ValidationError
 
-from config.changes import listed, take_up
+from config.changes import Edit, differences, listed, take_up
 from config.errors import InputError
-from config.mistakes import dotted, quoted
 from config.schema.site import Site
 from config.schema.wiring import Section
-from controller.commissioning.paper_check import load_checked_site
+from config.toml.rewrite import Scalar, with_value
+from controller.commissioning.paper_check import check_site, load_checked_site
+from controller.control.cycle import Controller
 from controller.control.outcome import Priority
 from controller.service.daemon import Daemon
+from controller.service.file_audit import audit_edit, audit_edit_before_start, file_actor
+from controller.service.site_writer import drafted, is_writable, replace_if_unchanged
 from controller.service.storage.state_file import replace_file
 from drivers.logger import log_line
 
 LAST_GOOD_FILE = "last-good-site.json"
 _LOOK_EVERY_S = 0.2
 _LOOKS_UNCHANGED = 2  # an editor may take a moment to finish writing
+_CHANGED_MEANWHILE = "The site file has changed meanwhile, so nothing was written. Look at the settings again."
+_READ_ONLY = (
+    "The site file or its folder is read-only for Freehead. Edit the file itself, "
+    "or have both made writable (install.sh --page-edits does so)."
+)
+
+
+class UnwritableSiteError(Exception):
+    """The state of the file stands in the way of a change, whatever its value."""
 
 
 class _LastGood(Section):
@@ -47,12 +60,64 @@ class SiteWatch:
                 raise
             self.site, self._mistake = last_good, _one_line(mistake)
         self._lost_pumps = sorted(map(str, last_good.pumps().keys() - self.site.pumps().keys())) if last_good else []
+        self._before_start = differences(last_good, self.site) if last_good else []
+        self._written = self.site  # as the file has it, with whatever waits for a restart
+        self._busy = asyncio.Lock()
+        #: Another for each text of the file. It is no hash, since the text may hold secrets.
+        self.version = secrets.token_hex(8)
 
     def look_now(self) -> None:
         self._asked.set()
 
+    async def hindrance(self) -> str | None:
+        """Why no change can be written now."""
+        if self._mistake is not None:
+            return "The site file has a mistake, which the alarm site-file-broken names. Have the file mended first."
+        return None if await asyncio.to_thread(is_writable, self._path) else _READ_ONLY
+
+    async def write(
+        self, daemon: Daemon, key: tuple[str, ...], value: Scalar, version: str, on_written: Callable[[], None]
+    ) -> None:
+        """Sets a key in the file, and has the daemon take it up. The audit is left to `on_written`.
+
+        Raises InputError if the site would have a mistake, or UnwritableSiteError. The file is then as it was.
+        """
+        async with self._busy:
+            if hindrance := await self.hindrance():
+                raise UnwritableSiteError(hindrance)
+            if version != self.version:
+                raise UnwritableSiteError(_CHANGED_MEANWHILE)
+            contents, edited, edit = await asyncio.to_thread(self._rewrite, daemon.site, key, value)
+            on_written()
+            self._see(contents)
+            daemon.reconfigure(edit.site)
+            await self._settle(daemon, contents, edited, edit, key)
+
+    def _rewrite(self, running: Site, key: tuple[str, ...], value: Scalar) -> tuple[bytes, Site, Edit]:
+        try:
+            contents = with_value(self._whole, key, value)
+        except InputError as error:
+            raise UnwritableSiteError(f"The site file is left as it is: {error}") from None
+        try:
+            real = self._path.resolve()  # a link stays a link
+            with drafted(real, contents) as draft:
+                try:
+                    edited = check_site(self._path, read_prices=False, source=draft).accept()
+                except InputError as error:
+                    raise InputError(f"The site would then have a mistake. {_one_line(error)}") from None
+                edit = take_up(running, edited)
+                if (key, value) not in [(change.key, change.new) for change in edit.taken]:
+                    raise UnwritableSiteError("This cannot change until the daemon is restarted on the edited file.")
+                Controller(edit.site)  # should it fail, then before the file is touched
+                if self._path.resolve() != real or not replace_if_unchanged(real, draft, self._whole):
+                    raise UnwritableSiteError(_CHANGED_MEANWHILE)
+        except OSError as error:
+            raise UnwritableSiteError(f"The site file cannot be replaced ({error.strerror}), and is as it was.") from None
+        return contents, edited, edit
+
     @asynccontextmanager
     async def watching(self, daemon: Daemon) -> AsyncIterator[None]:
+        daemon.site_watch = self
         task = asyncio.create_task(self._keep_watching(daemon))
         try:
             yield
@@ -67,18 +132,22 @@ class SiteWatch:
             cause = f"the site file has lost {', '.join(self._lost_pumps)} since the last run: is it cut short?"
             daemon.alarms.set("pumps-removed", Priority.MEDIUM, cause, daemon.clock.monotonic())
         if self._mistake is None:
-            await self._keep(self.site)
+            async with self._busy:
+                actor = await asyncio.to_thread(file_actor, self._path)
+                audit_edit_before_start(daemon.audit, actor, self._before_start)
+                await self._keep(self.site)
         # The contents are compared, not the file's identity or time: editors save by renaming, and clocks step.
         last, unchanged = self._seen, 0
         while True:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._asked.wait(), _LOOK_EVERY_S)
-            contents = await asyncio.to_thread(self._contents)
-            last, unchanged = contents, unchanged + 1 if contents == last else 0
-            if self._asked.is_set() or (contents != self._seen and unchanged >= _LOOKS_UNCHANGED):
-                insisted = self._asked.is_set()
-                self._asked.clear()
-                await self._load(daemon, contents, insisted)
+            async with self._busy:
+                contents = await asyncio.to_thread(self._contents)
+                last, unchanged = contents, unchanged + 1 if contents == last else 0
+                if self._asked.is_set() or (contents != self._seen and unchanged >= _LOOKS_UNCHANGED):
+                    insisted = self._asked.is_set()
+                    self._asked.clear()
+                    await self._load(daemon, contents, insisted)
 
     async def _load(self, daemon: Daemon, contents: bytes | None, insisted: bool) -> None:
         before = self._mistake
@@ -99,18 +168,31 @@ class SiteWatch:
         except Exception as error:  # whatever is in the file, control goes on as it was
             self._mistake = _one_line(error)
         else:
-            self._mistake, self._whole = None, contents or b""
-            for change in edit.taken:
-                log_line(dotted(change.key), f"changed from {quoted(change.old)} to {quoted(change.new)}")
-            cause = f"{listed(edit.waiting)} will change only on a restart" if edit.waiting else None
-            daemon.alarms.set("restart-needed", Priority.LOW, cause, daemon.clock.monotonic())
-            if edit.taken:
-                await self._keep(edit.site)
-        self._seen = contents
+            self._mistake = None
+            self._see(contents)
+            await self._settle(daemon, contents or b"", edited, edit)
+        self._see(contents)
         if self._mistake != before:
             # Another mistake is another alarm, to be logged and acknowledged afresh.
             daemon.alarms.set("site-file-broken", Priority.MEDIUM, None, daemon.clock.monotonic())
         self._show_mistake(daemon)
+
+    async def _settle(
+        self, daemon: Daemon, contents: bytes, edited: Site, edit: Edit, audited: tuple[str, ...] = ()
+    ) -> None:
+        """After the daemon has taken up an edit."""
+        changes = [change for change in differences(self._written, edited) if change.key != audited]
+        self._whole, self._written = contents, edited
+        cause = f"{listed(edit.waiting)} will change only on a restart" if edit.waiting else None
+        daemon.alarms.set("restart-needed", Priority.LOW, cause, daemon.clock.monotonic())
+        if changes:
+            audit_edit(daemon.audit, await asyncio.to_thread(file_actor, self._path), changes, edit.waiting)
+        if edit.taken:
+            await self._keep(edit.site)
+
+    def _see(self, contents: bytes | None) -> None:
+        if contents != self._seen:
+            self._seen, self.version = contents, secrets.token_hex(8)
 
     def _show_mistake(self, daemon: Daemon) -> None:
         cause = self._mistake and f"the last good settings stay in force: {self._mistake}"
