@@ -20,7 +20,8 @@ services:
     ports: ["127.0.0.1:8080:8080"]
     volumes:
       # The folder, since a mounted file would not follow an editor that saves by renaming.
-      - ./site:/etc/freehead:ro
+      # SITE_ACCESS=rw in .env lets the page's changes be written, if user 10001 owns the folder and the file.
+      - ./site:/etc/freehead:${SITE_ACCESS:-ro}
       - state:/var/lib/freehead
     # devices: [/dev/ttyUSB0]
     logging: &rotated { driver: local }

@@ -5,10 +5,12 @@ umask 022
 
 usage() {
     cat <<'TEXT'
-Usage: install.sh [--wheels DIR] [--prefix DIR]
+Usage: install.sh [--wheels DIR] [--prefix DIR] [--page-edits]
   --wheels DIR  Install without a network, from a folder made by make-wheels.sh.
                 A copy of this script in such a folder needs no option.
   --prefix DIR  A trial: put every file under DIR, and leave users and services alone.
+  --page-edits  Let the daemon write to the site file, for changes made on the operator page.
+                The file moves to /etc/freehead/editable, and a link takes its place.
 PYTHON names the interpreter; the default is python3.
 TEXT
 }
@@ -16,11 +18,12 @@ fail() { echo "install.sh: $*" >&2; exit 2; }
 
 here=$(cd "$(dirname "$0")" && pwd)
 python=${PYTHON:-python3}
-prefix="" wheels=""
+prefix="" wheels="" page_edits=""
 while [ $# -gt 0 ]; do
     case $1 in
     --wheels) [ -d "${2:-}" ] || fail "--wheels needs a folder that exists."; wheels=$2 ;;
     --prefix) [ -n "${2:-}" ] || fail "--prefix needs a folder."; prefix=$(realpath -m -- "$2") ;;
+    --page-edits) page_edits=yes; shift; continue ;;
     -h | --help) usage; exit ;;
     *) fail "unknown option $1. See --help." ;;
     esac
@@ -33,6 +36,12 @@ case $prefix in *[!A-Za-z0-9/._-]*) fail "--prefix may hold only letters, digits
     fail "$python is not Python 3.11 or newer with venv (on Debian: apt install python3-venv)."
 
 opt=$prefix/opt/freehead etc=$prefix/etc/freehead units=$prefix/etc/systemd/system
+if [ -n "$page_edits" ] && [ -L "$etc/site.toml" ] && [ "$(readlink "$etc/site.toml")" != editable/site.toml ]; then
+    fail "$etc/site.toml is a link of your own. Make its target's folder writable as the install guide says."
+fi
+if [ -n "$page_edits" ] && [ ! -L "$etc/site.toml" ] && { [ -e "$etc/editable/site.toml" ] || [ -L "$etc/editable/site.toml" ]; }; then
+    fail "$etc/editable/site.toml exists, but $etc/site.toml is no link to it. Keep the right one as $etc/site.toml, and remove the other."
+fi
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
@@ -65,6 +74,18 @@ if [ ! -e "$etc/site.toml" ] && [ ! -L "$etc/site.toml" ]; then
 fi
 [ -e "$etc/freehead.env" ] || install -m 600 "$here/freehead.env" "$etc/freehead.env"
 sed "s|/opt/freehead|$opt|; s|/etc/freehead|$etc|" "$here/freehead.service" >"$units/freehead.service"
+if [ -n "$page_edits" ]; then
+    # A folder of its own: replacing a file takes the right to its folder, and that must not extend to the secrets.
+    mkdir -p "$etc/editable" "$units/freehead.service.d"
+    if [ ! -L "$etc/site.toml" ]; then
+        cp -p "$etc/site.toml" "$etc/site.toml.next"
+        chmod u+w "$etc/site.toml.next"
+        mv -T "$etc/site.toml.next" "$etc/editable/site.toml"
+        ln -s editable/site.toml "$etc/site.toml.next"
+        mv -T "$etc/site.toml.next" "$etc/site.toml"
+    fi
+    printf '[Service]\nReadWritePaths=-%s\n' "$etc/editable" >"$units/freehead.service.d/page-edits.conf"
+fi
 ln -sfn "$release" "$opt/next"
 mv -T "$opt/next" "$opt/current"
 ln -sfn "$opt/current/bin/freehead" "$prefix/usr/local/bin/freehead"
@@ -74,6 +95,7 @@ if [ -z "$prefix" ]; then
     getent group freehead >/dev/null || groupadd --system freehead
     getent passwd freehead >/dev/null ||
         useradd --system --gid freehead --groups dialout --home-dir /var/lib/freehead --shell /usr/sbin/nologin freehead
+    [ -z "$page_edits" ] || chown -h freehead:freehead "$etc/editable" "$etc/editable/site.toml"
     [ ! -d /run/systemd/system ] || systemctl daemon-reload
 fi
 
@@ -83,3 +105,4 @@ Describe the site in $etc/site.toml, and put secrets in $etc/freehead.env. Then:
   freehead check $etc/site.toml
   systemctl enable --now freehead    # after an upgrade: systemctl restart freehead
 TEXT
+[ -z "$page_edits" ] || echo "Say under [operator] in $etc/editable/site.toml what may be changed on the page."

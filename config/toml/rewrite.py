@@ -80,7 +80,9 @@ class _Outline:
                 written = written.replace('"', "'")
             return text[: pair.value_start] + written + text[pair.end :]
         new = f"{_spelled(key[-1])} = {written}"
-        siblings = [at for its, at in by_key.items() if len(at.table) <= len(parent) < len(its) and its[: len(parent)] == parent]
+        siblings = [
+            at for its, at in by_key.items() if len(at.table) <= len(parent) < len(its) and its[: len(parent)] == parent
+        ]
         if siblings:
             last = siblings[-1]
             new = ".".join([*last.spellings[: len(parent) - len(last.table)], new])

@@ -75,6 +75,13 @@ class SiteWatch:
             return "The site file has a mistake, which the alarm site-file-broken names. Have the file mended first."
         return None if await asyncio.to_thread(is_writable, self._path) else _READ_ONLY
 
+    async def require(self, version: str) -> None:
+        """Raises UnwritableSiteError unless the file is sound, writable, taken up, and still that version."""
+        if hindrance := await self.hindrance():
+            raise UnwritableSiteError(hindrance)
+        if await asyncio.to_thread(self._contents) != self._whole or version != self.version:
+            raise UnwritableSiteError(_CHANGED_MEANWHILE)
+
     async def write(
         self, daemon: Daemon, key: tuple[str, ...], value: Scalar, version: str, on_written: Callable[[], None]
     ) -> None:
@@ -83,10 +90,7 @@ class SiteWatch:
         Raises InputError if the site would have a mistake, or UnwritableSiteError. The file is then as it was.
         """
         async with self._busy:
-            if hindrance := await self.hindrance():
-                raise UnwritableSiteError(hindrance)
-            if version != self.version:
-                raise UnwritableSiteError(_CHANGED_MEANWHILE)
+            await self.require(version)
             contents, edited, edit = await asyncio.to_thread(self._rewrite, daemon.site, key, value)
             on_written()
             self._see(contents)
@@ -112,7 +116,9 @@ class SiteWatch:
                 if self._path.resolve() != real or not replace_if_unchanged(real, draft, self._whole):
                     raise UnwritableSiteError(_CHANGED_MEANWHILE)
         except OSError as error:
-            raise UnwritableSiteError(f"The site file cannot be replaced ({error.strerror}), and is as it was.") from None
+            raise UnwritableSiteError(
+                f"The site file cannot be replaced ({error.strerror}), and is as it was."
+            ) from None
         return contents, edited, edit
 
     @asynccontextmanager

@@ -118,3 +118,22 @@ def test_the_dashboard_asks_only_for_what_is_written():
             assert field in (texts if panel["type"] == "table" else numbers)
             columns = {name for listed in re.findall(r"columns: (\[.*?\])", query) for name in json.loads(listed)}
             assert columns <= {"site", "_time", "_value", *tags}
+
+
+def test_page_edits_open_only_the_site_file_and_outlast_an_upgrade(tmp_path):
+    prefix, good, lent = tmp_path / "root", wheels(tmp_path / "wheels", "1.0"), borrowed_pip(tmp_path / "lent")
+    site, drop_in = prefix / "etc/freehead/site.toml", prefix / "etc/systemd/system/freehead.service.d/page-edits.conf"
+    assert install(prefix, good, **lent).returncode == 0
+    assert not drop_in.exists() and not site.is_symlink()
+    site.write_text("mine")
+    opting_in = (DEPLOY / "install.sh", "--page-edits", "--prefix", prefix, "--wheels", good)
+    assert [run(*command, **lent).returncode for command in (opting_in, opting_in, opting_in[:1] + opting_in[2:])] == [
+        0
+    ] * 3
+    opened = Path(re.search(r"^ReadWritePaths=-(.*)", drop_in.read_text(), re.M)[1])
+    assert list(opened.iterdir()) == [site.resolve()] and site.read_text() == "mine"
+
+    site.unlink()
+    site.write_text("saved over the link")
+    assert run(*opting_in, **lent).returncode == 2
+    assert (site.read_text(), (opened / "site.toml").read_text()) == ("saved over the link", "mine")

@@ -241,7 +241,9 @@ def settings_routes(live: Live) -> APIRouter:
     async def set_service(asked: ServiceRequest, request: Request) -> ChangeAnswer:
         """Writes to the site file whether a pump is in service."""
         pump, key = PumpId(asked.station, asked.pump), ("stations", asked.station, "pumps", asked.pump, "in_service")
-        return await desk.change(actor_of(request), key, asked.in_service, asked.version, lambda: desk.vet_service(pump))
+        return await desk.change(
+            actor_of(request), key, asked.in_service, asked.version, lambda: desk.vet_service(pump)
+        )
 
     router.include_router(changes)
     return router

@@ -1,9 +1,13 @@
-// What an operator can change: acknowledging alarms, and resetting a pump.
+// What an operator can change: acknowledging alarms, resetting a pump, and the settings.
 import { post } from "./access.js";
 import { Refusal } from "./api.js";
 import { ask } from "./dialogs.js";
+import { setMode, setService, setTarget } from "./settings.js";
 
 const ACTIONS = {
+  setMode,
+  setService,
+  setTarget,
   async acknowledge(alarms) {
     for (const alarm of alarms) {
       const goOn = await post("/api/alarms/acknowledge", alarm).catch((error) => {
