@@ -1,4 +1,4 @@
-"""Watches the site file, and hands the daemon each sound edit, be it a person's or one that it writes for an operator."""
+"""Watches the site file, writes an operator's changes to it, and hands the daemon each sound edit."""
 
 import asyncio
 import secrets
