@@ -14,8 +14,10 @@ from config.toml.draft import Draft
 class SiteDraft(Draft[Site]):
     """The paths in a site file are relative to its folder; those of the accepted site are absolute."""
 
-    def __init__(self, path: Path) -> None:
-        super().__init__(path, Site)
+    def __init__(self, path: Path, source: Path | None = None) -> None:
+        """`source` is a file that is to take the place of `path`, and is judged as if it had."""
+        super().__init__(source or path, Site)
+        self.path = path
         #: By pump type, the points of a catalogue that is a table. Reading tables is the controller's work.
         self.catalogues: dict[str, tuple[Rows, Units]] = {}
 
@@ -56,8 +58,8 @@ class SiteDraft(Draft[Site]):
         return kind
 
 
-def draft_site(path: Path) -> SiteDraft:
-    draft = SiteDraft(path)
+def draft_site(path: Path, source: Path | None = None) -> SiteDraft:
+    draft = SiteDraft(path, source)
     draft.add(reference_mistakes(draft))
     draft.warn(link_warnings(draft))
     draft.warn(protection_warnings(draft))

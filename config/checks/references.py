@@ -5,6 +5,7 @@ from math import inf
 from zoneinfo import available_timezones
 
 from config.checks.link_keys import endpoint_of, link_mistakes
+from config.checks.operator_keys import operator_mistakes
 from config.checks.station_keys import steering_mistakes, steering_warnings
 from config.checks.terminal_keys import drive_mistakes, shared_outputs, signal_mistakes, terminal_mistakes
 from config.ids import Quantity
@@ -53,6 +54,7 @@ def reference_mistakes(draft: Draft[Site]) -> Iterator[Mistake]:
         cure = 'Add [network] with model = "network.inp", in which each tower is a tank.'
         yield Mistake(("towers", draft.names("towers")[0]), "needs a model of the network", cure)
     yield from _shared_addresses(draft)
+    yield from operator_mistakes(draft)
 
 
 def pump_keys(draft: Draft[Site]) -> list[Key]:

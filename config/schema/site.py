@@ -9,6 +9,7 @@ from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, Settings
 
 from config.ids import PumpId, SignalId
 from config.schema.notification import Webhook
+from config.schema.operator_rights import OperatorRights
 from config.schema.pump_station import Pump, Station
 from config.schema.pump_type import PumpType
 from config.schema.recording import History, Influx, Learning
@@ -80,6 +81,7 @@ class Site(BaseSettings):
     influx: Influx | None = Field(None, description="A server that gets a copy of the record")
     webhook: Webhook | None = Field(None, description="Where alarms are sent")
     learning: Learning = Field(Learning(), description="Refitting the curves from the record")
+    operator: OperatorRights = Field(OperatorRights(), description="What may be changed on the page and by the API")
     links: dict[str, Link] = Field(min_length=1, description="Field links, by name")
     pump_types: dict[str, PumpType] = Field({}, description="Catalogue data, by name")
     points: dict[str, Point] = Field(min_length=1, description="Dictating points, by name")

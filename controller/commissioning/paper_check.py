@@ -19,8 +19,8 @@ from drivers.profiles.files import ProfileKind, draft_profile, own_files, shippe
 _ELEVATION_TOLERANCE_M = 2.0
 
 
-def check_site(path: Path, *, read_prices: bool = True) -> SiteDraft:
-    draft = draft_site(path)
+def check_site(path: Path, *, read_prices: bool = True, source: Path | None = None) -> SiteDraft:
+    draft = draft_site(path, source)
     _check_profiles(draft)
     check_loggers(draft)
     _check_model(draft)

@@ -26,6 +26,7 @@ from drivers.logger import log_line
 from drivers.readings import Snapshot
 
 if TYPE_CHECKING:
+    from controller.service.site_watch import SiteWatch
     from controller.service.storage.stores import Storage
 
 
@@ -71,6 +72,7 @@ class Daemon:
         self.prices = PriceWatch(self.alarms, lambda: self.planner.reconfigure(self.site, "the prices have changed"))
         self._learned: Learned | None = None
         self.storage: Storage | None = None
+        self.site_watch: SiteWatch | None = None  # if the site comes from a file
         self._cycling: asyncio.Task[None] | None = None
         self._stopping, self._stop_cause = False, ""
 

@@ -18,6 +18,7 @@ from controller.web.archive import Archive, UnavailableError
 from controller.web.guard import actor_of
 from controller.web.live import Live
 from controller.web.routes.audit_route import audit_routes
+from controller.web.routes.settings_route import settings_routes
 
 _STATIC = Path(__file__).with_name("static")
 _MOST_HOURS = 31 * 24
@@ -28,6 +29,7 @@ def new_app(live: Live, archive: Archive) -> FastAPI:
     app = FastAPI(title="Freehead", version=version("freehead"), docs_url=None, redoc_url=None)
     for router in (_present(live), _past(archive), _actions(live), audit_routes(live.daemon), _page()):
         app.include_router(router)
+    app.include_router(settings_routes(live))
     app.mount("/static", StaticFiles(directory=_STATIC, check_dir=False))
     return app
 

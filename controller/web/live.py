@@ -55,7 +55,7 @@ class Live:
     def status(self) -> CycleStatus:
         if self._status is None:
             site, report = self.daemon.site, self.daemon.latest
-            points, stations, towers = plant_status(site, self._models(), report.outcome if report else _NO_CYCLE)
+            points, stations, towers = plant_status(site, self.models(), report.outcome if report else _NO_CYCLE)
             self._status = CycleStatus(
                 site=site.name,
                 timezone=site.timezone,
@@ -72,7 +72,7 @@ class Live:
 
     def curves(self) -> Curves:
         stations = self.status().stations
-        found = {name: station_curves(model, stations[name]) for name, model in self._models().items()}
+        found = {name: station_curves(model, stations[name]) for name, model in self.models().items()}
         return Curves(stations={name: curves for name, curves in found.items() if curves})
 
     def once_a_cycle(self, name: str, render: Callable[[], str]) -> bytes:
@@ -120,7 +120,7 @@ class Live:
             acknowledged=key in self._acknowledged,
         )
 
-    def _models(self) -> dict[str, StationModel]:
+    def models(self) -> dict[str, StationModel]:
         controller = self.daemon.controller
         if self._modelled is None or self._modelled[0] is not controller:
             site, learned = controller.site, controller.learned

@@ -9,6 +9,7 @@ import { showEvents } from "./events.js";
 import { showHeader, showLost } from "./header.js";
 import { showPlan } from "./plan.js";
 import { showPoints, withdrawVerdict } from "./points.js";
+import { showSettings } from "./settings.js";
 import { showStations } from "./stations.js";
 import { showToday } from "./today.js";
 import { showTowers } from "./towers.js";
@@ -25,6 +26,7 @@ const PANELS = {
   trends: { path: trendsPath, draw: showTrends, everyMs: 30_000 },
   curves: { path: () => "/api/curves", draw: showCurves, everyMs: 5000 },
   plan: { path: () => "/api/plan", draw: showPlan, everyMs: 60_000 },
+  settings: { path: () => "/api/settings", draw: showSettings, everyMs: 5000 },
   audit: { path: () => "/api/audit", draw: showAudit, everyMs: 5000 },
 };
 
@@ -76,6 +78,7 @@ document.addEventListener("click", async ({ target }) => {
   await act(target.dataset);
   refreshStatus();
   refreshers.audit?.();
+  refreshers.settings?.();
 });
 
 document.addEventListener("visibilitychange", () => {

@@ -13,6 +13,7 @@ PAGE = "".join(
     (DOCS / f"reference/{name}.md").read_text(encoding="utf-8") for name in ("site-file", "pump-types", "signals")
 )
 SECTIONS = {
+    "OperatorRights": "`[operator]`",
     "Site": "Top level",
     "Control": "`[control]`",
     "NetworkModel": "`[network]`",

@@ -16,6 +16,7 @@ from controller.service.background import planner
 from controller.web import archive
 from simulators.faults import Fault
 from tests.support.chernihiv import chernihiv
+from tests.support.editable import editable
 from tests.support.hillside import WIRED_POINT, hillside, uploading
 from tests.support.programs import require_program
 from tests.support.served import TOKEN, served
@@ -305,3 +306,49 @@ async def test_a_setpoint_and_a_logger_between_uploads_are_shown_without_pumps(p
             await expect(page.locator("#trends h3")).to_have_text(titles)
             await expect(page.locator("#plan-panel")).to_be_hidden()
             await expect(page.locator(".station table, .doubt, .outdated")).to_have_count(0)
+
+
+async def test_each_setting_is_changed_only_once_it_is_confirmed(page, tmp_path):
+    def at_night(text):
+        return text.replace(
+            "reliability = 0.99", 'timetable = [{ start = "23:00", end = "05:00", target_surplus_m = -1 }]'
+        )
+
+    async def press(name, within="dialog[open]"):
+        await page.locator(within).get_by_role("button", name=name).click()
+
+    async def confirm(told, then_shown):
+        await expect(page.locator("#change-dialog")).to_contain_text(told)
+        await press("Make the change")
+        await loop.cycling(expect(page.locator("#settings")).to_contain_text(then_shown))
+
+    async with editable(tmp_path, alter=at_night) as loop, opened(page, loop, allowed=["409"]):
+        before = loop.path.read_text()
+        await page.evaluate("token => sessionStorage.setItem('freehead-token', token)", TOKEN)
+        await press("Switch to advisory…", "#settings")
+        await press("Cancel")
+        await press("Change target…", "#settings")
+        await page.get_by_label("New target, m").fill("41")
+        await press("Continue")
+        await page.get_by_label("New target, m").fill("1.5")
+        await press("Continue")
+        await expect(page.locator("#change-warning")).to_contain_text("until Monday 05:00")
+        assert loop.path.read_text() == before
+        await confirm("from 0.00 m to +1.50 m", "target +1.50 m")
+        await press("Take out…", "#settings li:has-text('p3')")
+        await confirm("from in service to out of service", "p3 out of service")
+        await press("Put back…", "#settings")
+        await confirm("from out of service to in service", "p3 in service")
+
+        await press("Switch to advisory…", "#settings")
+        await expect(page.locator("#change-dialog")).to_be_visible()
+        await loop.save(loop.path.read_text() + "# mine\n")
+        await press("Make the change")
+        await expect(page.locator("#failure-dialog")).to_contain_text("has changed")
+        await press("Close")
+        await press("Switch to advisory…", "#settings")
+        await confirm("from auto to advisory", "Mode advisory")
+        await expect(page.locator("#audit")).to_contain_text("changed from 0 m to 1.5 m")
+        await assert_fits_both_screens(page)
+    site = load_checked_site(loop.path)
+    assert (site.points["hill"].target_surplus_m, site.control.mode) == (1.5, "advisory")
