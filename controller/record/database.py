@@ -1,7 +1,8 @@
-"""The record's tables, their version, and opening the file for writing."""
+"""The record's tables, their version, and opening the file."""
 
 import json
 import sqlite3
+import sys
 from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
@@ -77,6 +78,35 @@ def version_of(db: sqlite3.Connection) -> int:
     if version > len(MIGRATIONS):
         raise UnusableRecordError("newer", f"it has format {version}, which needs a newer Freehead")
     return int(version)
+
+
+def open_for_reading(path: Path) -> sqlite3.Connection:
+    """Also in a folder that cannot be written, with whatever rows the write-ahead log beside the file holds."""
+    path = path.resolve()
+    try:
+        return _read_only(path)
+    except sqlite3.OperationalError as error:
+        if error_code(error) not in (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN):
+            raise
+        # SQLite could not make the log or its index. A writer keeps both, so there is none, and no need of locks.
+        log, index = Path(f"{path}-wal"), Path(f"{path}-shm")
+        if (log.exists() and index.exists()) or Path(f"{path}-journal").exists():
+            raise
+    if not log.exists() or not log.stat().st_size:
+        return _read_only(path, "&immutable=1")
+    # An immutable file's log would be ignored. In exclusive mode SQLite reads it, and keeps the index in memory.
+    return _read_only(path, f"&vfs={'win32' if sys.platform == 'win32' else 'unix'}-none", "EXCLUSIVE")
+
+
+def _read_only(path: Path, options: str = "", locking: str = "NORMAL") -> sqlite3.Connection:
+    db = sqlite3.connect(f"{path.as_uri()}?mode=ro{options}", uri=True, isolation_level=None)
+    try:
+        db.execute(f"PRAGMA locking_mode = {locking}")
+        db.execute("PRAGMA user_version").fetchall()  # the files are opened only now
+    except BaseException:
+        db.close()
+        raise
+    return db
 
 
 def open_for_writing(path: Path) -> sqlite3.Connection:

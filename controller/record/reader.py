@@ -16,7 +16,7 @@ import numpy as np
 from config.errors import InputError
 from config.ids import PumpId, SignalId
 from controller.record.channels import DISTURBED, Channel, Channels, decompress
-from controller.record.database import RECORD_FILE, SAMPLES_SINCE, get_meta, version_of
+from controller.record.database import RECORD_FILE, SAMPLES_SINCE, get_meta, open_for_reading, version_of
 from controller.record.entries import NOTE_KINDS, AlarmChange, AuditEntry, Cycle, RecordedEvent, SettingChange
 from controller.record.items import Cursor, Item, cycle_items, minute_items, note_item, sample_item
 from controller.record.point_samples import SAMPLE_COLUMNS, PointSample, sample_blocks
@@ -44,12 +44,16 @@ class Record:
     """
 
     def __init__(self, path: Path) -> None:
-        self._path = path = path / RECORD_FILE if path.is_dir() else path
-        if not path.is_file():
+        try:
+            self._path = path = path / RECORD_FILE if path.is_dir() else path
+            found = path.is_file()
+        except OSError as error:
+            raise InputError(f"{path} cannot be read ({error.strerror}). Run this as the daemon's user.") from error
+        if not found:
             raise InputError(f"There is no record at {path}. Name the daemon's state directory with --state-dir.")
         self._layout = lru_cache(maxsize=16)(self._read_layout)
         with self._reading():
-            self._db = sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True, isolation_level=None)
+            self._db = open_for_reading(path)
             try:
                 if (version := version_of(self._db)) == 0:
                     raise InputError(f"{path} holds no record yet.")

@@ -1,6 +1,5 @@
 """Freehead's own record as a replay's source."""
 
-import sqlite3
 from collections.abc import Mapping
 from contextlib import closing
 from itertools import groupby
@@ -13,7 +12,7 @@ from pydantic import ValidationError
 from config.errors import InputError
 from config.schema.site import Site
 from controller.record import Record, SettingChange
-from controller.record.database import get_meta
+from controller.record.database import get_meta, open_for_reading
 
 _ONE_EDIT_S = 0.1
 _SECTIONS = frozenset(Site.model_fields)
@@ -23,7 +22,7 @@ def recorded_sites(path: Path, today: Site, start_s: float | None) -> list[tuple
     """The settings in force from each time on: the record's latest, with its changes undone one by one."""
     with Record(path) as record:
         changes = list(record.settings(start_s))
-    with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as db:
+    with closing(open_for_reading(path)) as db:
         settings: dict[str, object] | None = get_meta(db, "settings")
     if settings is None:
         raise InputError(f"{path} holds no settings, so there is nothing to compare today's site file with.")
