@@ -1,5 +1,6 @@
 """`freehead backup` and `freehead restore`."""
 
+import os
 import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -31,8 +32,10 @@ def backup(
 
     if not site_file.name:
         raise InputError(f"{site_file} is a folder. Give the site file.")
-    if state_dir is not None and not state_dir.is_dir():
-        raise InputError(f"There is no folder {state_dir}. Give the daemon's own folder with --state-dir.")
+    if state_dir is not None and not os.path.isdir(state_dir):  # noqa: PTH112 (Path.is_dir may raise)
+        raise InputError(
+            f"There is no folder {state_dir} that this user can reach. Give the daemon's own folder with --state-dir."
+        )
     with _long_work() as progress:
         manifest = back_up(site_file, choose_state_dir(site_file, state_dir), file, progress)
     size = file.stat().st_size

@@ -53,7 +53,7 @@ class Gathered:
         last_good = _last_good_settings(self._state)
         settings = self._copy_site(site_file, state_dir, scratch / SITE_FILE, last_good)
         name = settings.get("name") or last_good.get("name")
-        self.site_name = name if isinstance(name, str) else site_file.stem
+        self.site_name = name if isinstance(name, str) else site_file.stem.encode(errors="replace").decode()
         self._find_named(site_file, settings, last_good)
         self._copy_record(state_dir, progress)
         for path in sorted(self._state.rglob("*")):

@@ -62,7 +62,7 @@ class Placement:
         """Returns the paths that must be rewritten."""
         moving = {}
         for key, written in paths.items():
-            if _may_stay(name := PurePath(written).as_posix()):
+            if "\\" not in written and _may_stay(name := PurePath(written).as_posix()):
                 self.sources.setdefault(name, self._folder / written)
             else:
                 moving[key] = written
@@ -72,7 +72,9 @@ class Placement:
         real = realpath(source)
         if known := next((name for name, other in self.sources.items() if realpath(other) == real), None):
             return known
-        name = Path(real).relative_to(home).as_posix() if Path(real).is_relative_to(home := realpath(self._folder)) else ""
+        name = (
+            Path(real).relative_to(home).as_posix() if Path(real).is_relative_to(home := realpath(self._folder)) else ""
+        )
         if not _may_stay(name) or self._clashes(name):
             # The ending is kept, since it may tell a file's format.
             last = re.sub(r"[^\w.\- ]", "_", os.path.basename(os.path.abspath(source)))[-100:] or "root"  # noqa: PTH100, PTH119

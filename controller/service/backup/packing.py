@@ -46,7 +46,7 @@ def back_up(site_file: Path, state_dir: Path, target: Path, progress: ShowProgre
     except OSError as error:
         raise InputError(
             f"{error.filename or target}: {error.strerror}. No backup was made. "
-            f"It needs room for twice the state directory in {target.parent}."
+            f"Check the path, and that {target.parent} has room for twice the state directory."
         ) from error
     with suppress(OSError):  # a read-only copy may be backed up too
         leave_slip(state_dir, "backup", manifest.site, f"a backup is written to {target.absolute()}")

@@ -34,7 +34,17 @@ from controller.service.storage.audit_slips import leave_slip
 _LARGEST_MANIFEST_BYTES = 8_000_000  # some 50,000 files
 _RESERVE_BYTES = 16_000_000
 # What zipfile, and the readers of the files inside, raise on bytes that they did not expect.
-_DAMAGE = (BadZipFile, zlib.error, struct.error, EOFError, ValueError, RuntimeError, LookupError, TypeError, OverflowError)
+_DAMAGE = (
+    BadZipFile,
+    zlib.error,
+    struct.error,
+    EOFError,
+    ValueError,
+    RuntimeError,
+    LookupError,
+    TypeError,
+    OverflowError,
+)
 
 
 def restore_backup(source: Path, folder: Path, progress: ShowProgress) -> Manifest:
