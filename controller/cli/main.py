@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from controller.cli.backup import backup, restore
 from controller.cli.check import check
 from controller.cli.common import new_app, run_app
 from controller.cli.fit import fit_app
@@ -27,6 +28,8 @@ app.command()(forecast)
 app.command()(run)
 app.command()(status)
 app.command()(reset)
+app.command()(backup)
+app.command()(restore)
 app.add_typer(history_app, name="history")
 app.add_typer(fit_app, name="fit")
 app.add_typer(network_app, name="network")
