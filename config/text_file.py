@@ -6,6 +6,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import IO, NamedTuple
 
+from config.bounded_file import MOST_TEXT_BYTES, read_bounded
 from config.code_pages import rank_code_pages
 from config.errors import InputError
 
@@ -19,7 +20,7 @@ _MARKS = {
 }
 _SAMPLE_BYTES = 100_000
 _BLOCK_BYTES = 1_000_000
-_MOST_BYTES = 400_000_000  # of a file that is held whole
+_MOST_LINES = 3_000_000  # a model of 100,000 nodes has about 500,000
 _CLOSE_BITS = 4.0  # between two code pages' readings, for both to be named
 
 
@@ -35,22 +36,20 @@ class Encoding(NamedTuple):
     doubt: str = ""  # for the user, if another code page reads nearly as well
 
 
-def read_text(path: Path) -> Text:
+def read_text(path: Path, most_bytes: int = MOST_TEXT_BYTES, most_lines: int = _MOST_LINES) -> Text:
     """The file's text, with every line ending in a line feed."""
-    raw = io.BytesIO()
     try:
-        with path.open("rb") as file:
-            while block := file.read(_BLOCK_BYTES):
-                raw.write(block)
-                if raw.tell() > _MOST_BYTES:
-                    raise InputError(f"{path}: is too large: the limit is {_MOST_BYTES // 10**6} MB. Check the path.")
+        raw = io.BytesIO(read_bounded(path, most_bytes))
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Give the path of a readable file.") from error
     encoding = find_encoding(raw)
     content = raw.read().decode(encoding.codec, errors="replace")
     if "\0" in content:
         raise InputError(f"{path}: is not a text file. Save it as plain text in UTF-8.")
-    return Text(content.replace("\r\n", "\n").replace("\r", "\n"), encoding.codec if encoding.guessed else None)
+    content = content.replace("\r\n", "\n").replace("\r", "\n")
+    if content.count("\n", 0, -1) >= most_lines:
+        raise InputError(f"{path}: is too large: the limit is {most_lines:,} lines. Check the path, or shorten it.")
+    return Text(content, encoding.codec if encoding.guessed else None)
 
 
 def find_encoding(file: IO[bytes], expected_words: Collection[str] = ()) -> Encoding:

@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Callable, Iterable
+from itertools import islice
 from pathlib import Path
 from typing import Any, Generic, TypeVar, cast, get_args
 
 from pydantic import BaseModel, ValidationError
 
+from config.bounded_file import MOST_TOML_BYTES
 from config.errors import InputError
-from config.mistakes import Key, Mistake, listing
+from config.mistakes import MOST_MISTAKES, Key, Mistake, listing, shortened
 from config.text_file import read_text
 from config.toml.syntax import parse
 from config.toml.validation_errors import SchemaCheck
@@ -17,13 +19,17 @@ Model = TypeVar("Model", bound=BaseModel)
 Part = TypeVar("Part", bound=BaseModel)
 TomlTable = dict[str, Any]
 
+# The time that parsing takes goes by these, more than by bytes. A site with 200 drives has a fiftieth of each.
+_MOST_LINES = 100_000
+_MOST_MARKS = 250_000
+_GIVEN_UP = Mistake((), f"is not checked further, after {MOST_MISTAKES} mistakes", "Mend these, and check it again.")
 # Byte-order marks where files were joined or saved twice, and the end-of-file mark of DOS.
 _STRAY_MARKS = re.compile(r"(?m)^\ufeff+|\x1a\n*\Z")
 _OTHER_KINDS = {
     r"\{\\rtf": "rich text, from a word processor",
     r'\{\s*"': "JSON",
     r"<[?!a-zA-Z]": "XML or a web page",
-    r"(?:;.*\n\s*)*\[(?:TITLE|JUNCTIONS)\]": "an EPANET model",
+    r"(?:;.*\n\s*+)*+\[(?:TITLE|JUNCTIONS)\]": "an EPANET model",
 }
 
 
@@ -41,7 +47,10 @@ class Draft(Generic[Model]):
         self.path = path
         self.mistakes: list[Mistake] = []
         self.warnings: list[Mistake] = []
-        text = read_text(path)
+        text = read_text(path, MOST_TOML_BYTES, _MOST_LINES)
+        if sum(map(text.content.count, ",.[{")) > _MOST_MARKS:
+            limit = f"{_MOST_MARKS:,} commas, dots and opening brackets"
+            raise InputError(f"{path}: is too large: the limit is {limit}. Check the path, or shorten it.")
         content = _STRAY_MARKS.sub("", text.content)
         self._parsed = parse(content)
         if other := _other_kind(model, content):
@@ -53,9 +62,12 @@ class Draft(Generic[Model]):
         elif complete:
             self._parsed.data = complete(self._parsed.data)
         self._schema = SchemaCheck(model, self._parsed.data)
-        self._unsound = self._schema.unsound | self._parsed.lost
         self.add(self._parsed.mistakes)
         self.add(mistake for mistake in self._schema.mistakes if not _within(mistake.key, self._parsed.lost))
+        if _GIVEN_UP in self.mistakes:  # further checks find nothing to judge
+            self._schema.data, self._parsed.lost = {}, {()}
+        self._unsound = self._schema.unsound | self._parsed.lost
+        self._holding_unsound = {key[:length] for key in self._unsound for length in range(len(key))}
         if text.guessed_encoding:
             problem = f"is not valid UTF-8, and was read as {text.guessed_encoding}"
             # A wrong guess can be the very cause of a syntax error.
@@ -63,7 +75,9 @@ class Draft(Generic[Model]):
             report([Mistake((), problem, "Save it as UTF-8, or its text may be misread.")])
 
     def add(self, mistakes: Iterable[Mistake]) -> None:
-        self.mistakes = self._in_file_order([*self.mistakes, *mistakes])
+        if _GIVEN_UP not in self.mistakes:
+            found = self._in_file_order([*self.mistakes, *islice(mistakes, MOST_MISTAKES + 1)])
+            self.mistakes = found if len(found) <= MOST_MISTAKES else [*found[:MOST_MISTAKES], _GIVEN_UP]
 
     def warn(self, warnings: Iterable[Mistake]) -> None:
         self.warnings = self._in_file_order([*self.warnings, *warnings])
@@ -80,7 +94,7 @@ class Draft(Generic[Model]):
     def get(self, *key: str | int) -> Any:
         """The value as written; None if it is absent, or if it or anything in it failed the schema."""
         value = self._find(key)
-        failed = _within(key, self._unsound) or any(bad[: len(key)] == key for bad in self._unsound)
+        failed = _within(key, self._unsound) or key in self._holding_unsound
         return None if failed else value
 
     def has(self, *key: str | int) -> bool:
@@ -111,6 +125,7 @@ class Draft(Generic[Model]):
 
     def _in_file_order(self, mistakes: list[Mistake]) -> list[Mistake]:
         placed = [m if m.file else m._replace(line=m.line or self._line_of(m.key)) for m in mistakes]
+        placed = [m._replace(problem=shortened(m.problem)) for m in placed]
         return sorted(placed, key=lambda mistake: (str(mistake.file or ""), mistake.line or 0))
 
     def _line_of(self, key: Key) -> int | None:

@@ -9,24 +9,25 @@ from itertools import accumulate
 from math import inf
 from typing import Any, NamedTuple
 
-from config.mistakes import Key, Mistake, quoted
+from config.mistakes import MOST_MISTAKES, Key, Mistake, counted, quoted
 
 _NAME = r"""(?:[^\s=.,#"'\[\]{}:]+|"[^"]*"|'[^']*')"""
 _DOTTED = rf"{_NAME}(?:\s*\.\s*{_NAME})*"
-_STATEMENT_START = re.compile(rf"\s*(?:{_DOTTED}\s*[=:]|\[+\s*[^\W\d])")
+_STATEMENT_START = re.compile(rf"\s*+(?:{_DOTTED}\s*[=:]|\[+\s*[^\W\d])")
 _POSITION = re.compile(r" \(at (?:line (\d+), column \d+|end of document)\)$")
 _TOKEN = re.compile(
     r"""
       "{3} (?:\\.?|[^\\])*? (?:"{3,5}|\Z) | '{3} .*? (?:'{3,5}|\Z)  # text of several lines
     | " (?:\\[^\n]|[^"\\\n])* "? | ' [^'\n]* '?                     # text of one
-    | \# [^\n]* | \.+ | [][{},\n]
+    | \# [^\n]* | \.+ | [][{},=\n]
     """,
     re.VERBOSE | re.DOTALL,
 )
 # Python's recursion limit is met at a depth of some hundreds.
 _MOST_DEPTH = 100
-# Each repeat is found by parsing the file again.
-_MOST_REPEATS = 100
+_TOO_DEEP = f"brackets or dotted keys are nested more than {_MOST_DEPTH} deep"
+# Each repeat is found by parsing the file again, so in a long file fewer are looked for.
+_MOST_PARSED_AGAIN = 300_000  # characters
 _MOST_SEARCHED = 2000  # characters of a statement, for its cure
 # The first that fits is given. These are looked for in the whole statement, and _CURES outside its text and comments.
 _TEXT_CURES = {
@@ -40,7 +41,7 @@ _CURES = {
     r"[\u2000-\u200f\u202f\u2060\u3000]": "The line has an invisible character or an unusual space. Type it again.",
     r"[\uff01-\uff5e]": "Replace the full-width characters with plain ones.",
     r"[=,\[]\s*[\u2212\u2013]": "Replace the typographic minus with a plain one (-).",
-    r"^\s*(;|//)|=.*\s(;|//)": "Start a comment with #.",
+    r"(?m)\A\s*(;|//)|^[^=\n]*=.*\s(;|//)": "Start a comment with #.",
     r"=\s*-?\d+,\d+\s*(?:$|[,}])": "Write decimals with a point, as in 0.5, and thousands with no mark.",
     r"=\s*-?\d{1,3}( \d{3})+\b": "Write the number without spaces, as in 1200.",
     r"[=,\[]\s*-?(\.\d|\d+\.(?!\d))": "Write a digit on each side of the point, as in 0.5 or 5.0.",
@@ -81,6 +82,9 @@ def parse(text: str) -> Parsed:
     table: Key | None = ()
     entries: Counter[Key] = Counter()
     for statement in _statements(text):
+        if len(parsed.mistakes) > MOST_MISTAKES:
+            parsed.lost.add(())
+            return parsed
         own = _written_key(statement)
         if statement.is_header:
             table = _enter_table(own, statement, entries) if own else None
@@ -108,14 +112,18 @@ def _statements(text: str) -> Iterator[_Statement]:
     start = 0
     while start < len(lines):
         end = start + 1
+        if lines[start].isprintable() and lines[start].lstrip(" ")[:1] in ("", "#"):
+            start = end
+            continue
         error = _error_in(lines[start] + "\n")
         runs_on = error and error.endswith("(at end of document)") and end < len(lines)
-        if runs_on and (statement := _first_statement(text, offsets[start])) and not _error_in(statement):
+        statement = _first_statement(text, offsets[start]) if runs_on else None
+        if statement and not _error_in(statement):
             end, error = start + 1 + statement.count("\n"), None
         elif runs_on:
             # An unclosed value ends where the next statement seems to begin.
             end = next((n for n in range(start + 1, len(lines)) if _STATEMENT_START.match(lines[n])), len(lines))
-            error = "this value is malformed or never closed"
+            error = _TOO_DEEP if statement is None else "this value is malformed or never closed"
         if error or lines[start].strip()[:1] not in ("", "#"):
             reason = error and _POSITION.sub("", error[0].lower() + error[1:])
             yield _Statement(start + 1, "\n".join(lines[start:end]), reason)
@@ -125,7 +133,7 @@ def _statements(text: str) -> Iterator[_Statement]:
 def _first_statement(text: str, start: int = 0) -> str | None:
     """The text up to a line's end outside all quotes and brackets. None if brackets or dotted keys nest too deep."""
     depth = 0
-    opened: list[int] = []  # the depth just inside each open bracket
+    opened: list[tuple[str, int]] = []  # each open bracket, and the depth just inside it
     for token in _TOKEN.finditer(text, start):
         mark = token[0][0]
         if mark in "[{.":
@@ -133,11 +141,14 @@ def _first_statement(text: str, start: int = 0) -> str | None:
             if depth > _MOST_DEPTH:
                 return None
             if mark != ".":
-                opened.append(depth)
+                opened.append((mark, depth))
         elif mark in "]}" and opened:
             opened.pop()
         elif mark == "," and opened:
-            depth = opened[-1]
+            depth = opened[-1][1]
+        elif mark == "=" and opened and opened[-1][0] == "[":
+            # A list holds no key, so it was left open. Reading on to the file's end for each such list is quadratic.
+            return text[start : token.end()]
         elif mark == "\n" and not opened:
             return text[start : token.start()]
     return text[start:]
@@ -145,7 +156,7 @@ def _first_statement(text: str, start: int = 0) -> str | None:
 
 def _error_in(statement: str) -> str | None:
     if _first_statement(statement) is None:
-        return f"brackets or dotted keys are nested more than {_MOST_DEPTH} deep"
+        return _TOO_DEEP
     try:
         repr(tomllib.loads(statement))  # a hexadecimal number may be too long to be shown in a message
     except tomllib.TOMLDecodeError as error:
@@ -187,7 +198,9 @@ def _cure(statement: _Statement) -> str:
 
 def _join(kept: list[tuple[_Statement, Key]], parsed: Parsed) -> None:
     """Each statement is sound alone, so what can still fail is a key or table given twice."""
-    for _ in range(_MOST_REPEATS):
+    size = sum(len(statement.text) + 1 for statement, _ in kept)
+    most_repeats = min(MOST_MISTAKES, 1 + _MOST_PARSED_AGAIN // (size + 1))
+    for _ in range(most_repeats):
         try:
             parsed.data = tomllib.loads("".join(statement.text + "\n" for statement, _ in kept))
             return
@@ -203,5 +216,5 @@ def _join(kept: list[tuple[_Statement, Key]], parsed: Parsed) -> None:
             end += 1
         del kept[start:end]
     parsed.lost.add(())
-    problem = f"is not checked further, after {_MOST_REPEATS} repeats"
+    problem = f"is not checked further, after {counted(most_repeats, 'repeat')}"
     parsed.mistakes.append(Mistake((), problem, "Remove them, and check the file again.", statement.line))

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
-from config.mistakes import Key, Mistake, choose_from, nearest, quoted
+from config.mistakes import MOST_MISTAKES, Key, Mistake, choose_from, nearest, quoted
 
 _INTEGER_BITS = 64  # all that TOML promises; sums of far longer ones overflow a float
 _BOUNDS = {
@@ -48,7 +48,7 @@ class SchemaCheck:
         try:
             self.result = model.model_validate(self.data)
         except ValidationError as error:
-            self._translate(error.errors())
+            self._translate(error.errors(include_url=False))
 
     def _reject(self, key: Key, problem: str, cure: str) -> None:
         if key not in self.unsound:
@@ -94,7 +94,7 @@ class SchemaCheck:
                 known[name] = self._walk(fields[name].annotation, value, (*key, name))
             elif model.model_config.get("extra") != "forbid":
                 known[name] = value
-            else:
+            elif len(self.mistakes) <= MOST_MISTAKES:
                 meant = nearest(name, fields.keys() - table.keys()) or nearest(name, fields)
                 cure = f"Did you mean {quoted(meant)}?" if meant else f"Remove it. Known here: {', '.join(fields)}."
                 self._reject((*key, name), "unknown key", cure)
@@ -104,10 +104,13 @@ class SchemaCheck:
 
     def _translate(self, errors: list[ErrorDetails]) -> None:
         located = [(self._locate(error), error) for error in errors]
+        outer = {key[:length] for key, _ in located for length in range(len(key))}
         for key, error in located:
+            if len(self.mistakes) > MOST_MISTAKES:
+                return
             # A table that fits one member of a union badly is not also blamed for being no number.
             other_member = key != error["loc"] and isinstance(error["input"], dict) and error["type"].endswith("_type")
-            if other_member and any(len(inner) > len(key) and inner[: len(key)] == key for inner, _ in located):
+            if other_member and key in outer:
                 continue
             # Pydantic leaves rejected items out when it counts a list.
             if error["type"] == "too_short" and len(error["input"]) >= error["ctx"]["min_length"]:

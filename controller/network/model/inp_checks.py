@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from config.mistakes import Mistake, nearest, quoted
+from config.mistakes import MOST_MISTAKES, Mistake, nearest, quoted
 from controller.network.model.inp_lines import (
     ENGINE_SECTIONS,
     LINK_SECTIONS,
@@ -69,6 +69,8 @@ class LineCheck:
         self._settings: dict[tuple[str, str], tuple[int, str]] = {}
         self._strays: set[str] = set()
         for line in lines:
+            if len(self.mistakes) > MOST_MISTAKES:
+                break
             if line.section in MAP_SECTIONS:
                 self._place(line)
             elif line.section not in ENGINE_SECTIONS:

@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from config.errors import InputError
-from config.mistakes import Mistake, counted, quoted
+from config.mistakes import MOST_MISTAKES, Mistake, counted, quoted, shortened
 from config.text_file import read_text
 from controller.hydraulics.epanet import EpanetError, Network, NodeType
 from controller.network.model.graph import Forest
@@ -14,6 +14,7 @@ from controller.network.model.inp_checks import LineCheck
 from controller.network.model.inp_lines import EngineInput, ModelLine, model_lines
 
 _MOST_SHOWN = 10
+_LONGEST_LINE = 1_000_000  # characters; a year's pattern by the quarter hour has a fifth of it
 _EXPORT = "Give an EPANET .inp file (in EPANET, File > Export > Network)."
 _OTHER_FILES = {
     rb".{0,4}<EPANET2>": "an EPANET project (.net), which only EPANET's own window reads",
@@ -22,6 +23,7 @@ _OTHER_FILES = {
     rb"{\\rtf": "rich text, from a word processor",
 }
 _SEWER_SECTIONS = {"CONDUITS", "OUTFALLS", "SUBCATCHMENTS"}
+_MOST_OBJECTIONS = 3 * MOST_MISTAKES  # the engine repeats some
 _SUMMARY_CODES = ("200", "110", "233")
 _CURES = {
     "201": "Check the keywords on this line, and the order and number of its values.",
@@ -82,12 +84,16 @@ def _more(count: int, separator: str = "\n") -> str:
 def _read(path: Path) -> tuple[list[ModelLine], list[Mistake]]:
     """The lines, and a note if their ids depend on a guess at the code page."""
     start = b""
-    with suppress(OSError), path.open("rb") as file:  # read_text words the error
-        start = file.read(32) if path.is_file() else b""
+    with suppress(OSError):  # read_text words the error
+        if path.is_file():  # opening a pipe would wait for its writer
+            with path.open("rb") as file:
+                start = file.read(32)
     for mark, kind in _OTHER_FILES.items():
         if re.match(mark, start, re.DOTALL):
             raise InputError(f"{path}: is {kind}. {_EXPORT}")
     text = read_text(path)
+    if max(map(len, text.content.split("\n"))) > _LONGEST_LINE:
+        raise InputError(f"{path}: is too large: the limit for a line is {_LONGEST_LINE:,} characters. {_EXPORT}")
     lines = model_lines(text.content)
     sections = {line.section for line in lines}
     if sections & _SEWER_SECTIONS:
@@ -102,8 +108,12 @@ def _read(path: Path) -> tuple[list[ModelLine], list[Mistake]]:
 
 def _refusal(path: Path, mistakes: list[Mistake], notes: list[Mistake]) -> InputError:
     """The notes follow, since what was left out may be the very cause."""
-    shown = [it.describe(path) for it in sorted(mistakes, key=lambda it: it.line or 0)[:_MOST_SHOWN]]
-    listed = "\n".join([f"{counted(len(mistakes), 'mistake')} in {path}", *shown]) + _more(len(mistakes))
+    first = sorted(mistakes, key=lambda it: it.line or 0)[:_MOST_SHOWN]
+    shown = [it._replace(problem=shortened(it.problem)).describe(path) for it in first]
+    if len(mistakes) > MOST_MISTAKES:
+        listed = "\n".join([f"Over {MOST_MISTAKES} mistakes in {path}", *shown, "and more"])
+    else:
+        listed = "\n".join([f"{counted(len(mistakes), 'mistake')} in {path}", *shown]) + _more(len(mistakes))
     return InputError("\n".join([listed, *(f"Note: {note}" for note in _worded(path, notes))]))
 
 
@@ -134,8 +144,10 @@ def _objections(lines: list[ModelLine], given: EngineInput) -> list[Mistake]:
             return []
     names = {alias: quoted(name) for name, alias in given.aliases.items()}
     defined = {(line.section, given.row(line.words[:1])): line.number for line in reversed(lines)}
-    mistakes = []
+    mistakes: list[Mistake] = []
     for code, written, echo in re.findall(r"Error (\d+): *(.*)(?=\n(.*))", said + "\n"):
+        if len(mistakes) > _MOST_OBJECTIONS:
+            break
         if code in _SUMMARY_CODES:
             continue
         problem, cure = " ".join(written.split()).rstrip(":"), _CURES.get(code, "Correct it in the model.")

@@ -26,7 +26,7 @@ MOST_WORDS, _MOST_BYTES = 40, 1000
 _LONGEST_WORD = 31  # bytes
 _FACTORS_PER_LINE = 6
 _SHORTEST_HEADER = 4  # letters, which is all that EPANET 2.0 reads
-_HEADER = re.compile(r"\[\s*([^\]]*?)\s*(?:\]|$)")
+_HEADER = re.compile(r"\[([^\]]*)\]?")
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _PLAIN = re.compile(rf"(?:[!#-Z^-~]{{1,{_LONGEST_WORD}}}(?: (?=.)|$))+")  # words that need no alias
 _INVISIBLE = re.compile("[\x1a\ufeff\u200b]")
@@ -120,7 +120,7 @@ def _split(number: int, section: str, written: str) -> ModelLine:
     ):  # a spreadsheet has put the comment in quotes
         text = text[:-1].rstrip()
     if text.startswith("[") and section != "END" and (header := _HEADER.match(text)):
-        name = header[1].upper()
+        name = header[1].strip().upper()
         known = (full for full in SECTIONS if full == name or (len(name) >= _SHORTEST_HEADER and full.startswith(name)))
         # Free text may well start with a bracket.
         section = next(known, section if section == "TITLE" and header.end() < len(text) else name or "?")
