@@ -12,6 +12,10 @@ from config.schema.recording import Influx
 _TIMEOUT_MS = 20_000
 _REFUSING = (400, 413, 422)  # the same lines would be refused again
 _LONGEST_REASON = 200
+# "points beyond retention policy", "dropped 4 points outside retention policy" or "outside of the retention period".
+# Other refusals name the policy too, as in "for retention policy: autogen".
+_TOO_OLD = re.compile(r"(?<!dropped 0 points )(?:beyond|outside|older than) (?:[\w']+ ){0,3}retention", re.IGNORECASE)
+_DROPPED = re.compile(r"dropped[ =](\d{1,9})")
 _CURES = {
     401: "check FREEHEAD_INFLUX_TOKEN",
     403: "check that the token may write to the bucket",
@@ -29,6 +33,14 @@ class NotTakenError(Exception):
 
 class LinesRejectedError(NotTakenError):
     """The server objects to these lines."""
+
+
+class LinesTooOldError(LinesRejectedError):
+    """Some of these lines are beyond the server's retention: `count` of them, if it says."""
+
+    def __init__(self, reason: str, count: int | None) -> None:
+        super().__init__(reason)
+        self.count = count
 
 
 def to_line(measurement: str, tags: Mapping[str, str], fields: Mapping[str, object], time_ms: int) -> str | None:
@@ -74,7 +86,7 @@ class InfluxServer:
             self._writer.write(self._bucket, record=body, write_precision="ms")  # type: ignore[arg-type]
         except ApiException as error:
             if error.status in _REFUSING:
-                raise LinesRejectedError(f"the server answers {error.status}: {self._reason(error.message)}") from None
+                raise self._refusal(error.status, error.message) from None
             if not error.status:  # the client's way of reporting a TLS error
                 raise NotTakenError("no secure connection: check the url and the server's certificate") from None
             cure = f": {_CURES[error.status]}" if error.status in _CURES else ""
@@ -85,8 +97,12 @@ class InfluxServer:
     def close(self) -> None:
         self._client.close()  # type: ignore[no-untyped-call]
 
-    def _reason(self, message: object) -> str:
+    def _refusal(self, status: int, message: object) -> LinesRejectedError:
         text = message.decode(errors="replace") if isinstance(message, bytes) else str(message)
         if self._token:
             text = text.replace(self._token, "***")
-        return " ".join(text.split())[:_LONGEST_REASON]
+        reason = f"the server answers {status}: {' '.join(text.split())[:_LONGEST_REASON]}"
+        if not _TOO_OLD.search(text):
+            return LinesRejectedError(reason)
+        dropped = _DROPPED.search(text)
+        return LinesTooOldError(reason, int(dropped[1]) if dropped else None)

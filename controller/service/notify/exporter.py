@@ -1,5 +1,6 @@
 """The thread that copies the record to InfluxDB. The record is its only queue."""
 
+import math
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Literal, NamedTuple
 
 from pydantic import ValidationError
 
+from config.bounded_file import MOST_STORED_BYTES, read_bounded
 from config.errors import InputError
 from config.schema.site import Site
 from config.schema.wiring import Section
@@ -14,10 +16,11 @@ from config.secrets import Secrets
 from config.units import SECONDS_PER_HOUR
 from controller.control.outcome import Priority
 from controller.record import RECORD_FILE, Cursor, Record
-from controller.record.influx import InfluxServer, LinesRejectedError, NotTakenError, to_line
+from controller.record.influx import InfluxServer, LinesRejectedError, LinesTooOldError, NotTakenError, to_line
 from controller.service.alarm_board import AlarmBoard
 from controller.service.background.worker_thread import Backoff, WorkerThread
 from controller.service.storage.state_file import replace_file
+from drivers.logger import log_line
 
 CURSOR_FILE = "influx.json"
 _BEHIND_AFTER_S = 60.0
@@ -40,6 +43,11 @@ class _CursorFile(Section):
     cursor: Cursor
 
 
+class _Line(NamedTuple):
+    time_ms: int
+    text: str
+
+
 class Exporter:
     """Does nothing for a site without `[influx]`. No method but `close` waits for the disk or the network."""
 
@@ -53,8 +61,9 @@ class Exporter:
         self._thread = WorkerThread("influx", self._turn, self._disconnect, self._failed, backoff)
         self._lag: str | None = None  # why the server lacks some of the record
         self._lag_since: float | None = None
-        self._skipped_seen = 0
+        self._skipped_seen = self._skipped_logged = 0
         self._skipped_at: float | None = None
+        self._log_due = -math.inf
 
     def start(self) -> None:
         if self._site.influx is not None:
@@ -70,6 +79,9 @@ class Exporter:
         skipped, reason = self._copier.skipped
         if skipped != self._skipped_seen:
             self._skipped_seen, self._skipped_at = skipped, now
+        if lag is None and skipped != self._skipped_logged and now >= self._log_due:
+            log_line(self._site.name, f"{skipped - self._skipped_logged} points were skipped: {reason}", warning=True)
+            self._skipped_logged, self._log_due = skipped, now + _REFUSAL_STANDS_S
         recent = self._skipped_at is not None and now - self._skipped_at < _REFUSAL_STANDS_S
         cause = f"InfluxDB refuses some points, and they are skipped ({skipped} so far): {reason}" if recent else None
         self._alarms.set("influx-refused", Priority.LOW, cause, now)
@@ -97,7 +109,7 @@ class Exporter:
 
 
 class _Copier:
-    """Moves the cursor on only past what the server has taken, or has refused line by line."""
+    """Moves the cursor on only past what the server has taken, has refused line by line, or is too old for it."""
 
     def __init__(self, state_dir: Path, site_name: str, batch_items: int) -> None:
         self._record_path = state_dir / RECORD_FILE
@@ -106,8 +118,10 @@ class _Copier:
         self._batch_items = batch_items
         self._cursor: Cursor | None = None  # the end of the batch in hand
         self._unsaved = False
-        self._parts: list[list[str]] = []  # what is left of that batch, the next part last
+        self._parts: list[list[_Line]] = []  # what is left of that batch, the next part last
         self._server_proven = False
+        self._guessed = False  # where the retention ends in this batch
+        self._only_too_old = False  # nothing has been taken since a line was too old
         self.skipped = (0, "")  # how many lines, and why the last one
 
     def send_some(self, server: InfluxServer) -> bool:
@@ -126,24 +140,48 @@ class _Copier:
             items, cursor = record.after(self._cursor or self._saved_cursor(), self._batch_items)
         lines = [to_line(item.measurement, {**item.tags, **self._tags}, item.fields, item.time_ms) for item in items]
         self._cursor = cursor
-        if batch := [line for line in lines if line]:
-            self._parts, self._unsaved, self._server_proven = [batch], True, False
+        if batch := [_Line(item.time_ms, line) for item, line in zip(items, lines, strict=True) if line]:
+            self._parts, self._unsaved, self._guessed = [batch], True, False
+            if self._only_too_old:  # so, most likely, is this batch, and its newest line will tell
+                self._try_alone(len(batch) - 1)
+            else:
+                self._server_proven = False
         return bool(batch)
 
     def _send_part(self, server: InfluxServer) -> None:
         lines = self._parts[-1]
         try:
-            server.write(lines)
+            server.write([line.text for line in lines])
         except LinesRejectedError as refusal:
             self._prove(server)
-            if middle := len(lines) // 2:
-                self._parts[-1:] = [lines[middle:], lines[:middle]]
-                return
-            self.skipped = (self.skipped[0] + 1, str(refusal))
+            self._narrow_down(refusal)
         except NotTakenError:
             self._server_proven = False
             raise
-        self._parts.pop()
+        else:
+            self._parts.pop()
+            self._only_too_old = False
+
+    def _narrow_down(self, refusal: LinesRejectedError) -> None:
+        lines = self._parts[-1]
+        middle, before = len(lines) // 2, sum(map(len, self._parts))
+        if not isinstance(refusal, LinesTooOldError):
+            self._parts[-1:] = [lines[middle:], lines[:middle]] if middle else []
+            self._only_too_old = False
+        elif middle:
+            # The server's count is only a guide, and not every server keeps the rest of a batch that it refuses.
+            self._try_alone(middle if self._guessed else min(refusal.count or len(lines), len(lines)) - 1)
+            self._guessed = True
+        else:  # whatever is no newer than this line is too old as well
+            newer = ([line for line in part if line.time_ms > lines[0].time_ms] for part in self._parts)
+            self._parts, self._only_too_old = [part for part in newer if part], True
+        if skipped := before - sum(map(len, self._parts)):
+            self.skipped = (self.skipped[0] + skipped, str(refusal))
+
+    def _try_alone(self, rank: int) -> None:
+        """Splits the next part by age, round the line that has `rank` older ones. That line goes first."""
+        lines = sorted(self._parts[-1], key=lambda line: line.time_ms)
+        self._parts[-1:] = [part for part in (lines[rank + 1 :], lines[:rank], [lines[rank]]) if part]
 
     def _prove(self, server: InfluxServer) -> None:
         """A wrong setting can have every write refused, and skipping would then throw the whole record away."""
@@ -155,7 +193,7 @@ class _Copier:
 
     def _saved_cursor(self) -> Cursor | None:
         try:
-            return _CursorFile.model_validate_json(self._cursor_path.read_bytes()).cursor
+            return _CursorFile.model_validate_json(read_bounded(self._cursor_path, MOST_STORED_BYTES)).cursor
         except FileNotFoundError:
             return None
         except ValidationError:

@@ -3,6 +3,7 @@ import json
 import logging
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 from itertools import count
 from urllib.error import HTTPError
@@ -169,7 +170,7 @@ def test_only_the_refused_point_is_skipped(tmp_path, status):
 
     def refuse_one(body, _):
         if b'"p17"' in body:
-            return status, "no"
+            return status, "partial write: field type conflict dropped=1 for retention policy: autogen"
         taken.extend(line.split('"')[1] for line in body.decode().splitlines() if line.startswith("event"))
         return 204, ""
 
@@ -178,6 +179,74 @@ def test_only_the_refused_point_is_skipped(tmp_path, status):
         assert "(1 so far)" in running.alarms()["influx-refused"]
         assert "influx-refused" not in running.alarms(checks=120)
     assert taken == [subject for subject in subjects if subject != "p17"]
+
+
+V1 = (400, '{"error":"partial write: points beyond retention policy dropped=COUNT"}')
+V2 = (
+    422,
+    '{"message":"failure writing points to database: partial write: dropped COUNT points outside retention '
+    'policy of duration 24h0m0s - oldest point ... dropped=COUNT for database: 9f for retention policy: autogen"}',
+)
+UNCOUNTED = (422, '{"message":"data is outside of the retention period"}')
+MISCOUNTED = (422, '{"message":"partial write: points beyond retention policy dropped=1"}')
+
+
+@pytest.mark.parametrize(
+    ("refusal", "keeps_the_rest", "most_requests"),
+    [(V1, True, 15), (V2, True, 15), (V2, False, 15), (UNCOUNTED, False, 30), (MISCOUNTED, False, 30)],
+)
+def test_points_beyond_the_retention_are_skipped_in_a_few_requests(tmp_path, refusal, keeps_the_rest, most_requests):
+    """400 points make 8 batches. The clock goes back in the sixth, so that it has old points after new ones."""
+    seconds = [*range(260), *range(1000, 1020), *range(300, 310), *range(1020, 1130)]
+    with BufferedWriter(tmp_path / RECORD_FILE, bobrovytsia()) as writer:
+        for second in seconds:
+            writer.add_event(START_S + second, "p1", "ran")
+    requests, taken = [], set()
+
+    def answer(body, _):
+        lines = [(line.startswith(b"event"), int(line.split()[-1]) / 1000 - START_S) for line in body.splitlines()]
+        requests.append(body)
+        old = sum(is_event and second < 1000 for is_event, second in lines)
+        if keeps_the_rest or not old:
+            taken.update(round(second) for is_event, second in lines if is_event and second >= 1000)
+        return (refusal[0], refusal[1].replace("COUNT", str(old))) if old else (204, "")
+
+    with stand_in(answer) as url, exporting(tmp_path, url) as running:
+        wait_until_sent(tmp_path)
+        assert "(270 so far)" in running.alarms()["influx-refused"]
+    assert taken == set(range(1000, 1130))
+    assert len(requests) <= most_requests
+
+
+def test_influxdb_1_gets_every_point_within_its_retention(tmp_path):
+    record_events(tmp_path, ["old"] * 130, time.time() - 10 * 86400)
+    record_events(tmp_path, ["new"] * 40, time.time() - 100)
+    requests = []
+
+    def to_write_endpoint(body, _):
+        requests.append(body)
+        try:
+            request(f"{influx}/write", body, db="water", precision="ms")
+        except HTTPError as error:
+            return error.code, error.read().decode()
+        return 204, ""
+
+    with influxd(tmp_path) as influx, stand_in(to_write_endpoint) as url:
+        request(f"{influx}/query", b"", q="CREATE RETENTION POLICY day ON water DURATION 1d REPLICATION 1 DEFAULT")
+        with exporting(tmp_path, url) as running:
+            wait_until_sent(tmp_path)
+            assert "(130 so far)" in running.alarms()["influx-refused"]
+        (result,) = json.loads(request(f"{influx}/query", db="water", q="SELECT text FROM event"))["results"]
+    assert [text for _, text in result["series"][0]["values"]] == ["new"] * 40
+    assert len(requests) <= 9
+
+
+def test_a_server_for_which_even_the_present_is_too_old_is_waited_for(tmp_path):
+    record_events(tmp_path, ["p1"] * 60)
+    with stand_in(lambda *_: MISCOUNTED) as url, exporting(tmp_path, url) as running:
+        wait_until(running.alarms)
+        assert list(running.alarms()) == ["influx-behind"]
+    assert not (tmp_path / CURSOR_FILE).exists()
 
 
 @pytest.mark.parametrize("status", [400, 401, 403, 404, 429, 500, 503])
