@@ -75,15 +75,14 @@ class Daemon:
         self._stopping, self._stop_cause = False, ""
 
     async def run(self) -> None:
-        """Raises InputError if the state directory cannot be had, and whatever a cycle raises."""
+        """Raises InputError if another daemon has the state directory, and whatever a cycle raises."""
         async with AsyncExitStack() as parts:
-            if self.state_dir is not None:
-                parts.enter_context(holding(self.state_dir))
+            lock = None if self.state_dir is None else parts.enter_context(holding(self.state_dir))
             parts.push_async_callback(self._field.wait_closed)
-            if self.state_dir is not None:
+            if lock is not None:
                 from controller.service.storage.stores import Storage
 
-                self.storage = storage = Storage(self.state_dir, self.site, self.clock, self.alarms, self.audit, parts)
+                self.storage = storage = Storage(lock, self.site, self.clock, self.alarms, self.audit, parts)
                 parts.push_async_callback(lambda: storage.persistence.close(self._state))
                 self._learned = storage.learner.learned
                 self.controller = Controller(self.site, self._learned)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from config.bounded_file import MOST_STORED_BYTES, read_bounded
 from config.schema.site import Site
 from controller.hydraulics.learned import Learned
 from controller.record import RECORD_FILE
@@ -38,8 +39,8 @@ def read_learned(directory: Path) -> Learned:
     """All of it can be learned again from the record, so an unusable file is only reported."""
     path = directory / LEARNED_FILE
     try:
-        return Learned.model_validate_json(path.read_bytes())
-    except FileNotFoundError:
+        return Learned.model_validate_json(read_bounded(path, MOST_STORED_BYTES))
+    except (FileNotFoundError, NotADirectoryError):
         return Learned()
     except (OSError, ValidationError):
         log_line(

@@ -7,6 +7,7 @@ from time import time
 from typing import Literal
 from uuid import uuid4
 
+from config.bounded_file import read_bounded
 from config.schema.wiring import Section
 from controller.record import AuditEntry
 from controller.service.audit import local_actor
@@ -37,5 +38,5 @@ def waiting_slips(directory: Path) -> list[tuple[AuditEntry, Path]]:
 def _read_slips(directory: Path) -> Iterator[tuple[AuditEntry, Path]]:
     for path in directory.glob(_SLIP_FILES):
         with suppress(OSError, ValueError):  # taken up meanwhile, or not ours
-            if path.is_file() and path.stat().st_size <= _MOST_BYTES:
-                yield _Slip.model_validate_json(path.read_bytes()).entry, path
+            if path.is_file():
+                yield _Slip.model_validate_json(read_bounded(path, _MOST_BYTES)).entry, path

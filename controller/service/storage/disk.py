@@ -7,10 +7,12 @@ from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
+from config.bounded_file import MOST_STORED_BYTES, read_bounded
 from config.ids import PumpId
 from controller.control.saved import Saved
 from controller.service.background.worker_thread import Backoff, WorkerThread
 from controller.service.storage.reset_request import REQUEST_FILES, ResetRequest
+from controller.service.storage.state_dir import DirectoryInUseError, DirectoryLock
 from controller.service.storage.state_file import SET_ASIDE_FILES, set_aside, write_state
 
 _LOOK_EVERY_S = 0.5
@@ -31,8 +33,8 @@ class _Save(NamedTuple):
 class Disk:
     """No method but `finish` waits for the disk. Only the newest state is kept for writing."""
 
-    def __init__(self, directory: Path, must_set_aside: str | None) -> None:
-        self._directory = directory
+    def __init__(self, directory: Path, must_set_aside: str | None, lock: DirectoryLock | None = None) -> None:
+        self._directory, self._lock = directory, lock
         self._must_set_aside = must_set_aside
         self.resets: deque[PendingReset] = deque()  # found, for the cycle to take
         self.set_aside_names: tuple[str, ...] | None = None  # None until the first look
@@ -69,9 +71,12 @@ class Disk:
         return _LOOK_EVERY_S
 
     def _failed(self, error: Exception) -> None:
-        self._failure = getattr(error, "strerror", None) or repr(error)
+        worded = str(error) if isinstance(error, DirectoryInUseError) else getattr(error, "strerror", None)
+        self._failure = worded or repr(error)
 
     def _write(self) -> None:
+        if self._lock is not None:
+            self._lock.renew()
         if self._must_set_aside:
             with suppress(FileNotFoundError):
                 set_aside(self._directory, self._must_set_aside)
@@ -91,6 +96,6 @@ class Disk:
         present = set(self._directory.glob(REQUEST_FILES))
         for path in present - self._seen:
             with suppress(OSError, ValueError):  # withdrawn, or not ours
-                request = ResetRequest.model_validate_json(path.read_bytes())
+                request = ResetRequest.model_validate_json(read_bounded(path, MOST_STORED_BYTES))
                 self.resets.append(PendingReset(PumpId(request.station, request.pump), path))
         self._seen = present

@@ -1,6 +1,7 @@
 """Keeps the controller's state across restarts: what is restored, and when it is saved."""
 
 import math
+import os
 from pathlib import Path
 
 from config.schema.site import Site
@@ -11,6 +12,7 @@ from controller.control.saved import restore, save, unlock
 from controller.service.alarm_board import AlarmBoard
 from controller.service.clock import Clock
 from controller.service.storage.disk import Disk, PendingReset
+from controller.service.storage.state_dir import DirectoryLock
 from controller.service.storage.state_file import STATE_FILE, StateFile, UnusableStateError, read_state
 from drivers.logger import log_line
 
@@ -21,7 +23,9 @@ _LAST_SAVE_PATIENCE_S = 5.0
 class Persistence:
     """Reads the state file once, when it is made. From then on a thread does the waiting for the disk."""
 
-    def __init__(self, directory: Path, site: Site, clock: Clock, alarms: AlarmBoard) -> None:
+    def __init__(
+        self, directory: Path, site: Site, clock: Clock, alarms: AlarmBoard, lock: DirectoryLock | None = None
+    ) -> None:
         self._directory = directory
         self._site = site
         self._clock = clock
@@ -30,13 +34,14 @@ class Persistence:
         self._saved_milestones: object = None
         self._answers: tuple[PendingReset, ...] = ()
         self._stored: StateFile | None = None
-        unusable = None
+        # A disk that is mounted late may bring a state with it, whose lock-outs must not be overwritten in silence.
+        unusable = None if os.path.isdir(directory) else "late"  # noqa: PTH112 (Path.is_dir raises if it may not look)
         try:
             self._stored = read_state(directory)
         except UnusableStateError as error:
             unusable = error.kind
             self._show_set_aside(f"{directory / STATE_FILE} {error}, and is set aside", clock.monotonic())
-        self._disk = Disk(directory, unusable)
+        self._disk = Disk(directory, unusable, lock)
 
     def restored(self, initial: State) -> State:
         if self._stored is None:

@@ -10,6 +10,7 @@ from typing import Final, Literal
 
 from pydantic import AwareDatetime, ValidationError
 
+from config.bounded_file import MOST_STORED_BYTES, read_bounded
 from config.schema.wiring import Section
 from controller.control.saved import Saved
 
@@ -33,8 +34,8 @@ class UnusableStateError(Exception):
 def read_state(directory: Path) -> StateFile | None:
     """None if nothing has been saved yet."""
     try:
-        document = json.loads((directory / STATE_FILE).read_bytes())
-    except FileNotFoundError:
+        document = json.loads(read_bounded(directory / STATE_FILE, MOST_STORED_BYTES))
+    except (FileNotFoundError, NotADirectoryError):
         return None
     except OSError as error:
         raise UnusableStateError("damaged", f"cannot be read ({error.strerror})") from error

@@ -2,7 +2,6 @@
 
 from contextlib import AsyncExitStack, suppress
 from datetime import UTC, datetime
-from pathlib import Path
 
 from config.errors import InputError
 from config.schema.site import Site
@@ -17,6 +16,7 @@ from controller.service.jobs import Jobs
 from controller.service.notify.exporter import Exporter
 from controller.service.storage.persistence import Persistence
 from controller.service.storage.recorder import Recorder
+from controller.service.storage.state_dir import DirectoryLock
 from drivers.readings import Snapshot
 
 _REFIT_EVERY_H = 6
@@ -24,20 +24,27 @@ _FIRST_JOBS_IN_S = 600.0  # a daemon that is restarted often still gets its turn
 
 
 class Storage:
-    """Registers its parts' closing with `parts`. The directory's lock must already be held."""
+    """Registers its parts' closing with `parts`."""
 
     def __init__(
-        self, directory: Path, site: Site, clock: Clock, alarms: AlarmBoard, audit: AuditTrail, parts: AsyncExitStack
+        self,
+        lock: DirectoryLock,
+        site: Site,
+        clock: Clock,
+        alarms: AlarmBoard,
+        audit: AuditTrail,
+        parts: AsyncExitStack,
     ) -> None:
+        directory = lock.directory
         self.site, self._clock, self._audit = site, clock, audit
-        self.persistence = Persistence(directory, site, clock, alarms)
+        self.persistence = Persistence(directory, site, clock, alarms, lock)
         self.learner = Learner(directory)
         self._exporter = None if site.influx is None else Exporter(directory, site, alarms)
         if self._exporter is not None:
             self._exporter.start()
             parts.push_async_callback(self._exporter.close)
         earlier: list[AuditEntry] = []
-        with suppress(InputError), Record(directory) as record:  # the recorder tells of a record that is unusable
+        with suppress(InputError, OSError), Record(directory) as record:  # the recorder tells of an unusable record
             earlier = record.latest_audit(LATEST_KEPT)
         self.recorder = Recorder(directory, site, alarms)
         audit.store_with(self.recorder.audit, earlier)

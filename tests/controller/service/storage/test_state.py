@@ -220,8 +220,35 @@ def test_the_choice_of_directory(tmp_path, monkeypatch):
     assert choose_state_dir(site_file, tmp_path / "c") == tmp_path / "c"
 
 
-@pytest.mark.parametrize("below", ["file", "file/state"])
-async def test_a_directory_that_cannot_be_made_is_named(tmp_path, below):
+async def test_a_file_given_for_the_directory_is_named(tmp_path):
     (tmp_path / "file").touch()
-    with pytest.raises(InputError, match=f"{below} as the state directory.*--state-dir"):
-        await run_until(tmp_path / below, lambda _: True)
+    with pytest.raises(InputError, match=r"file as the state directory.*--state-dir"):
+        await run_until(tmp_path / "file", lambda _: True)
+
+
+async def test_a_directory_that_comes_late_is_taken_up_and_its_state_is_not_overwritten(tmp_path):
+    (tmp_path / "disk").touch()
+    (directory := tmp_path / "late" / "state").mkdir(parents=True)
+    save_lock_out(directory)
+    saved, directory = (directory / "state.json").read_bytes(), tmp_path / "disk" / "state"
+
+    def done(report):
+        if (tmp_path / "late").exists() and "state-not-saved" in codes(report):
+            with pytest.raises(InputError, match="Another Freehead"), holding(directory, 0):
+                pass
+            (tmp_path / "link").symlink_to((tmp_path / "late").rename(tmp_path / "mounted"))
+            (tmp_path / "link").replace(tmp_path / "disk")
+        return "state-set-aside" in codes(report) and "state-not-saved" not in codes(report)
+
+    await run_until(directory, done)
+    assert (directory / "state.late-1.json").read_bytes() == saved
+    assert saved_p3(directory).lock_out == ""
+
+
+@pytest.mark.parametrize("make", [os.mkfifo, os.mkdir, lambda path: path.symlink_to("/dev/zero")])
+async def test_state_files_that_are_no_files_do_not_hold_up_the_start(tmp_path, monkeypatch, make):
+    monkeypatch.setattr("config.bounded_file._PIPE_PATIENCE_S", 0.01)
+    for name in ("state.json", "learned.json", "reset-1.json", "audit-1.json"):
+        make(tmp_path / name)
+    reports = await run_until(tmp_path, lambda _: (tmp_path / "state.json").is_file())
+    assert "state-set-aside" in codes(reports[0])
