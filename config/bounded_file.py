@@ -9,9 +9,11 @@ from pathlib import Path
 
 MB = 1_000_000
 MOST_TOML_BYTES = 2 * MB  # a site with 200 drives has under 0.1 MB
-MOST_STORED_BYTES = 8 * MB  # of a JSON file in the state directory
 MOST_TEXT_BYTES = 100 * MB  # a model of 100,000 nodes has about 15 MB
+# The time and memory that parsing takes go by the commas and brackets, more than by bytes.
+MOST_MARKS = 250_000
 
+_MOST_STORED_BYTES = 8 * MB
 _BLOCK_BYTES = 1 << 16
 # A pipe may keep its reader waiting this long in all, and longer by what it has given. Its writer has had our start-up too.
 _PIPE_PATIENCE_S = 0.25
@@ -41,6 +43,14 @@ def read_bounded(path: Path, most_bytes: int) -> bytes:
             size += len(block)
     blocks.clear()  # the error's traceback would keep them
     raise too_large
+
+
+def read_stored(path: Path) -> bytes:
+    """A JSON file of the state directory. Raises OSError."""
+    content = read_bounded(path, _MOST_STORED_BYTES)
+    if sum(map(content.count, b",[{")) > MOST_MARKS:
+        raise OSError(errno.EFBIG, f"it is too large: the limit is {MOST_MARKS:,} commas and opening brackets")
+    return content
 
 
 def _await_pipe(descriptor: int, deadline: float) -> None:

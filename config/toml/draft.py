@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar, cast, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from config.bounded_file import MOST_TOML_BYTES
+from config.bounded_file import MOST_MARKS, MOST_TOML_BYTES
 from config.errors import InputError
 from config.mistakes import MOST_MISTAKES, Key, Mistake, listing, shortened
 from config.text_file import read_text
@@ -19,9 +19,7 @@ Model = TypeVar("Model", bound=BaseModel)
 Part = TypeVar("Part", bound=BaseModel)
 TomlTable = dict[str, Any]
 
-# The time that parsing takes goes by these, more than by bytes. A site with 200 drives has a fiftieth of each.
 _MOST_LINES = 100_000
-_MOST_MARKS = 250_000
 _GIVEN_UP = Mistake((), f"is not checked further, after {MOST_MISTAKES} mistakes", "Mend these, and check it again.")
 # Byte-order marks where files were joined or saved twice, and the end-of-file mark of DOS.
 _STRAY_MARKS = re.compile(r"(?m)^\ufeff+|\x1a\n*\Z")
@@ -48,8 +46,8 @@ class Draft(Generic[Model]):
         self.mistakes: list[Mistake] = []
         self.warnings: list[Mistake] = []
         text = read_text(path, MOST_TOML_BYTES, _MOST_LINES)
-        if sum(map(text.content.count, ",.[{")) > _MOST_MARKS:
-            limit = f"{_MOST_MARKS:,} commas, dots and opening brackets"
+        if sum(map(text.content.count, ",.[{")) > MOST_MARKS:
+            limit = f"{MOST_MARKS:,} commas, dots and opening brackets"
             raise InputError(f"{path}: is too large: the limit is {limit}. Check the path, or shorten it.")
         content = _STRAY_MARKS.sub("", text.content)
         self._parsed = parse(content)

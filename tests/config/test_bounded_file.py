@@ -8,7 +8,7 @@ from time import process_time
 
 import pytest
 
-from config.bounded_file import read_bounded
+from config.bounded_file import read_bounded, read_stored
 from config.errors import InputError
 from config.loading import draft_site, load_site
 from controller.network.model.inp_file import open_model
@@ -43,6 +43,12 @@ def test_the_limit_itself_is_allowed(tmp_path):
     assert read_bounded(Path(os.devnull), 10) == b""
     with pytest.raises(OSError, match=r"limit is 0\.099 MB"):
         read_bounded(path, 99_000)
+
+
+def test_a_small_stored_file_that_would_fill_the_memory_is_refused(tmp_path):
+    (path := tmp_path / "state.json").write_text("[" + "[]," * 125_000 + "1]")
+    with pytest.raises(OSError, match="250,000 commas"):
+        read_stored(path)
 
 
 @pytest.mark.parametrize("blocks", [3, 10**9])

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from config.bounded_file import MOST_STORED_BYTES, read_bounded
+from config.bounded_file import read_stored
 from config.schema.site import Site
 from controller.hydraulics.learned import Learned
 from controller.record import RECORD_FILE
@@ -39,7 +39,7 @@ def read_learned(directory: Path) -> Learned:
     """All of it can be learned again from the record, so an unusable file is only reported."""
     path = directory / LEARNED_FILE
     try:
-        return Learned.model_validate_json(read_bounded(path, MOST_STORED_BYTES))
+        return Learned.model_validate_json(read_stored(path))
     except (FileNotFoundError, NotADirectoryError):
         return Learned()
     except (OSError, ValidationError):

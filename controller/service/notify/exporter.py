@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 from pydantic import ValidationError
 
-from config.bounded_file import MOST_STORED_BYTES, read_bounded
+from config.bounded_file import read_stored
 from config.errors import InputError
 from config.schema.site import Site
 from config.schema.wiring import Section
@@ -193,7 +193,7 @@ class _Copier:
 
     def _saved_cursor(self) -> Cursor | None:
         try:
-            return _CursorFile.model_validate_json(read_bounded(self._cursor_path, MOST_STORED_BYTES)).cursor
+            return _CursorFile.model_validate_json(read_stored(self._cursor_path)).cursor
         except FileNotFoundError:
             return None
         except ValidationError:

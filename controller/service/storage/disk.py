@@ -7,7 +7,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
-from config.bounded_file import MOST_STORED_BYTES, read_bounded
+from config.bounded_file import read_stored
 from config.ids import PumpId
 from controller.control.saved import Saved
 from controller.service.background.worker_thread import Backoff, WorkerThread
@@ -96,6 +96,6 @@ class Disk:
         present = set(self._directory.glob(REQUEST_FILES))
         for path in present - self._seen:
             with suppress(OSError, ValueError):  # withdrawn, or not ours
-                request = ResetRequest.model_validate_json(read_bounded(path, MOST_STORED_BYTES))
+                request = ResetRequest.model_validate_json(read_stored(path))
                 self.resets.append(PendingReset(PumpId(request.station, request.pump), path))
         self._seen = present

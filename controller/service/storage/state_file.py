@@ -10,7 +10,7 @@ from typing import Final, Literal
 
 from pydantic import AwareDatetime, ValidationError
 
-from config.bounded_file import MOST_STORED_BYTES, read_bounded
+from config.bounded_file import read_stored
 from config.schema.wiring import Section
 from controller.control.saved import Saved
 
@@ -34,7 +34,7 @@ class UnusableStateError(Exception):
 def read_state(directory: Path) -> StateFile | None:
     """None if nothing has been saved yet."""
     try:
-        document = json.loads(read_bounded(directory / STATE_FILE, MOST_STORED_BYTES))
+        document = json.loads(read_stored(directory / STATE_FILE))
     except (FileNotFoundError, NotADirectoryError):
         return None
     except OSError as error:
@@ -47,7 +47,7 @@ def read_state(directory: Path) -> StateFile | None:
     try:
         return StateFile.model_validate(document)
     except ValidationError as error:
-        first = error.errors()[0]
+        first = error.errors(include_url=False, include_input=False)[0]
         place = ".".join(map(str, first["loc"])) or "the whole"
         raise UnusableStateError("damaged", f"is damaged ({place}: {first['msg']})") from error
 
