@@ -15,7 +15,7 @@ MOST_MARKS = 250_000
 
 _MOST_STORED_BYTES = 8 * MB
 _BLOCK_BYTES = 1 << 16
-# A pipe may keep its reader waiting this long in all, and longer by what it has given. Its writer has had our start-up too.
+# A pipe may keep its reader waiting this long in all, and longer by what it has given.
 _PIPE_PATIENCE_S = 0.25
 _PIPE_PATIENCE_S_PER_MB = 0.2
 NO_WAITING = getattr(os, "O_NONBLOCK", 0)  # Windows has no such flag, nor pipes among its files
