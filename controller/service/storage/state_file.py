@@ -10,6 +10,7 @@ from typing import Final, Literal
 
 from pydantic import AwareDatetime, ValidationError
 
+from config.bounded_file import read_stored
 from config.schema.wiring import Section
 from controller.control.saved import Saved
 
@@ -33,8 +34,8 @@ class UnusableStateError(Exception):
 def read_state(directory: Path) -> StateFile | None:
     """None if nothing has been saved yet."""
     try:
-        document = json.loads((directory / STATE_FILE).read_bytes())
-    except FileNotFoundError:
+        document = json.loads(read_stored(directory / STATE_FILE))
+    except (FileNotFoundError, NotADirectoryError):
         return None
     except OSError as error:
         raise UnusableStateError("damaged", f"cannot be read ({error.strerror})") from error
@@ -46,7 +47,7 @@ def read_state(directory: Path) -> StateFile | None:
     try:
         return StateFile.model_validate(document)
     except ValidationError as error:
-        first = error.errors()[0]
+        first = error.errors(include_url=False, include_input=False)[0]
         place = ".".join(map(str, first["loc"])) or "the whole"
         raise UnusableStateError("damaged", f"is damaged ({place}: {first['msg']})") from error
 
