@@ -9,6 +9,7 @@ from typing import Literal
 
 from pydantic import ValidationError
 
+from config.bounded_file import MOST_TOML_BYTES, read_bounded, read_stored
 from config.changes import Edit, differences, listed, take_up
 from config.errors import InputError
 from config.schema.site import Site
@@ -49,13 +50,14 @@ class SiteWatch:
         self._seen = self._contents()
         self._whole = self._seen or b""  # the text last taken up
         self._mistake: str | None = None
+        self._unkept: Site | None = None  # the last good site, while the disk refuses it
         self._asked = asyncio.Event()
         last_good = None
         with suppress(OSError, ValidationError):
-            last_good = _LastGood.model_validate_json(self._last_good.read_bytes()).site
+            last_good = _LastGood.model_validate_json(read_stored(self._last_good)).site
         try:
             self.site = load_checked_site(path, read_prices=False)  # those have alarms of their own
-        except InputError as mistake:
+        except Exception as mistake:  # whatever is in the file, the last good site keeps the water flowing
             if last_good is None:
                 raise
             self.site, self._mistake = last_good, _one_line(mistake)
@@ -148,6 +150,8 @@ class SiteWatch:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._asked.wait(), _LOOK_EVERY_S)
             async with self._busy:
+                if self._unkept is not None:
+                    await self._keep(self._unkept)
                 contents = await asyncio.to_thread(self._contents)
                 last, unchanged = contents, unchanged + 1 if contents == last else 0
                 if self._asked.is_set() or (contents != self._seen and unchanged >= _LOOKS_UNCHANGED):
@@ -208,12 +212,15 @@ class SiteWatch:
         text = _LastGood(format=1, site=site).model_dump_json(exclude_unset=True, indent=1)
         try:
             await asyncio.to_thread(replace_file, self._last_good, text, 0o600)  # a URL in it may hold a secret
+            self._unkept = None
         except OSError as error:
-            log_line(self._last_good, f"cannot be written: {error.strerror}", warning=True)
+            if self._unkept is None:
+                log_line(self._last_good, f"cannot be written: {error.strerror}", warning=True)
+            self._unkept = site
 
     def _contents(self) -> bytes | None:
         try:
-            return self._path.read_bytes()
+            return read_bounded(self._path, MOST_TOML_BYTES)
         except OSError:
             return None
 

@@ -3,6 +3,7 @@
 import os
 import secrets
 from collections.abc import Collection
+from contextlib import suppress
 from ipaddress import ip_address
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -33,7 +34,8 @@ def stored_token(state_dir: Path) -> str:
     """Made on first use. Raises OSError."""
     path = state_dir / TOKEN_FILE
     if path.is_file() and (token := path.read_text(errors="replace").strip()):
-        path.chmod(0o600)
+        with suppress(OSError):  # on a read-only disk it still serves
+            path.chmod(0o600)
         return token
     path.unlink(missing_ok=True)
     token = secrets.token_urlsafe(24)

@@ -11,6 +11,7 @@ from typing import Any
 
 import tomlkit
 
+from config.bounded_file import read_stored
 from config.errors import InputError
 from config.loading import SiteDraft
 from controller.commissioning.paper_check import load_checked_site
@@ -166,7 +167,7 @@ class Gathered:
 
 def _last_good_settings(state_dir: Path) -> dict[str, Any]:
     with suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
-        return dict(json.loads((state_dir / LAST_GOOD_FILE).read_bytes())["site"])
+        return dict(json.loads(read_stored(state_dir / LAST_GOOD_FILE))["site"])
     return {}
 
 
