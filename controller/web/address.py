@@ -1,10 +1,11 @@
-"""HOST:PORT, as the command line gives it."""
+"""HOST:PORT, as the command line gives it, and the defaults for serving."""
 
 from ipaddress import ip_address
 
 from config.errors import InputError
 
 DEFAULT_ADDRESS = "127.0.0.1:8080"
+DEFAULT_LOGIN_HOURS = 12.0  # the longest usual shift
 
 
 def parse_address(address: str) -> tuple[str, int]:
@@ -21,5 +22,5 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
-def url_of(host: str, port: int) -> str:
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+def url_of(host: str, port: int, *, tls: bool = False) -> str:
+    return f"{'https' if tls else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"

@@ -14,20 +14,23 @@ from fastapi.staticfiles import StaticFiles
 from config.ids import PumpId
 from controller.web import api_schema as schema
 from controller.web import metrics
+from controller.web.access.logins import Logins
 from controller.web.archive import Archive, UnavailableError
 from controller.web.guard import actor_of
 from controller.web.live import Live
 from controller.web.routes.audit_route import audit_routes
+from controller.web.routes.login_route import login_routes
 
 _STATIC = Path(__file__).with_name("static")
 _MOST_HOURS = 31 * 24
 
 
-def new_app(live: Live, archive: Archive) -> FastAPI:
+def new_app(live: Live, archive: Archive, logins: Logins) -> FastAPI:
     # FastAPI's own documentation pages load their scripts from the internet.
     app = FastAPI(title="Freehead", version=version("freehead"), docs_url=None, redoc_url=None)
     for router in (_present(live), _past(archive), _actions(live), audit_routes(live.daemon), _page()):
         app.include_router(router)
+    app.include_router(login_routes(live.daemon, logins))
     app.mount("/static", StaticFiles(directory=_STATIC, check_dir=False))
     return app
 
@@ -51,6 +54,7 @@ def _present(live: Live) -> APIRouter:
         """Each station's pump curves and required head."""
         return _json(live.once_a_cycle("curves", lambda: live.curves().model_dump_json()))
 
+    @router.head("/healthz", include_in_schema=False)
     @router.get("/healthz", response_model=schema.Health, responses={503: {"model": schema.Health}})
     async def health() -> Response:
         """503 before the first cycle, and when the cycle has stalled."""
@@ -94,7 +98,7 @@ def _past(archive: Archive) -> APIRouter:
 
 
 def _actions(live: Live) -> APIRouter:
-    # The guard checks the token; this dependency only describes it in OpenAPI.
+    # The guard checks the token or the login; this dependency only describes it in OpenAPI.
     router = APIRouter(
         prefix="/api",
         dependencies=[Depends(HTTPBearer(auto_error=False))],

@@ -1,4 +1,4 @@
-"""Keeps other web sites out, and actions behind the token."""
+"""Keeps other web sites out, and lets a request do only what its login or token allows."""
 
 import os
 import secrets
@@ -7,16 +7,22 @@ from ipaddress import ip_address
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from fastapi import HTTPException
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.requests import Request
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from controller.service.audit import Actor
+from controller.web.access.logins import LOGIN_PREFIX, Logins
+from controller.web.request_body import checked_body
 
 TOKEN_FILE = "api-token"
+LOGIN_PATH, LOGOUT_PATH = "/api/login", "/api/logout"
 
-_MOST_BODY_BYTES = 16_384
+_READING = ("GET", "HEAD")
+_OPEN_PATHS = ("/", "/healthz")  # with /static/: they tell nothing of the plant
+_THE_TOKEN = f"FREEHEAD_API_TOKEN, or else {TOKEN_FILE} in the state directory"
 _HEADERS = {
     # Plotly writes style elements and draws its snapshots through data and blob images.
     "content-security-policy": "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; "
@@ -48,11 +54,17 @@ def actor_of(request: Request) -> Actor:
     return actor
 
 
-class Guard:
-    """Without a token, every action is refused."""
+def bearer_of(headers: Headers) -> str:
+    """Empty if there is none."""
+    scheme, _, given = headers.get("authorization", "").partition(" ")
+    return given.strip() if scheme.lower() == "bearer" else ""
 
-    def __init__(self, app: ASGIApp, names: Collection[str], token: str | None) -> None:
-        self._app, self._token = app, token
+
+class Guard:
+    """Every method but GET and HEAD is an action. It needs an operator's login or, without accounts, the token."""
+
+    def __init__(self, app: ASGIApp, names: Collection[str], token: str | None, logins: Logins) -> None:
+        self._app, self._token, self._logins = app, token, logins
         self._names = {"localhost", *(name.strip().lower() for name in names)} - {""}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -63,30 +75,56 @@ class Guard:
                 headers["cache-control"] = "no-cache" if scope["path"].startswith("/static/") else "no-store"
             await send(message)
 
-        app = self._app
-        scope.setdefault("state", {})["actor"] = Actor("the token's holder", (scope.get("client") or ("unknown",))[0])
-        if refusal := self._refusal(scope):
-            status, detail = refusal
-            app = JSONResponse({"detail": detail}, status, {"www-authenticate": "Bearer"} if status == 401 else None)
+        app, headers = self._app, Headers(scope=scope)
+        try:
+            self._check_origin(scope, headers)
+            actor = await self._admit(scope, headers)
+            if scope["method"] not in _READING:
+                receive = await checked_body(headers, receive)
+                actor = self._actor(scope, headers)  # the login may have ended while the body was on its way
+            scope.setdefault("state", {})["actor"] = actor
+        except HTTPException as refusal:
+            app = JSONResponse({"detail": refusal.detail}, refusal.status_code, refusal.headers)
         await app(scope, receive, send_guarded)
 
-    def _refusal(self, scope: Scope) -> tuple[int, str] | None:
-        headers = Headers(scope=scope)
+    def _check_origin(self, scope: Scope, headers: Headers) -> None:
         host = headers.get("host", "")
         if not self._is_ours(host):
-            return 403, "This host name is not known. Use the IP address, or add the name to FREEHEAD_HTTP_HOSTS."
+            cure = "Use the IP address, or add the name to FREEHEAD_HTTP_HOSTS."
+            raise HTTPException(403, f"This host name is not known. {cure}")
         foreign = headers.get("sec-fetch-site") in ("cross-site", "same-site") and scope["path"] != "/"
         if foreign or headers.get("origin") not in (None, f"http://{host}", f"https://{host}"):
-            return 403, "Requests from other web sites are refused."
-        if scope["method"] in ("GET", "HEAD"):
-            return None
-        scheme, _, given = headers.get("authorization", "").partition(" ")
-        matches = self._token and secrets.compare_digest(given.strip().encode("latin-1"), self._token.encode())
-        if scheme.lower() != "bearer" or not matches:
-            return 401, f"This needs the token: FREEHEAD_API_TOKEN, or else {TOKEN_FILE} in the state directory."
-        if "transfer-encoding" in headers or int(headers.get("content-length", 0)) > _MOST_BODY_BYTES:
-            return 413, f"The body needs a Content-Length of at most {_MOST_BODY_BYTES} bytes."
-        return None
+            raise HTTPException(403, "Requests from other web sites are refused.")
+
+    async def _admit(self, scope: Scope, headers: Headers) -> Actor:
+        if scope["method"] in _READING and (scope["path"] in _OPEN_PATHS or scope["path"].startswith("/static/")):
+            return _stranger(scope)
+        await self._logins.refresh()
+        return self._actor(scope, headers)
+
+    def _actor(self, scope: Scope, headers: Headers) -> Actor:
+        logins, given, stranger = self._logins, bearer_of(headers), _stranger(scope)
+        reading, asked = scope["method"] in _READING, f"{scope['method']} {scope['path']}"[:100]
+        if scope["path"] == LOGIN_PATH or (reading and not logins.required):
+            return stranger
+        if login := logins.find(given):
+            actor = stranger._replace(who=login.actor.who)
+            if reading or login.role == "operator" or scope["path"] == LOGOUT_PATH:
+                return actor
+            logins.refuse(actor, "action-refused", f"{asked} is refused to a {login.role}")
+            raise HTTPException(403, f"This needs an operator, and {actor.who} is a {login.role}.")
+        if self._token and secrets.compare_digest(given.encode("latin-1"), self._token.encode(errors="replace")):
+            actor = stranger._replace(who="the token's holder")
+            if reading or not logins.required:
+                return actor
+            logins.refuse(actor, "action-refused", f"{asked} is refused: with accounts, the token only reads")
+            raise HTTPException(403, f"With accounts, the token only reads. Log in as an operator at {LOGIN_PATH}.")
+        # A page that has no login yet, or one that has ended, is no attempt on anything.
+        if not reading or (given and not given.startswith(LOGIN_PREFIX)):
+            cause = "the token is wrong, or its login has ended" if given else "there is no token"
+            logins.refuse(stranger, "token-refused", f"{asked} is refused: {cause}")
+        needed = f"a login at {LOGIN_PATH}" if logins.required else f"the token: {_THE_TOKEN}"
+        raise HTTPException(401, f"This needs {needed}.", {"www-authenticate": "Bearer"})
 
     def _is_ours(self, host: str) -> bool:
         # A site that points its own name at this machine still sends that name, and never an IP address.
@@ -95,3 +133,7 @@ class Guard:
             return name in self._names or ip_address(name) is not None
         except ValueError:
             return False
+
+
+def _stranger(scope: Scope) -> Actor:
+    return Actor("unknown", (scope.get("client") or ("unknown",))[0])

@@ -1,6 +1,7 @@
 """The real daemon with its record and its HTTP server, against the simulated plant on the lock-step clock."""
 
 import asyncio
+import ssl
 from contextlib import asynccontextmanager
 
 import httpx
@@ -20,9 +21,9 @@ AUTHORISED = {"Authorization": f"Bearer {TOKEN}"}
 class Served(Wired):
     """`await run(seconds)` moves the plant on; the server answers meanwhile and in between."""
 
-    def __init__(self, site, plant, state_dir, token, port, companions):
+    def __init__(self, site, plant, state_dir, token, port, companions, http):
         super().__init__(site, plant)
-        self.server = serving_http("127.0.0.1", port, token=token)
+        self.server = serving_http("127.0.0.1", port, token=token, **http)
         self.daemon = Daemon(
             site,
             self,
@@ -51,15 +52,18 @@ class Served(Wired):
 
 
 @asynccontextmanager
-async def served(site, state_dir, demand_l_s=250.0, *, token=TOKEN, port=0, companions=(), **scenario):
-    """It has run one cycle. `demand_l_s` may be a DemandProfile."""
+async def served(site, state_dir, demand_l_s=250.0, *, token=TOKEN, port=0, companions=(), http=None, **scenario):
+    """It has run one cycle. `demand_l_s` may be a DemandProfile. `http` has further options of `serving_http`."""
     demand = demand_l_s if isinstance(demand_l_s, DemandProfile) else DemandProfile.constant(demand_l_s)
     plant = Plant(site, Scenario.model_validate(scenario), demand)
     async with serving(plant, free_ports=True) as urls, asyncio.timeout(300):
-        loop = Served(at_urls(site, urls), plant, state_dir, token, port, companions)
+        loop = Served(at_urls(site, urls), plant, state_dir, token, port, companions, http or {})
         try:
             await loop.run(0)
-            async with httpx.AsyncClient(base_url=loop.url or "", trust_env=False, timeout=120) as loop.client:
+            tls = loop.url and (http or {}).get("tls")
+            options = {"verify": ssl.create_default_context(cafile=tls.certificate)} if tls else {}
+            async with httpx.AsyncClient(base_url=loop.url or "", trust_env=False, timeout=120, **options) as client:
+                loop.client = client
                 yield loop
         finally:
             loop.daemon.stop()

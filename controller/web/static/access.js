@@ -1,5 +1,5 @@
 // Proving to the daemon that an action is allowed.
-import { request } from "./api.js";
+import { LOGIN_KEY, request } from "./api.js";
 import { ask } from "./dialogs.js";
 import { byId } from "./dom.js";
 
@@ -15,12 +15,14 @@ async function askForToken(text) {
 
 /** False if the operator gives up at the token. */
 export async function post(path, body) {
+  const options = { method: "POST", headers: { "content-type": "application/json" }, body: JSON.stringify(body) };
+  if (sessionStorage.getItem(LOGIN_KEY)) return request(path, TIMEOUT_MS, options).then(() => true);
   let token = sessionStorage.getItem(TOKEN_KEY) ?? (await askForToken("This action needs the token. It is kept until you close this tab."));
   while (token) {
     try {
-      const headers = { authorization: `Bearer ${token}`, "content-type": "application/json" };
+      const headers = { authorization: `Bearer ${token}`, ...options.headers };
       sessionStorage.setItem(TOKEN_KEY, token);
-      await request(path, TIMEOUT_MS, { method: "POST", headers, body: JSON.stringify(body) });
+      await request(path, TIMEOUT_MS, { ...options, headers });
       return true;
     } catch (error) {
       if (error.status !== 401) throw error;

@@ -1,5 +1,7 @@
 // Talking to the daemon.
 
+export const LOGIN_KEY = "freehead-login";
+
 export class Refusal extends Error {
   constructor(status, detail) {
     super(typeof detail === "string" ? detail : `The server answered ${status}.`);
@@ -9,8 +11,15 @@ export class Refusal extends Error {
 
 /** Throws Refusal if the server says no, and another error if it does not answer in time. */
 export async function request(path, timeoutMs, options = {}) {
-  const response = await fetch(path, { ...options, signal: AbortSignal.timeout(timeoutMs) });
+  const login = sessionStorage.getItem(LOGIN_KEY);
+  const headers = { ...(login && { authorization: `Bearer ${login}` }), ...options.headers };
+  const response = await fetch(path, { ...options, headers, signal: AbortSignal.timeout(timeoutMs) });
   if (response.ok) return response.json();
+  // The login has ended, or accounts have begun. Starting afresh takes the plant off the screen, and shows the form.
+  if (response.status === 401 && (login || !options.method) && document.body.dataset.role !== "none") {
+    document.body.dataset.role = "none";
+    location.reload();
+  }
   throw new Refusal(response.status, (await response.json().catch(() => ({}))).detail);
 }
 

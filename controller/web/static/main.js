@@ -7,6 +7,7 @@ import { showCurves } from "./curves.js";
 import { byId, setText } from "./dom.js";
 import { showEvents } from "./events.js";
 import { showHeader, showLost } from "./header.js";
+import { logIn } from "./login.js";
 import { showPlan } from "./plan.js";
 import { showPoints, withdrawVerdict } from "./points.js";
 import { showStations } from "./stations.js";
@@ -55,6 +56,8 @@ function refreshPanels() {
     else refreshers[name] = repeat(() => updatePanel(name, panel));
   }
 }
+
+await logIn();
 
 const refreshStatus = repeat(async () => {
   const wasAway = ["connecting", "lost"].includes(document.body.dataset.link);

@@ -1,0 +1,1 @@
+"""Who may use the page and the API: accounts, logins, the token, and the certificate."""
