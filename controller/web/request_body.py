@@ -38,7 +38,7 @@ async def checked_body(headers: Headers, receive: Receive) -> Receive:
 
 
 async def _whole(receive: Receive) -> bytes:
-    body = b""
+    body: bytes = b""
     try:
         async with asyncio.timeout(_PATIENCE_S):
             while (message := await receive())["type"] == "http.request":
