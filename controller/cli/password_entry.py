@@ -12,7 +12,7 @@ def read_password(name: str, *, twice: bool = False) -> str:
     """From a prompt, or the first line of standard input if that is not a terminal."""
     try:
         if not sys.stdin.isatty():
-            password = sys.stdin.readline(_LONGEST_LINE).rstrip("\r\n")
+            password = sys.stdin.readline(_LONGEST_LINE).rstrip("\r\n").removeprefix("\ufeff")
         elif (password := getpass(f"Password for {name}: ")) and twice and password != getpass("Again: "):
             raise InputError("The two passwords differ. Nothing is changed.")
         password.encode()

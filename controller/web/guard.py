@@ -1,5 +1,6 @@
 """Keeps other web sites out, and lets a request do only what its login or token allows."""
 
+import asyncio
 import os
 import secrets
 from collections.abc import Collection
@@ -21,6 +22,7 @@ TOKEN_FILE = "api-token"
 LOGIN_PATH, LOGOUT_PATH = "/api/login", "/api/logout"
 
 _READING = ("GET", "HEAD")
+_STRANGERS_PAUSE_S = 0.01
 _OPEN_PATHS = ("/", "/healthz")  # with /static/: they tell nothing of the plant
 _THE_TOKEN = f"FREEHEAD_API_TOKEN, or else {TOKEN_FILE} in the state directory"
 _HEADERS = {
@@ -65,6 +67,7 @@ class Guard:
 
     def __init__(self, app: ASGIApp, names: Collection[str], token: str | None, logins: Logins) -> None:
         self._app, self._token, self._logins = app, token, logins
+        self._turnstile = asyncio.Lock()
         self._names = {"localhost", *(name.strip().lower() for name in names)} - {""}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -84,8 +87,14 @@ class Guard:
                 actor = self._actor(scope, headers)  # the login may have ended while the body was on its way
             scope.setdefault("state", {})["actor"] = actor
         except HTTPException as refusal:
+            await self._take_turn()
             app = JSONResponse({"detail": refusal.detail}, refusal.status_code, refusal.headers)
         await app(scope, receive, send_guarded)
+
+    async def _take_turn(self) -> None:
+        """Logins and refusals go one by one, so that a flood of them leaves the event loop to the control cycle."""
+        async with self._turnstile:
+            await asyncio.sleep(_STRANGERS_PAUSE_S)
 
     def _check_origin(self, scope: Scope, headers: Headers) -> None:
         host = headers.get("host", "")
@@ -99,6 +108,8 @@ class Guard:
     async def _admit(self, scope: Scope, headers: Headers) -> Actor:
         if scope["method"] in _READING and (scope["path"] in _OPEN_PATHS or scope["path"].startswith("/static/")):
             return _stranger(scope)
+        if scope["path"] == LOGIN_PATH and scope["method"] not in _READING:
+            await self._take_turn()
         await self._logins.refresh()
         return self._actor(scope, headers)
 

@@ -5,9 +5,11 @@ import os
 import socket
 from collections.abc import AsyncIterator, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import uvicorn
+from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from config.errors import InputError
 from config.secrets import Secrets
@@ -18,7 +20,7 @@ from controller.web.access.accounts_file import ACCOUNTS_FILE
 from controller.web.access.certificate import ServerCertificate, TlsFiles
 from controller.web.access.logins import Logins
 from controller.web.access.passwords import SHORTEST_TOKEN, weakness
-from controller.web.access.tls_listener import TlsListener
+from controller.web.access.tls_listener import accept_over_tls
 from controller.web.address import DEFAULT_LOGIN_HOURS, is_loopback, url_of
 from controller.web.app import new_app
 from controller.web.archive import Archive
@@ -88,9 +90,6 @@ class HttpServer:
             limit_concurrency=_MOST_CONNECTIONS,
             timeout_graceful_shutdown=1,
         )
-        if self._certificate is not None:
-            config.load()
-            config.ssl = self._certificate.context
         server = _Uvicorn(config)
         serving = asyncio.create_task(self._serve(server, daemon, self._listen(daemon)))
         try:
@@ -108,7 +107,14 @@ class HttpServer:
             await asyncio.sleep(_RETRY_S)
             listener = self._listen(daemon)
         with listener:
-            await server.serve([listener])
+            if self._certificate is None:
+                await server.serve([listener])
+                return
+            protocol = partial(H11Protocol, server.config, server.server_state, {})
+            async with asyncio.TaskGroup() as tasks:
+                accepting = tasks.create_task(accept_over_tls(listener, self._certificate.context, protocol))
+                await server.serve([])
+                accepting.cancel()
 
     def _listen(self, daemon: Daemon) -> socket.socket | None:
         family = socket.AF_INET6 if ":" in self._host else socket.AF_INET
@@ -122,7 +128,6 @@ class HttpServer:
             except OSError as error:
                 trouble = f"({error.strerror}); control goes on. Free the port, or name another with --http"
         if listener is not None:
-            listener = TlsListener(listener) if tls else listener
             listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self.url = url_of(self._host, listener.getsockname()[1], tls=tls)
             log_line(daemon.site.name, f"the operator page is at {self.url}")

@@ -3,6 +3,7 @@
 import os
 import stat
 import time
+from codecs import BOM_UTF8
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -48,7 +49,7 @@ def read_accounts(directory: Path) -> Accounts | None:
             return None
         found = path.stat()
         if stat.S_ISREG(found.st_mode) and found.st_size <= _MOST_BYTES:
-            return _AccountsFile.model_validate_json(path.read_bytes()).accounts
+            return _AccountsFile.model_validate_json(path.read_bytes().removeprefix(BOM_UTF8)).accounts
         problem = f"it is not a file of at most {_MOST_BYTES} bytes"
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}). It must belong to the daemon's user.") from None

@@ -24,7 +24,7 @@ from controller.web.access.refusals import Refusals
 
 LOGIN_PREFIX = "login-"
 _LOOK_EVERY_S = 1.0
-_MOST_WAITING = 32  # for the hash: a few seconds' worth
+_MOST_WAITING = 16  # for the hash: about a second's worth
 _MOST_FOR_ACCOUNT = 32
 
 

@@ -1,37 +1,61 @@
-"""Keeps connections over TLS within the daemon's memory."""
+"""Accepts connections over TLS, at a pace and in a number that leave the control cycle its time and memory."""
 
+import asyncio
 import socket
+import ssl
 from asyncio import sslproto
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import NamedTuple
 
-MOST_CONNECTIONS = 100
+MOST_CONNECTIONS = 48  # each takes about 100 kB
 _BUFFER_BYTES = 16_384  # one TLS record
+_PAUSE_S = 0.02  # a handshake takes the event loop a few milliseconds
+_GRACE_S = 2.0  # time for an answer, before a connection must make room
+_HANDSHAKE_S = 10.0
 
 
-class TlsListener(socket.socket):
-    """A connection takes memory before its handshake, when the HTTP server does not count it yet."""
+class _Peer(NamedTuple):
+    address: str
+    since: float
 
-    def __init__(self, listening: socket.socket) -> None:
-        super().__init__(fileno=listening.detach())
-        self._accepted: dict[socket.socket, str] = {}  # the oldest first
-        self._yielding = False
-        sslproto.SSLProtocol.max_size = _BUFFER_BYTES  # asyncio would give each connection 256 kB
 
-    def accept(self) -> tuple[socket.socket, Any]:
-        # asyncio accepts until it is told to wait. One at a time lets the cycle run between handshakes.
-        self._yielding = not self._yielding
-        if not self._yielding:
-            raise BlockingIOError
-        connection, peer = super().accept()
-        self._accepted = {each: address for each, address in self._accepted.items() if each.fileno() >= 0}
-        if len(self._accepted) >= MOST_CONNECTIONS:
-            # Whoever holds the most makes room, so that a stranger's idle connections keep nobody out.
-            [(greediest, _)] = Counter(self._accepted.values()).most_common(1)
-            oldest = next(each for each, address in self._accepted.items() if address == greediest)
-            del self._accepted[oldest]
-            with suppress(OSError):
-                oldest.shutdown(socket.SHUT_RDWR)
-        self._accepted[connection] = peer[0]
-        return connection, peer
+async def accept_over_tls(
+    listener: socket.socket, context: ssl.SSLContext, protocol: Callable[[], asyncio.Protocol]
+) -> None:
+    """Until it is cancelled. asyncio's own server would take all comers at once."""
+    sslproto.SSLProtocol.max_size = _BUFFER_BYTES  # or each connection would get 256 kB
+    loop = asyncio.get_running_loop()
+    peers: dict[socket.socket, _Peer] = {}  # the oldest first
+
+    async def shake_hands(connection: socket.socket) -> None:
+        with suppress(OSError):  # asyncio has closed it
+            await loop.connect_accepted_socket(protocol, connection, ssl=context, ssl_handshake_timeout=_HANDSHAKE_S)
+
+    listener.setblocking(False)
+    async with asyncio.TaskGroup() as handshakes:
+        while True:
+            with suppress(OSError):  # the client has gone, or descriptors are short
+                connection, (address, *_) = await loop.sock_accept(listener)
+                while not _make_room(peers, loop.time()):  # noqa: ASYNC110
+                    await asyncio.sleep(_PAUSE_S)
+                peers[connection] = _Peer(address, loop.time())
+                handshakes.create_task(shake_hands(connection))
+            await asyncio.sleep(_PAUSE_S)
+
+
+def _make_room(peers: dict[socket.socket, _Peer], now: float) -> bool:
+    for closed in [each for each in peers if each.fileno() < 0]:
+        del peers[closed]
+    if len(peers) < MOST_CONNECTIONS:
+        return True
+    # Whoever holds the most gives way, so that a stranger's idle connections keep nobody out.
+    [(greediest, _)] = Counter(peer.address for peer in peers.values()).most_common(1)
+    oldest = next(each for each, peer in peers.items() if peer.address == greediest)
+    if now - peers[oldest].since < _GRACE_S:
+        return False
+    del peers[oldest]
+    with suppress(OSError):
+        oldest.shutdown(socket.SHUT_RDWR)
+    return True

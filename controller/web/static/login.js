@@ -2,7 +2,7 @@
 import { LOGIN_KEY, Refusal, request } from "./api.js";
 import { element } from "./dom.js";
 
-const TIMEOUT_MS = 10_000;
+const TIMEOUT_MS = 30_000; // a login may wait for others to be checked
 const RETRY_MS = 1000;
 
 const make = (selector, properties, ...children) => Object.assign(element(selector, ...children), properties);

@@ -81,6 +81,7 @@ async def test_a_renewal_is_taken_up_and_its_end_is_told(tmp_path):
 
 async def test_idle_connections_make_room(tmp_path, monkeypatch):
     monkeypatch.setattr(tls_listener, "MOST_CONNECTIONS", 3)
+    monkeypatch.setattr(tls_listener, "_GRACE_S", 0.1)
     async with secured(SITE, tmp_path) as loop:
         idle = [await asyncio.open_connection("127.0.0.1", loop.client.base_url.port) for _ in range(3)]
         assert (await loop.client.get("/healthz")).status_code == 200
