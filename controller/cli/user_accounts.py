@@ -42,8 +42,6 @@ def add(
     as_json: JsonOption = False,
 ) -> None:
     """Add an account, with a password from a prompt or standard input. Reading then needs a login."""
-    from pydantic import Field, TypeAdapter, ValidationError
-
     from controller.web.access.accounts_file import (
         MOST_ACCOUNTS,
         NAME_PATTERN,
@@ -58,10 +56,8 @@ def add(
         if len(accounts) >= MOST_ACCOUNTS:
             raise InputError(f"A site has at most {MOST_ACCOUNTS} accounts. Remove one first.")
 
-    try:
-        TypeAdapter(Annotated[str, Field(pattern=NAME_PATTERN)]).validate_python(name)
-    except ValidationError:
-        raise InputError(f"{name!r} cannot be a name. Use up to 64 letters, digits and . _ - @") from None
+    if not NAME_PATTERN.match(name):
+        raise InputError(f"{name!r} cannot be a name. Use up to 64 letters, digits and . _ - @")
     directory = _directory(site, state_dir)
     check_room(read_accounts(directory) or {})
     account = UserAccount(role=role.value, password_hash=_new_hash(name), changed=datetime.now(UTC))

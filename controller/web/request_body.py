@@ -38,13 +38,13 @@ async def checked_body(headers: Headers, receive: Receive) -> Receive:
 
 
 async def _whole(receive: Receive) -> bytes:
-    body: bytes = b""
+    body = bytearray()
     try:
         async with asyncio.timeout(_PATIENCE_S):
             while (message := await receive())["type"] == "http.request":
                 body += message.get("body", b"")
                 if not message.get("more_body"):
-                    return body
+                    return bytes(body)
     except TimeoutError:
         pass
     raise HTTPException(408, "The body is shorter than its Content-Length.", {"connection": "close"})

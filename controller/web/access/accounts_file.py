@@ -1,6 +1,7 @@
 """The file of accounts, in the state directory. Commands write it, and the daemon only reads it."""
 
 import os
+import re
 import stat
 import time
 from codecs import BOM_UTF8
@@ -17,7 +18,7 @@ from controller.service.storage.state_file import replace_file
 from controller.web.access.passwords import HASH_PATTERN
 
 ACCOUNTS_FILE = "accounts.json"
-NAME_PATTERN = r"^\w[\w.@-]{0,63}$"
+NAME_PATTERN = re.compile(r"\A\w[\w.@-]{0,63}\Z")  # compiled, since pydantic's own engine takes megabytes for it
 MOST_ACCOUNTS = 500
 _MOST_BYTES = 500_000
 _LOCK_PATIENCE_S = 5.0
