@@ -66,11 +66,11 @@ def editing_accounts(directory: Path) -> Iterator[Accounts]:
     path = directory / ACCOUNTS_FILE
     try:
         directory.mkdir(parents=True, exist_ok=True)
-        with _alone(path.with_suffix(".lock")):
+        with _alone(directory / "accounts-lock.tmp"):  # a backup leaves out *.tmp
             accounts = read_accounts(directory) or {}
             yield accounts
             # Root writes it for the daemon's user, who must be able to read it from the first moment.
-            draft, owner = path.with_suffix(".new"), directory.stat()
+            draft, owner = path.with_suffix(".tmp"), directory.stat()
             replace_file(draft, _AccountsFile(format=1, accounts=accounts).model_dump_json(indent=1), 0o600)
             if hasattr(os, "geteuid") and os.geteuid() == 0:
                 os.chown(draft, owner.st_uid, owner.st_gid, follow_symlinks=False)
