@@ -14,6 +14,6 @@ WORKDIR /var/lib/freehead
 VOLUME /var/lib/freehead
 EXPOSE 8080
 HEALTHCHECK --interval=15s --start-period=60s \
-    CMD ["python", "-c", "import urllib.request as r; r.urlopen('http://127.0.0.1:8080/healthz', timeout=5)"]
+    CMD ["python", "-c", "import os, ssl, urllib.request as r; s = 's' * bool(os.getenv('FREEHEAD_TLS_CERT')); r.urlopen(f'http{s}://127.0.0.1:8080/healthz', timeout=5, context=ssl._create_unverified_context())"]
 ENTRYPOINT ["freehead"]
 CMD ["run", "/etc/freehead/site.toml", "--http", "0.0.0.0:8080"]

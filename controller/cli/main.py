@@ -18,6 +18,7 @@ from controller.cli.run import run
 from controller.cli.status import status
 from controller.cli.study.group import study_app
 from controller.cli.table import table
+from controller.cli.user_accounts import account_app
 
 app = new_app("Supervisory controller for drinking-water pump stations.")
 app.command()(init)
@@ -28,8 +29,12 @@ app.command()(forecast)
 app.command()(run)
 app.command()(status)
 app.command()(reset)
+<<<<<<< ours
 app.command()(backup)
 app.command()(restore)
+=======
+app.add_typer(account_app, name="account")
+>>>>>>> theirs
 app.add_typer(history_app, name="history")
 app.add_typer(fit_app, name="fit")
 app.add_typer(network_app, name="network")

@@ -155,8 +155,10 @@ class Record:
         return (AuditEntry(*fields) for fields in self._notes("audit", start_s, end_s))
 
     def latest_audit(self, count: int) -> list[AuditEntry]:
-        """The oldest first."""
-        rows = self._rows("SELECT time_ms, json FROM notes WHERE kind = 'audit' ORDER BY time_ms DESC LIMIT ?", count)
+        """The oldest first. Refusals, which anybody can cause, are counted apart from the rest."""
+        query = """SELECT time_ms, json FROM notes WHERE kind = 'audit' AND (json LIKE '%-refused",%') = ?"""
+        parts = (self._rows(f"{query} ORDER BY time_ms DESC LIMIT ?", refused, count) for refused in (1, 0))
+        rows = sorted((row for part in parts for row in part), key=lambda row: row[0], reverse=True)
         with self._reading():
             return [AuditEntry(time_ms / 1000, *json.loads(text)) for time_ms, text in reversed(rows)]
 

@@ -13,6 +13,7 @@ from controller.service.clock import Clock
 from drivers.logger import log_line
 
 LATEST_KEPT = 200
+_REFUSALS_SHARE = 50  # anybody can cause them, so beyond this many they give way first
 _LONGEST_TEXT = 300  # a refused login's name is anybody's to choose
 
 
@@ -49,7 +50,8 @@ class AuditTrail:
 
     def store_with(self, store: Callable[[AuditEntry], None], earlier: Iterable[AuditEntry]) -> None:
         self._store = store
-        self.latest.extend(earlier)
+        for entry in earlier:
+            self._keep(entry)
 
     def add(self, actor: Actor, action: str, subject: str, text: str) -> None:
         """`action` is a code, such as "login-refused"; `text` says the same in words."""
@@ -60,6 +62,13 @@ class AuditTrail:
 
     def show(self, entry: AuditEntry) -> None:
         """For an entry that is stored already."""
-        self.latest.append(entry)
+        self._keep(entry)
         line = f"{entry.text} (by {entry.who}, from {entry.where})"
         log_line(entry.subject, line, warning=entry.action.endswith("-refused"))
+
+    def _keep(self, entry: AuditEntry) -> None:
+        if len(self.latest) == LATEST_KEPT:
+            refusals = [each for each in self.latest if each.action.endswith("-refused")]
+            if len(refusals) >= _REFUSALS_SHARE:
+                self.latest.remove(refusals[0])
+        self.latest.append(entry)
