@@ -1,8 +1,9 @@
 """Secrets, which come from the environment and never from the site file."""
 
+import os
 import re
 
-from pydantic import Field, SecretStr, create_model
+from pydantic import SecretStr
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 
@@ -11,17 +12,21 @@ class Secrets(BaseSettings):
 
     influx_token: SecretStr | None = None
     api_token: SecretStr | None = None
-    webhook_token: SecretStr | None = None
+
+
+def variable_for(*names: str) -> str:
+    """The names in capitals, with _ for all but letters and digits."""
+    return re.sub(r"\W", "_", "_".join(["FREEHEAD", *names])).upper()
+
+
+def secret_in(variable: str) -> str:
+    """Empty if it is not set. As with `Secrets`, the case of its name does not matter."""
+    return next((value for name, value in os.environ.items() if name.upper() == variable and value), "")
 
 
 def password_variable(link_name: str) -> str:
-    """The link's name in capitals, with _ for all but letters and digits."""
-    name = re.sub(r"\W", "_", link_name).upper()
-    return f"FREEHEAD_LINK_{name}_PASSWORD"
+    return variable_for("link", link_name, "password")
 
 
 def link_password(link_name: str) -> SecretStr | None:
-    field = Field(None, validation_alias=password_variable(link_name))
-    settings = create_model("LinkSecrets", __base__=BaseSettings, password=(SecretStr | None, field))
-    password: SecretStr | None = dict(settings())["password"]
-    return password or None
+    return SecretStr(secret_in(password_variable(link_name))) or None

@@ -2,10 +2,22 @@
 
 from collections.abc import Iterable
 
+from config.redaction import redacted_text
+from controller.control import alarms as plant_alarms
 from controller.control.outcome import Alarm, Priority
-from drivers.logger import log_line
+from drivers.logger import LOGGER, log_line
 
 _RANK = {priority: rank for rank, priority in enumerate(Priority)}
+_ON_DELAYS_S = {"influx-behind": 60.0} | {
+    kind.code: kind.on_delay_s for kind in vars(plant_alarms).values() if isinstance(kind, plant_alarms.AlarmKind)
+}
+_SETTLING_S = 30.0  # for links to connect, and for pumps to be tried
+_SETTLING_PERIODS = 3
+
+
+def time_to_return_s(code: str, period_s: float) -> float:
+    """How long after a restart an alarm whose cause has stayed may take to be raised again."""
+    return _ON_DELAYS_S.get(code, 0.0) + max(_SETTLING_S, _SETTLING_PERIODS * period_s)
 
 
 class AlarmBoard:
@@ -17,13 +29,14 @@ class AlarmBoard:
 
     def set(self, code: str, priority: Priority, cause: str | None, now: float) -> None:
         """The alarm stands for as long as it has a cause."""
-        standing = self._standing.get(code)
+        standing, cause = self._standing.get(code), cause and redacted_text(cause)
         if cause is None:
             if self._standing.pop(code, None):
                 log_line(self._subject, f"alarm {code} has cleared")
         elif standing is None:
             self._standing[code] = Alarm(code, self._subject, priority, cause, now)
-            log_line(self._subject, f"alarm {code}: {cause}", warning=True)
+            log = LOGGER.error if priority is Priority.HIGH else LOGGER.warning
+            log("%s: %s", self._subject, f"alarm {code}: {cause}")
         else:
             self._standing[code] = standing._replace(cause=cause)
 

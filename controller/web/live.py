@@ -11,6 +11,7 @@ from controller.control.cycle import Controller, Outcome, State
 from controller.control.outcome import Alarm, Event, View
 from controller.hydraulics.station import StationModel
 from controller.planning.dispatch import Dispatch, DispatchSlot
+from controller.service.acknowledgements import Acknowledgements, Occurrence
 from controller.service.audit import Actor
 from controller.service.daemon import CycleReport, Daemon
 from controller.web.api_schema import AlarmStatus, Curves, CycleStatus, EventStatus, Health
@@ -24,9 +25,6 @@ _STALLED_AFTER_S = 10.0  # at least, since a silent device can hold a cycle for 
 _PLAN_KEPT_S = 26 * SECONDS_PER_HOUR  # the longest calendar day
 _NO_CYCLE = Outcome(State(), {}, {}, (), View({}, 0.0, {}), Snapshot({}, {}))
 
-#: An alarm that clears and comes back has another `since`, and so wants acknowledging again.
-_Occurrence = tuple[str, str, float]
-
 
 class Live:
     def __init__(self, daemon: Daemon) -> None:
@@ -35,8 +33,8 @@ class Live:
         self._zone = ZoneInfo(daemon.site.timezone)
         self._began = daemon.clock.monotonic()
         self._events: deque[tuple[datetime, Event]] = deque(maxlen=_EVENTS)
-        self._raised_at: dict[_Occurrence, datetime] = {}
-        self._acknowledged: set[_Occurrence] = set()
+        self._raised_at: dict[Occurrence, datetime] = {}
+        self.acknowledged = Acknowledgements(daemon)
         self._dispatch: Dispatch | None = None
         self._modelled: tuple[Controller, dict[str, StationModel]] | None = None
         self._status: CycleStatus | None = None
@@ -83,8 +81,8 @@ class Live:
     def acknowledge(self, code: str, subject: str, actor: Actor) -> bool:
         """False if no such alarm stands."""
         found = {key for key in self._raised_at if key[:2] == (code, subject)}
-        if found - self._acknowledged:
-            self._acknowledged |= found
+        if found - self.acknowledged.standing:
+            self.acknowledged.add(found)
             self.daemon.note(actor, "acknowledge", subject, f"alarm {code} is acknowledged")
             self.show(Event(subject, f"alarm {code} is acknowledged by {actor.who}"))
         return bool(found)
@@ -103,7 +101,7 @@ class Live:
             key: self._raised_at.get(key) or self.now() - timedelta(seconds=max(report.now - key[2], 0.0))
             for key in map(_occurrence, report.alarms)
         }
-        self._acknowledged &= self._raised_at.keys()
+        self.acknowledged.follow(self._raised_at, report.now)
         if (dispatch := self.daemon.planner.dispatch) is not self._dispatch and dispatch and dispatch.slots:
             self._dispatch, from_s = dispatch, dispatch.slots[0].start_s
             past = [slot for slot in self.slots if from_s - _PLAN_KEPT_S < slot.start_s < from_s]
@@ -117,7 +115,7 @@ class Live:
             priority=alarm.priority,
             cause=alarm.cause,
             since=self._raised_at[key].replace(microsecond=0),
-            acknowledged=key in self._acknowledged,
+            acknowledged=key in self.acknowledged.standing,
         )
 
     def _models(self) -> dict[str, StationModel]:
@@ -137,5 +135,5 @@ def _cut_short(slot: DispatchSlot, end_s: float) -> DispatchSlot:
     return slot._replace(end_s=end_s, levels_m=levels_m)
 
 
-def _occurrence(alarm: Alarm) -> _Occurrence:
+def _occurrence(alarm: Alarm) -> Occurrence:
     return alarm.code, alarm.subject, alarm.since

@@ -1,137 +1,149 @@
-"""Posts alarms to the site's webhook, from a thread of its own. Its URL may hold a secret, and is never shown."""
+"""Tells each destination which alarms were raised and which have cleared, and remembers that across a restart."""
 
-import json
-from collections import deque
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, closing
-from datetime import timedelta
-from http.client import HTTPConnection, HTTPSConnection
-from urllib.parse import urlsplit
-from uuid import uuid4
-from zoneinfo import ZoneInfo
+import asyncio
+import threading
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from datetime import datetime, timedelta
+from typing import Literal
 
-from config.schema.notification import Webhook
-from config.secrets import Secrets
+from config.destinations import Destination, destinations_of
+from config.mistakes import counted
+from config.schema.wiring import Section
+from config.units import SECONDS_PER_HOUR
 from controller.control.outcome import Alarm, Priority
-from controller.service.background.worker_thread import Backoff, WorkerThread
+from controller.service.alarm_board import time_to_return_s
 from controller.service.daemon import CycleReport, Daemon
+from controller.service.kept_file import KeptFile
+from controller.service.notify.alarm_message import AlarmMessage
+from controller.service.notify.outbox import MessageQueue
 from drivers.logger import log_line
 
+OUTBOX_FILE = "outbox.json"
 _OWN_ALARM = "webhook-failing"
-_MOST_WAITING = 1000
-_TIMEOUT_S = 10.0
-_LONGEST_WAIT_S = 300.0
-_FAILURES_FOR_ALARM = 3
-_LAST_CHANCE_S = 0.5
-_REFUSED_FOR_GOOD = {400, 413, 422}  # the message itself is at fault, and must not block those behind it
+_TELL_OTHERS_AFTER_S = 60.0  # or two that limit their rate would keep each other busy with news of it
+_LOSS_STANDS_S = SECONDS_PER_HOUR
+_LAST_SAVE_PATIENCE_S = 2.0
 
 
-class _NotDeliveredError(Exception):
-    """The one error whose text is shown: that of others may quote the URL or the token."""
+class _KeptOutbox(Section):
+    announced: list[AlarmMessage]
+    waiting: list[AlarmMessage]
 
 
-class WebhookSender:
-    """Delivers in order, and at least once. When too many messages wait, the oldest are dropped."""
+class _OutboxFile(Section):
+    format: Literal[1]
+    destinations: dict[str, _KeptOutbox]
 
-    def __init__(self, url: str, token: str | None, first_wait_s: float, most_waiting: int = _MOST_WAITING) -> None:
-        self._url = url
-        self._headers = {"Content-Type": "application/json"} | ({"Authorization": f"Bearer {token}"} if token else {})
-        self._waiting: deque[bytes] = deque(maxlen=most_waiting)
-        self._in_hand: bytes | None = None  # the thread's alone
-        self.failure: str | None = None
-        self.dropped = 0
-        backoff = Backoff(first_wait_s, _LONGEST_WAIT_S)
-        self._thread = WorkerThread("webhook", self._turn, self._last_turn, self._failed, backoff)
-        self._thread.start()
 
-    def send(self, message: object) -> None:
-        self.dropped += len(self._waiting) == self._waiting.maxlen
-        self._waiting.append(json.dumps(message).encode())
-        self._thread.wake()
+class _Recipient:
+    """One destination, and what it has been told."""
 
-    async def close(self) -> None:
-        await self._thread.stop(_LAST_CHANCE_S)
+    def __init__(
+        self, daemon: Daemon, destination: Destination, kept: _KeptOutbox, save: Callable[[], None], first_wait_s: float
+    ) -> None:
+        self._daemon, self.name = daemon, destination.name
+        self.outbox = MessageQueue(destination, kept.waiting, save, first_wait_s)
+        ranks = list(Priority)
+        self._priorities = ranks[: ranks.index(Priority(destination.settings.priority)) + 1]
+        self.announced = {(message.code, message.subject): message for message in kept.announced}
+        self._last_seen: dict[tuple[str, str], Alarm] = {}  # what is announced but not here is from the last run
+        self._lost_seen, self._lost_at = 0, 0.0
 
-    def _turn(self) -> float | None:
-        """Delivers one message."""
-        if self._in_hand is None:
-            if not self._waiting:
-                return None
-            self._in_hand = self._waiting.popleft()
-        self._post(self._in_hand)
-        self._in_hand = self.failure = None
-        return 0.0
+    def trouble(self, now: float) -> str | None:
+        failure, (lost, why) = self.outbox.failure(), self.outbox.lost
+        if lost != self._lost_seen:
+            self._lost_seen, self._lost_at = lost, now
+        troubles = [f"alarms cannot be sent to {self.name} ({failure}), and wait for another try"] if failure else []
+        if lost and now - self._lost_at < _LOSS_STANDS_S:
+            troubles.append(f"{self.name} has missed {counted(lost, 'message')} for good ({why})")
+        return "; ".join(troubles) or None
 
-    def _last_turn(self) -> None:
-        while self._waiting and not self._thread.failures:
-            self._turn()
-
-    def _failed(self, error: Exception) -> None:
-        if self._thread.failures >= _FAILURES_FOR_ALARM:
-            self.failure = str(error) if isinstance(error, _NotDeliveredError) else type(error).__name__
-
-    def _post(self, body: bytes) -> None:
-        try:
-            url = urlsplit(self._url)
-            connect = HTTPSConnection if url.scheme == "https" else HTTPConnection
-            with closing(connect(url.netloc, timeout=_TIMEOUT_S)) as connection:
-                connection.request("POST", (url.path or "/") + (url.query and f"?{url.query}"), body, self._headers)
-                status = connection.getresponse().status
-        except OSError as error:
-            raise _NotDeliveredError(error.strerror or type(error).__name__) from None
-        if status in _REFUSED_FOR_GOOD:
-            log_line("webhook", f"a message is dropped, since the server refuses it with HTTP {status}", warning=True)
-        elif not 200 <= status < 300:
-            raise _NotDeliveredError(f"HTTP {status}")
+    def tell(self, report: CycleReport, running_s: float, in_trouble: bool) -> bool:
+        """Whether there was any news."""
+        site, wall = self._daemon.site, self._daemon.clock.wall()
+        standing = {(alarm.code, alarm.subject): alarm for alarm in report.alarms}
+        news = []
+        for key, raised in list(self.announced.items()):
+            last = self._last_seen.get(key)
+            if key not in standing and (last or running_s >= time_to_return_s(raised.code, site.control.period_s)):
+                gist = (*key, raised.priority, (last or raised).cause)
+                news.append(AlarmMessage.new(site, "cleared", gist, wall, datetime.fromisoformat(raised.since)))
+                del self.announced[key]
+        for key, alarm in standing.items():
+            age_s = report.now - alarm.since
+            held_back = alarm.code == _OWN_ALARM and (in_trouble or age_s < _TELL_OTHERS_AFTER_S)
+            if key not in self.announced and alarm.priority in self._priorities and not held_back:
+                self.announced[key] = AlarmMessage.new(site, "raised", alarm[:4], wall, wall - timedelta(seconds=age_s))
+                news.append(self.announced[key])
+        self._last_seen = standing
+        for message in news:
+            self.outbox.put(message)
+        return bool(news)
 
 
 class _Annunciator:
-    """Turns each cycle's standing alarms into what was raised and what has cleared."""
-
-    def __init__(self, daemon: Daemon, settings: Webhook, sender: WebhookSender) -> None:
-        self._daemon, self._sender = daemon, sender
-        ranks = list(Priority)
-        self._priorities = ranks[: ranks.index(Priority(settings.priority)) + 1]
-        self._standing: dict[tuple[str, str], Alarm] = {}
+    def __init__(self, daemon: Daemon, destinations: list[Destination], first_wait_s: float) -> None:
+        self._daemon = daemon
+        self._file = KeptFile(daemon.state_dir, OUTBOX_FILE, _OutboxFile)
+        self._lock = threading.RLock()  # so that no alarm is saved as announced without its message
+        self._first_cycle_at: float | None = None
+        kept = stored.destinations.copy() if (stored := self._file.read()) else {}
+        self._recipients = [
+            _Recipient(
+                daemon, each, kept.pop(each.name, _KeptOutbox(announced=[], waiting=[])), self._save, first_wait_s
+            )
+            for each in destinations
+        ]
+        for name, gone in kept.items():
+            text = f"has left the site file, with {counted(len(gone.waiting), 'message')} undelivered"
+            log_line(name, text, warning=bool(gone.waiting))
+        if kept:
+            self._save()
+        for recipient in self._recipients:
+            recipient.outbox.start()
 
     def __call__(self, report: CycleReport) -> None:
-        before = self._standing
-        self._standing = {
-            (alarm.code, alarm.subject): alarm
-            for alarm in report.alarms
-            if alarm.priority in self._priorities and alarm.code != _OWN_ALARM
-        }
-        for event, these, others in (("cleared", before, self._standing), ("raised", self._standing, before)):
-            for key, alarm in these.items():
-                if key not in others:
-                    self._sender.send(self._message(event, alarm, report.now))
-        cause = None
-        if failure := self._sender.failure:
-            lost = f"; the oldest {self._sender.dropped} have been dropped" if self._sender.dropped else ""
-            cause = f"alarms cannot be posted to the webhook ({failure}), and wait for another try{lost}"
-        self._daemon.alarms.set(_OWN_ALARM, Priority.MEDIUM, cause, report.now)
+        if self._first_cycle_at is None:
+            self._first_cycle_at = report.now
+        running_s = report.now - self._first_cycle_at
+        troubles = [recipient.trouble(report.now) for recipient in self._recipients]
+        with self._lock:
+            news = [
+                recipient.tell(report, running_s, trouble is not None)
+                for recipient, trouble in zip(self._recipients, troubles, strict=True)
+            ]
+            if any(news):
+                self._save()
+        self._file.retry()
+        if self._file.was_unusable and running_s < _LOSS_STANDS_S:
+            troubles.append(f"{OUTBOX_FILE} was unusable, so any messages that waited in it are lost")
+        self._daemon.alarms.set(_OWN_ALARM, Priority.MEDIUM, "; ".join(filter(None, troubles)) or None, report.now)
 
-    def _message(self, event: str, alarm: Alarm, now: float) -> dict[str, object]:
-        site, wall = self._daemon.site, self._daemon.clock.wall()
-        time, since = (
-            moment.astimezone(ZoneInfo(site.timezone)).isoformat(timespec="seconds")
-            for moment in (wall, wall - timedelta(seconds=now - alarm.since))
-        )
-        text = f"{site.name}, {alarm.subject}: {alarm.code} {event}: {alarm.cause}"
-        head = {"format": 1, "id": str(uuid4()), "site": site.name, "event": event, "time": time}
-        return {**head, **alarm._asdict(), "since": since, "text": text}
+    async def close(self) -> None:
+        await asyncio.gather(*(recipient.outbox.close() for recipient in self._recipients))
+        with self._lock:
+            self._recipients = []  # a late answer must not write to a directory that is no longer held
+        await self._file.written(_LAST_SAVE_PATIENCE_S)
+
+    def _save(self) -> None:
+        with self._lock:
+            if kept := {
+                each.name: _KeptOutbox(announced=list(each.announced.values()), waiting=each.outbox.waiting())
+                for each in self._recipients
+            }:
+                self._file.keep(_OutboxFile(format=1, destinations=kept))
 
 
 @asynccontextmanager
 async def posting_alarms(daemon: Daemon, first_wait_s: float = 1.0) -> AsyncIterator[None]:
-    """A `Companion`. It does nothing for a site without a webhook."""
-    if (settings := daemon.site.webhook) is None:
+    """A `Companion`. It does nothing for a site without destinations."""
+    if not (destinations := destinations_of(daemon.site.webhook, daemon.site.notify)):
         yield
         return
-    token = Secrets().webhook_token
-    sender = WebhookSender(settings.url, token.get_secret_value().strip() if token else None, first_wait_s)
-    daemon.listen(_Annunciator(daemon, settings, sender))
+    annunciator = _Annunciator(daemon, destinations, first_wait_s)
+    daemon.listen(annunciator)
     try:
         yield
     finally:
-        await sender.close()
+        await annunciator.close()

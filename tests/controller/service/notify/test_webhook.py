@@ -1,74 +1,129 @@
 import asyncio
-import json
+import errno
 import logging
-import queue
+import shutil
 import threading
 from functools import partial
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
 from controller.control.outcome import Priority
 from controller.record import RECORD_FILE, Record
-from controller.service.notify.webhook import WebhookSender, posting_alarms
+from controller.service import kept_file
+from controller.service.notify.webhook import OUTBOX_FILE, posting_alarms
+from tests.support.alarm_receivers import web_service
+from tests.support.influx_servers import wait_until
 from tests.support.programs import free_port
-from tests.support.served import served
+from tests.support.served import AUTHORISED, served
 from tests.support.sites import bobrovytsia
 
 PROMPT = [partial(posting_alarms, first_wait_s=0.001)]
 
 
 @pytest.fixture
-def receiver():
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            server.got.put((self.path, self.headers["Authorization"], body))
-            server.open.wait(60)
-            self.send_response(server.statuses.pop(0) if server.statuses else 204)
-            self.send_header("Location", "/elsewhere")
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.got, server.statuses, server.open = queue.Queue(), [], threading.Event()
-        server.url = f"http://127.0.0.1:{server.server_port}"
-        server.take = lambda count: [server.got.get(timeout=60) for _ in range(count)]
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+def service():
+    with web_service() as server:
         yield server
-        server.open.set()
-        server.shutdown()
 
 
-async def test_alarms_arrive_in_order_after_retries_and_never_hold_up_the_cycle(tmp_path, receiver, monkeypatch):
+def drill(loop, code="drill", cause="a drill", priority=Priority.HIGH):
+    loop.daemon.alarms.set(code, priority, cause, loop.monotonic())
+
+
+async def news(service, count):
+    await asyncio.to_thread(wait_until, lambda: len(service.taken) >= count)
+    return [(body["code"], body["event"]) for body in service.taken]
+
+
+def failing(loop):
+    return next((alarm.cause for alarm in loop.daemon.latest.alarms if alarm.code == "webhook-failing"), "")
+
+
+async def until_failing(loop, words):
+    while words not in failing(loop):
+        await asyncio.sleep(0.01)
+        await loop.run(1)
+
+
+async def test_alarms_arrive_in_order_after_retries_and_never_hold_up_the_cycle(tmp_path, service, monkeypatch):
     monkeypatch.setenv("FREEHEAD_WEBHOOK_TOKEN", "word")
-    receiver.statuses = [500, 307]
-    site = bobrovytsia(webhook={"url": f"{receiver.url}/hook?key=1", "priority": "high"})
+    opened, answers = threading.Event(), [(307, "", {"Location": "/elsewhere"}), (500, "", {})]
+    service.answer = lambda _: opened.wait(60) and answers and answers.pop()
+    site = bobrovytsia(webhook={"url": service.url, "priority": "high"})
     async with served(site, tmp_path, companions=PROMPT) as loop:
         for cause in ("a drill", None):
-            loop.daemon.alarms.set("drill", Priority.HIGH, cause, loop.monotonic())
-            loop.daemon.alarms.set("trifle", Priority.MEDIUM, cause, loop.monotonic())
+            drill(loop, "drill", cause)
+            drill(loop, "trifle", cause, Priority.MEDIUM)
             await loop.run(2)
-        receiver.open.set()
-        got = await asyncio.to_thread(receiver.take, 4)
-    assert {(path, token) for path, token, _ in got} == {("/hook?key=1", "Bearer word")}
-    assert [(body["code"], body["event"]) for *_, body in got] == [("drill", "raised")] * 3 + [("drill", "cleared")]
-    assert len({body["id"] for *_, body in got}) == 2
+        opened.set()
+        assert await news(service, 2) == [("drill", "raised"), ("drill", "cleared")]
+    assert [got.headers["Authorization"] for got in service.tried] == ["Bearer word"] * 4
+    assert len({got.body["id"] for got in service.tried}) == 2
 
 
-async def test_the_oldest_and_the_refused_are_dropped(receiver):
-    receiver.statuses = [400]
-    sender = WebhookSender(receiver.url, None, 0.001, most_waiting=2)
-    sender.send(0)
-    receiver.take(1)
-    for number in range(1, 6):
-        sender.send(number)
-    receiver.open.set()
-    assert [body for *_, body in receiver.take(2)] == [4, 5]
-    assert sender.dropped == 3
-    await sender.close()
+async def test_one_that_refuses_raises_the_alarm_and_holds_up_no_other(service):
+    with web_service("slack") as slack:
+        slack.answer = lambda _: (400, "invalid_payload", {})
+        site = bobrovytsia(notify={"chat": slack.settings, "desk": service.settings})
+        async with served(site, None, companions=PROMPT) as loop:
+            drill(loop)
+            await until_failing(loop, "notify.chat (HTTP 400 Bad Request: invalid_payload)")
+            await loop.run(62)
+            assert await news(service, 2) == [("drill", "raised"), ("webhook-failing", "raised")]
+            assert not any("webhook-failing" in got.body["text"] for got in slack.tried)
+
+
+async def test_a_message_that_is_given_up_keeps_the_alarm_standing(service):
+    service.answer = lambda got: got.body["code"] == "bad" and (400, "", {})
+    async with served(bobrovytsia(webhook=service.settings), None, companions=PROMPT) as loop:
+        drill(loop, "bad")
+        drill(loop, "good")
+        await until_failing(loop, "missed 1 message")
+        await loop.run(5)
+        assert failing(loop) and await news(service, 1) == [("good", "raised")]
+
+
+async def test_after_a_kill_nothing_is_lost_or_repeated_and_what_is_gone_is_cleared(tmp_path, service):
+    site, first, second = bobrovytsia(webhook=service.settings), tmp_path / "first", tmp_path / "second"
+    async with served(site, first, companions=PROMPT) as loop:
+        drill(loop, "stays")
+        await loop.run(1)
+        await news(service, 1)
+        service.answer = lambda _: (503, "", {})
+        drill(loop, "goes")
+        await loop.run(1)
+        path = first / OUTBOX_FILE
+        await asyncio.to_thread(wait_until, lambda: path.exists() and path.read_text().count('"code"') == 3)
+        await asyncio.to_thread(wait_until, lambda: len(service.tried) > 1 and '"goes"' in path.read_text())
+        second.mkdir()
+        shutil.copy(path, second)  # as a kill would leave it
+    service.answer = lambda _: None
+    async with served(site, second, companions=PROMPT) as loop:
+        await loop.run(20)
+        drill(loop, "stays")
+        await loop.run(15)
+        assert await news(service, 3) == [("stays", "raised"), ("goes", "raised"), ("goes", "cleared")]
+    assert len(service.taken) == len({got.body["id"] for got in service.tried}) == 3
+    assert "hush" not in (second / OUTBOX_FILE).read_text()
+
+
+async def test_it_goes_on_from_memory_when_its_files_are_damaged_and_cannot_be_written(tmp_path, service, monkeypatch):
+    def read_only(*_):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    monkeypatch.setattr(kept_file, "replace_file", read_only)
+    for name in (OUTBOX_FILE, "acknowledged.json"):
+        (tmp_path / name).write_text("[" * 1000)
+    async with served(bobrovytsia(webhook=service.settings), tmp_path, companions=PROMPT) as loop:
+        drill(loop)
+        await loop.run(1)
+        await loop.client.post(
+            "/api/alarms/acknowledge", json={"code": "drill", "subject": "Bobrovytsia"}, headers=AUTHORISED
+        )
+        await loop.run(1)
+        assert await news(service, 1) == [("drill", "raised")]
+        alarms = {alarm["code"]: alarm["acknowledged"] for alarm in (await loop.get("/api/status"))["alarms"]}
+        assert alarms == {"drill": True, "webhook-failing": False}
 
 
 async def run_with_secrets(folder, monkeypatch):
