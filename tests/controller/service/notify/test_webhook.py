@@ -153,3 +153,11 @@ async def test_no_secret_reaches_the_record(tmp_path, monkeypatch):
         notes = [*record.settings(), *record.events(), *record.alarms()]
     assert notes
     assert [path.name for path in tmp_path.glob(f"{RECORD_FILE}*") if b"hush" in path.read_bytes()] == []
+
+
+async def test_a_changed_url_is_recorded_without_its_secret(tmp_path):
+    for notify in ({}, {"duty": {"url": "http://127.0.0.1:1/hush"}}):
+        async with served(bobrovytsia(notify=notify), tmp_path):
+            pass
+    with Record(tmp_path) as record:
+        assert {change.key: change.new for change in record.settings()}["notify.duty.url"] == "http://127.0.0.1:1"
