@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from config.mistakes import Key, dotted
 from config.schema.site import Site
 
-_FIXED_AT_TOP = {"name", "timezone", "profile_dir", "links", "history", "influx", "webhook", "network"}
+_FIXED_AT_TOP = {"name", "timezone", "profile_dir", "links", "history", "influx", "webhook", "notify", "network"}
 _WIRING = {"pressure", "flow", "power", "suction", "level", "permit", "heartbeat", "life_counter", "setpoint", "node"}
 _PUMP_WIRING = {"type", "drive", "plc"}
 

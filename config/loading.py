@@ -5,6 +5,8 @@ from pathlib import Path
 from config.catalogue import Rows, Units
 from config.checks.link_keys import link_warnings
 from config.checks.references import protection_warnings, reference_mistakes
+from config.destinations import destination_warnings, destinations_of
+from config.schema.notification import Webhook
 from config.schema.pump_type import PumpType
 from config.schema.site import Site
 from config.schema.wiring import CERTIFICATE_KEYS
@@ -63,6 +65,8 @@ def draft_site(path: Path, source: Path | None = None) -> SiteDraft:
     draft.add(reference_mistakes(draft))
     draft.warn(link_warnings(draft))
     draft.warn(protection_warnings(draft))
+    notify = {name: draft.part(Webhook, "notify", name) for name in draft.names("notify")}
+    draft.warn(destination_warnings(destinations_of(draft.part(Webhook, "webhook"), notify)))
     return draft
 
 

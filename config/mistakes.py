@@ -8,6 +8,8 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import NamedTuple
 
+from config.redaction import redacted
+
 #: The path to a value: table names and list positions.
 Key = tuple[str | int, ...]
 
@@ -44,8 +46,8 @@ def dotted(key: Key) -> str:
 
 
 def quoted(value: object) -> str:
-    """A user's value much as they wrote it, with control characters escaped."""
-    return json.dumps(value, ensure_ascii=False, default=str)
+    """A user's value much as they wrote it, with control characters escaped and without its secrets."""
+    return json.dumps(redacted(value), ensure_ascii=False, default=str)
 
 
 def shortened(text: str) -> str:

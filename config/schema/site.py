@@ -80,6 +80,7 @@ class Site(BaseSettings):
     history: History = Field(History(), description="How long the record is kept")
     influx: Influx | None = Field(None, description="A server that gets a copy of the record")
     webhook: Webhook | None = Field(None, description="Where alarms are sent")
+    notify: dict[str, Webhook] = Field({}, description="Further destinations of alarms, by name")
     learning: Learning = Field(Learning(), description="Refitting the curves from the record")
     operator: OperatorRights = Field(OperatorRights(), description="What may be changed on the page and by the API")
     links: dict[str, Link] = Field(min_length=1, description="Field links, by name")

@@ -11,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 from config.bounded_file import MOST_MARKS, MOST_TOML_BYTES
 from config.errors import InputError
 from config.mistakes import MOST_MISTAKES, Key, Mistake, listing, shortened
+from config.redaction import redacted_text
 from config.text_file import read_text
 from config.toml.syntax import parse
 from config.toml.validation_errors import SchemaCheck
@@ -123,7 +124,7 @@ class Draft(Generic[Model]):
 
     def _in_file_order(self, mistakes: list[Mistake]) -> list[Mistake]:
         placed = [m if m.file else m._replace(line=m.line or self._line_of(m.key)) for m in mistakes]
-        placed = [m._replace(problem=shortened(m.problem)) for m in placed]
+        placed = [m._replace(problem=shortened(redacted_text(m.problem))) for m in placed]
         return sorted(placed, key=lambda mistake: (str(mistake.file or ""), mistake.line or 0))
 
     def _line_of(self, key: Key) -> int | None:

@@ -10,6 +10,7 @@ from math import inf
 from typing import Any, NamedTuple
 
 from config.mistakes import MOST_MISTAKES, Key, Mistake, counted, quoted
+from config.redaction import may_be_a_secret
 
 _NAME = r"""(?:[^\s=.,#"'\[\]{}:]+|"[^"]*"|'[^']*')"""
 _DOTTED = rf"{_NAME}(?:\s*\.\s*{_NAME})*"
@@ -90,7 +91,8 @@ def parse(text: str) -> Parsed:
             table = _enter_table(own, statement, entries) if own else None
         key = (table or ()) if statement.is_header else (*(table or ()), *own)
         if statement.error:
-            parsed.mistakes.append(Mistake(key, f"syntax: {statement.error}", _cure(statement), statement.line))
+            shown = (table or ()) if may_be_a_secret(statement.text) else key
+            parsed.mistakes.append(Mistake(shown, f"syntax: {statement.error}", _cure(statement), statement.line))
         if table is None:
             continue
         if statement.is_header and statement.error:

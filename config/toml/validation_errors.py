@@ -12,6 +12,7 @@ from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from config.mistakes import MOST_MISTAKES, Key, Mistake, choose_from, nearest, quoted
+from config.redaction import refused_value
 
 _INTEGER_BITS = 64  # all that TOML promises; sums of far longer ones overflow a float
 _BOUNDS = {
@@ -130,7 +131,7 @@ class SchemaCheck:
         return (*key, error["loc"][-1]) if error["type"] == "missing" else tuple(key)
 
     def _word(self, key: Key, error: ErrorDetails) -> tuple[str, str]:
-        kind, context, given = error["type"], error.get("ctx", {}), quoted(error["input"])
+        kind, context, given = error["type"], error.get("ctx", {}), quoted(refused_value(key, error["input"]))
         field = self._fields.get(key)
         meaning = f" ({field.description})" if field and field.description else ""
         if kind == "missing":

@@ -1,11 +1,11 @@
 """Turns entries into rows. After a failed transaction its memory is wrong, so a new one is made from the file."""
 
 import json
-import re
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from config.ids import PumpId
+from config.redaction import redacted
 from config.schema.site import Site
 from controller.control.outcome import Alarm
 from controller.record.channels import DICTIONARY_BYTES, Channels, compress
@@ -28,8 +28,6 @@ from drivers.readings import DriveState
 _LONGEST_CYCLE_PERIODS = 5  # a longer pause is a gap, which no value stands for
 _CYCLES_FOR_A_DICTIONARY = 3600  # reasons change with the pump set, so the dictionary is renewed
 _KIND_NAMES = {kind: name for name, kind in NOTE_KINDS.items()}
-# A URL may carry a secret before its host and, on the web, after it.
-_URL_SECRETS = re.compile(r"(?<=://)[^/]*@|^(https?://[^/?#]*).*")
 
 
 class Appender:
@@ -165,6 +163,6 @@ class Appender:
 def _flattened(table: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
     for name, value in table.items():
         if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{name}.")
+            yield from _flattened(value, f"{prefix}{redacted(name)}.")
         else:
-            yield prefix + name, _URL_SECRETS.sub(r"\1", value) if isinstance(value, str) else value
+            yield f"{prefix}{name}", redacted(value)

@@ -112,6 +112,7 @@ def _actions(live: Live) -> APIRouter:
         """It lasts until the alarm clears."""
         if not live.acknowledge(alarm.code, alarm.subject, actor_of(request)):
             raise HTTPException(404, "No such alarm stands. It may have cleared.")
+        await live.acknowledged.saved()
         return schema.Message(detail="The alarm is acknowledged.")
 
     @router.post("/pumps/reset", responses={409: {"model": schema.Message}})

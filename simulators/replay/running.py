@@ -83,7 +83,7 @@ def run_daemon(
                 name: Link(url=url, timeout_s=_PATIENT_TIMEOUT_S, profile=plant.site.links[name].profile)
                 for name, url in urls.items()
             }
-            site = plant.site.model_copy(update={"links": links, "influx": None, "webhook": None})
+            site = plant.site.model_copy(update={"links": links, "influx": None, "webhook": None, "notify": {}})
             clock = LockStepClock(plant, wall_at, after_step, speed, duration_s)
             daemon = Daemon(site, clock, state_dir=state_dir, wait_for_plans=True, companions=companions)
             await daemon.run()

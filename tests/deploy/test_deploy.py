@@ -113,11 +113,25 @@ def test_the_dashboard_asks_only_for_what_is_written():
     for panel in panels:
         assert f"uid: {panel['datasource']['uid']}\n" in source
         for query in (target["query"] for target in panel["targets"]):
-            [(measurement, field)] = re.findall(r'_measurement == "(\w+)" and r._field == "(\w+)"', query)
+            [measurement] = re.findall(r'_measurement == "(\w+)"', query)
+            fields = set(re.findall(r'_field == "(\w+)"', query))
             tags, numbers, texts = written[measurement]
-            assert field in (texts if panel["type"] == "table" else numbers)
+            pivoted = "pivot(" in query
+            assert fields and fields <= set(
+                texts + numbers if pivoted else texts if panel["type"] == "table" else numbers
+            )
             columns = {name for listed in re.findall(r"columns: (\[.*?\])", query) for name in json.loads(listed)}
-            assert columns <= {"site", "_time", "_value", *tags}
+            assert columns <= {"site", "_time", *(fields if pivoted else ["_value"]), *tags}
+
+
+def test_the_dashboard_tells_raised_from_cleared():
+    panels = json.loads((DEPLOY / "grafana/dashboards/freehead.json").read_text())["panels"]
+    [table] = [panel for panel in panels if panel["title"] == "Alarms"]
+    [column] = table["fieldConfig"]["overrides"]
+    assert column["matcher"]["options"] == "active"
+    assert re.search(r'keep\(columns: \[[^]]*"active"', table["targets"][0]["query"])
+    [[mapping]] = [each["value"] for each in column["properties"] if each["id"] == "mappings"]
+    assert {value: shown["text"] for value, shown in mapping["options"].items()} == {"1": "raised", "0": "cleared"}
 
 
 def test_page_edits_open_only_the_site_file_and_outlast_an_upgrade(tmp_path):
