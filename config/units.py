@@ -59,6 +59,11 @@ def total_factor(unit: str | None) -> float | None:
     return _factor_in(TOTAL_UNITS, unit or "")
 
 
-def _factor_in(units: dict[str, float], unit: str) -> float | None:
+def unit_name(units: dict[str, float], unit: str) -> str | None:
+    """The name that `unit` has in `units`, however it is spelt."""
     spelling = unit.strip().casefold().replace("³", "3").replace("²", "2")
-    return next((factor for name, factor in units.items() if name.casefold() == spelling), None)
+    return next((name for name in units if name.casefold() == spelling), None)
+
+
+def _factor_in(units: dict[str, float], unit: str) -> float | None:
+    return units.get(unit_name(units, unit) or "")

@@ -52,6 +52,7 @@ def forecast(
     from controller.forecast.forecaster import Forecaster, check_hours
     from controller.record import record_file
     from controller.reports.forecast.summary import ForecastReport, print_forecast
+    from controller.reports.shown_units import OWN_UNITS, ShownUnits
     from controller.tables.times.local_time import zone_named
 
     check_hours(hours)
@@ -75,7 +76,8 @@ def forecast(
         tested = backtest(forecaster, hours, backtest_days) if with_backtest else None
     except InputError as error:
         raise InputError(f"{log_file}: {error}") from error
-    report = ForecastReport(log_file.name, zone, forecaster.times_s, forecaster.flows_l_s, made, tested, notes)
+    units = ShownUnits.of(site) if site else OWN_UNITS
+    report = ForecastReport(log_file.name, zone, forecaster.times_s, forecaster.flows_l_s, made, tested, notes, units)
     if html is not None:
         from controller.reports.forecast.page import forecast_page
 

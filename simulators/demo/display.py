@@ -16,6 +16,7 @@ from rich.text import Text
 
 from config.schema.town_settings import Tower
 from config.units import LITRES_PER_M3, SECONDS_PER_HOUR
+from controller.reports.shown_units import ShownUnit, ShownUnits
 from drivers.logger import LOGGER
 from simulators.plant.plant import SHORT_BELOW_TARGET_M, Plant
 
@@ -31,6 +32,8 @@ class Display(logging.Handler):
         super().__init__()
         self._console = console
         self._plant = plant
+        self._units = ShownUnits.of(plant.site)
+        self._pressure, self._flow = self._units.pressure, self._units.flow
         self._wall = wall
         self._duration_s = duration_s
         self._live = Live(console=console, auto_refresh=False) if console.is_interactive else None
@@ -55,7 +58,8 @@ class Display(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         style = "yellow" if record.levelno >= logging.WARNING else ""
-        line = f"{self._wall():%H:%M:%S}  {record.getMessage()}"
+        message = record.getMessage()
+        line = f"{self._wall():%H:%M:%S}  {self._units.reworded(message, message.partition(': ')[0])}"
         if self._live:
             self._decisions.append(Text(line, style, no_wrap=True, overflow="ellipsis"))
         else:
@@ -70,7 +74,9 @@ class Display(logging.Handler):
             self._next_line_s += _LINE_EVERY_S
             running = [f"{name} {pump.hz:.1f} Hz" for name, pump in self._plant.pumps.items() if pump.turning]
             if len(stations := self._plant.stations) > 1:
-                running = [f"{name} {house.flow_l_s:.0f} L/s" for name, house in stations.items() if house.power_kw]
+                running = [
+                    f"{name} {self._flow.text(house.flow_l_s, 0)}" for name, house in stations.items() if house.power_kw
+                ]
             running = running or ["no pump runs"]
             running += self._setpoints()
             running += [f"{name} at {level_m:.2f} m" for name, level_m in self._plant.levels_m.items()]
@@ -78,39 +84,45 @@ class Display(logging.Handler):
 
     def _headline(self) -> str:
         houses = self._plant.stations.values()
+        flow = self._flow.number(sum(house.flow_l_s for house in houses))
         return (
-            f"{self._wall():%H:%M:%S}  flow {sum(house.flow_l_s for house in houses):5.1f} L/s   "
-            f"ΔH {min(self._plant.surplus_m.values()):+z.2f} m   "
+            f"{self._wall():%H:%M:%S}  flow {flow:>5} {self._flow.name}   "
+            f"ΔH {self._pressure.text(min(self._plant.surplus_m.values()), 2, signed=True)}   "
             f"power {sum(house.power_kw for house in houses):5.1f} kW   "
             f"energy {self._plant.result()['energy_kwh']:6.1f} kWh"
         )
 
     def _setpoints(self) -> list[str]:
         return [
-            f"{name} holds {at.gauge_m:.1f} m for {'a' if at.remote else 'its own'} setpoint of {at.setpoint_m:.1f} m"
+            f"{name} holds {self._pressure.text(at.gauge_m)} for {'a' if at.remote else 'its own'} "
+            f"setpoint of {self._pressure.text(at.setpoint_m)}"
             for name, at in self._plant.boosters.items()
         ]
 
     def _stations(self) -> Group:
         table = Table("Station", "Pumps, Hz", box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1))
-        for title in ("L/s", "Head", "kW", "m³"):
+        for title in (self._flow.name, "Head", "kW", "m³"):
             table.add_column(title, justify="right", min_width=5)
         table.add_column("Well limit" if any(s.max_daily_m3 for s in self._plant.site.stations.values()) else "")
         for name, house in self._plant.stations.items():
             speeds = " ".join(f"{pump.hz:4.1f}" if pump.turning else "   –" for pump in house.pumps.values())
-            figures = [f"{x:.1f}" if house.power_kw else "–" for x in (house.flow_l_s, house.head_m, house.power_kw)]
+            figures = [self._flow.number(house.flow_l_s), self._pressure.number(house.head_m), f"{house.power_kw:.1f}"]
+            figures = figures if house.power_kw else ["–"] * len(figures)
             drawn_m3, limit_m3 = house.volume_l / LITRES_PER_M3, self._plant.site.stations[name].max_daily_m3
             bar = ProgressBar(limit_m3, drawn_m3, width=12, complete_style="cyan", finished_style="yellow")
             table.add_row(Text(name), speeds, *figures, f"{drawn_m3:.0f}", bar if limit_m3 else "")
-        points = "   ".join(f"{name} {surplus:+z.2f} m" for name, surplus in self._plant.surplus_m.items())
+        points = "   ".join(
+            f"{name} {self._pressure.text(surplus, 2, signed=True)}" for name, surplus in self._plant.surplus_m.items()
+        )
         return Group(table, Text(f"ΔH at   {points}\n"))
 
     def _pumps(self) -> Table:
         pumps = Table("Pump", "Speed", box=box.SIMPLE_HEAD)
-        for title in ("Hz", "L/s", "kW", "Starts"):
+        for title in ("Hz", self._flow.name, "kW", "Starts"):
             pumps.add_column(title, justify="right", min_width=5)
         for name, pump in self._plant.pumps.items():
-            figures = [f"{value:.1f}" if pump.turning else "–" for value in (pump.hz, pump.flow_l_s, pump.power_kw)]
+            figures = [f"{pump.hz:.1f}", self._flow.number(pump.flow_l_s), f"{pump.power_kw:.1f}"]
+            figures = figures if pump.turning else ["–"] * len(figures)
             bar = ProgressBar(pump.kind.max_hz, pump.hz, width=18, complete_style="cyan", finished_style="cyan")
             pumps.add_row(Text(str(name)), bar, *figures, str(len(pump.start_times_s)))
         return pumps
@@ -140,16 +152,16 @@ class Display(logging.Handler):
 def print_summary(console: Console, plant: Plant, result: Mapping[str, Any]) -> None:
     hours = f"{result['duration_s'] / SECONDS_PER_HOUR:.3g} h"
     kind = "electrical" if plant.electrical else "shaft"
-    table = Table.grid(padding=(0, 3))
+    table, pressure = Table.grid(padding=(0, 3)), ShownUnits.of(plant.site).pressure
     table.add_row("Water delivered", f"{result['volume_m3']:.0f} m³")
     if plant.towers:
-        table.add_row("Least ΔH", f"{result['surplus_m']['min']:+z.2f} m")
+        table.add_row("Least ΔH", pressure.text(result["surplus_m"]["min"], 2, signed=True))
     elif not result["points"]:  # a margin is no error
-        table.add_row("Mean |ΔH|", f"{result['surplus_m']['mean_abs']:.2f} m")
+        table.add_row("Mean |ΔH|", pressure.text(result["surplus_m"]["mean_abs"], 2))
     start = "" if plant.towers or plant.boosters else ", the cold start included"
     short = f"{result['short_time_share']:.2%} of the time{start}"
-    table.add_row(f"Over {SHORT_BELOW_TARGET_M} m short", short)
-    _add_reliability(table, result)
+    table.add_row(f"Over {pressure.text(SHORT_BELOW_TARGET_M)} short", short)
+    _add_reliability(table, result, pressure)
     table.add_row("Pump starts", str(result["starts"]))
     if plant.towers:
         _add_towers(table, plant, result)
@@ -158,7 +170,7 @@ def print_summary(console: Console, plant: Plant, result: Mapping[str, Any]) -> 
     else:
         usual = "constant_pressure" if plant.boosters else "fixed_speed"
         for name, booster in plant.boosters.items():
-            table.add_row(Text(f"Usual pressure at {name}"), f"{booster.usual_fallback_m:.1f} m")
+            table.add_row(Text(f"Usual pressure at {name}"), pressure.text(booster.usual_fallback_m))
         table.add_row(f"Energy at {usual.replace('_', ' ')}", f"{result[usual]['energy_kwh']:.1f} kWh")
         table.add_row("Energy with Freehead", f"{result['energy_kwh']:.1f} kWh", style="bold")
         if result["saving_share"] is not None:
@@ -170,14 +182,13 @@ def print_summary(console: Console, plant: Plant, result: Mapping[str, Any]) -> 
     console.print(table)
 
 
-def _add_reliability(table: Table, result: Mapping[str, Any]) -> None:
+def _add_reliability(table: Table, result: Mapping[str, Any], pressure: ShownUnit) -> None:
     if (share := result["met_share"]) is not None:
-        table.add_row(
-            "Target met in", f"{share:.2%} of the minutes, at a mean ΔH of {result['surplus_m']['mean']:+z.2f} m"
-        )
+        mean = pressure.text(result["surplus_m"]["mean"], 2, signed=True)
+        table.add_row("Target met in", f"{share:.2%} of the minutes, at a mean ΔH of {mean}")
         table.add_row("", "the first hour's learning included")
     for name, point in result["points"].items():
-        margin = "not known" if point["margin_m"] is None else f"{point['margin_m']:z.2f} m"
+        margin = "not known" if point["margin_m"] is None else pressure.text(point["margin_m"], 2)
         table.add_row(Text(f"Final margin at {name}"), f"{margin}, for a reliability of {point['reliability']:g}")
 
 

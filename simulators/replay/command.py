@@ -57,6 +57,7 @@ def replay(
     from rich.console import Console
 
     from controller.commissioning.paper_check import load_checked_site
+    from controller.reports.shown_units import ShownUnits
     from simulators.replay.comparison import Replay
     from simulators.replay.report.summary import print_replay
     from simulators.scenario import load_scenario
@@ -67,22 +68,22 @@ def replay(
         raise InputError("--decisions simulates no plant. Leave out --scenario, --step, --scale and --modbus.")
     check_output("--html", html, site_file, log, scenario)
     site = load_checked_site(site_file)
-    period = parse_period(start, end, site.timezone)
+    period, units = parse_period(start, end, site.timezone), ShownUnits.of(site)
     out, errors = (Console(stderr=stderr, markup=False, emoji=False, highlight=False) for stderr in (False, True))
     if decisions:
         from simulators.replay.report.differences import print_review, write_review
 
         result = _review(site, log, period, tolerance, errors)
-        print_json(result) if as_json else print_review(out, site.name, result)
+        print_json(result) if as_json else print_review(out, site.name, result, units)
         if html is not None:
-            write_review(html, site.name, result)
+            write_review(html, site.name, result, units)
         return
 
     truth = load_scenario(scenario)
     run = Replay(site, truth, _logged_demand(site, log, options, period, scale), step, modbus=modbus)
     run.run(errors)
     result = run.result()
-    print_json(result) if as_json else print_replay(out, site.name, result)
+    print_json(result) if as_json else print_replay(out, site.name, result, units)
     if html is not None:
         from simulators.replay.report.page import replay_page
 

@@ -9,9 +9,11 @@ import numpy as np
 from controller.arrays import Floats, Ints
 from controller.fitting.drop_reasons import DropReason
 from controller.fitting.outliers import Points
-from controller.reports.text_table import Column, Row, Table, number
+from controller.reports.shown_units import OWN_UNITS, ShownUnit, ShownUnits
+from controller.reports.text_table import Column, Row, Table
 
-_TITLES = {"flow_l_s": "Flow, L/s", "head_m": "Head, m", "power_kw": "Power, kW", "speed": "Speed, share"}
+_TITLES = {"flow_l_s": "Flow", "head_m": "Head", "power_kw": "Power", "speed": "Speed"}
+KILOWATTS, _SHARE = ShownUnit("kW"), ShownUnit("share")
 
 
 @dataclass(frozen=True)
@@ -30,8 +32,9 @@ class DroppedRows:
     subject: str
     source: SourceRows
     points: Points
-    unit: str
+    unit: ShownUnit  # of the curve's values
     scales: Floats | None = None  # from rated speed to each source row's own
+    units: ShownUnits = OWN_UNITS
 
     def entries(self) -> list[dict[str, object]]:
         """The outliers first, from the furthest."""
@@ -48,12 +51,16 @@ class DroppedRows:
     def table(self, most: int) -> Table:
         entries, key = self.entries(), self.source.place_key
         columns = [Column(key.capitalize(), numeric=False), Column("Rows")]
-        columns += [Column(_TITLES[name]) for name in self.source.values]
-        columns += [Column(f"Off by, {self.unit}"), Column("Reason", numeric=False)]
+        columns += [Column(f"{_TITLES[name]}, {self._unit_of(name).name}") for name in self.source.values]
+        columns += [Column(f"Off by, {self.unit.name}"), Column("Reason", numeric=False)]
         title = f"{self.subject}: rows left out"
         if len(entries) > most:
             title += f" ({most} of {len(entries)} entries; --json lists them all)"
         return Table(title, columns, list(map(self._row, entries[:most]))).without_empty_columns()
+
+    def _unit_of(self, key: str) -> ShownUnit:
+        units = {"flow_l_s": self.units.flow, "head_m": self.units.pressure, "power_kw": KILOWATTS, "speed": _SHARE}
+        return units.get(key, self.unit)
 
     def _entry(self, rows: Ints, reason: DropReason, off: float | None) -> dict[str, object]:
         first, key = int(rows[0]), self.source.place_key
@@ -69,7 +76,7 @@ class DroppedRows:
 
     def _row(self, entry: Mapping[str, object]) -> Row:
         def figure(name: str) -> str:
-            return number(value if isinstance(value := entry[name], float) else None, 2)
+            return self._unit_of(name).number(value if isinstance(value := entry[name], float) else None, 2)
 
         key, several = self.source.place_key, entry["rows"] != 1
         place = _readable(entry[key]) + (f" to {_readable(entry[f'last_{key}'])}" if several else "")

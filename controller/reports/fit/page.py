@@ -8,8 +8,10 @@ from plotly.graph_objects import Figure
 from controller.arrays import Floats, Ints, Mask
 from controller.fitting.outliers import Points
 from controller.reports.charts import BLUE, GREY, INK, RED, styled
+from controller.reports.fit.dropped import KILOWATTS
 from controller.reports.fit.summary import PumpFitReport, StationFitReport, dropped_tables
 from controller.reports.html_page import Page
+from controller.reports.shown_units import ShownUnit
 from controller.reports.text_table import Column, Row, Table
 
 _MOST_MARKERS = 4000
@@ -21,19 +23,19 @@ Curve = Callable[[float], float]
 
 
 def fit_page(report: PumpFitReport | StationFitReport) -> Page:
-    page = Page(report.title)
+    page, flow, pressure = Page(report.title), report.units.flow, report.units.pressure
     for note in report.notes():
-        page.paragraph(note)
+        page.paragraph(report.units.reworded(note))
     page.table(Table("For the site file", [Column("TOML", numeric=False)], [Row(["\n".join(report.site_lines())])]))
     for table in report.tables():
         page.table(table)
     if isinstance(report, PumpFitReport):
-        page.chart("Head at rated speed", _chart(report.fit.points, "Head, m", report.fit.curve.head))
+        page.chart("Head at rated speed", _chart(report.fit.points, flow, pressure, "Head", report.fit.curve.head))
         if (power := report.fit.power) is not None:
-            page.chart("Shaft power at rated speed", _chart(power.points, "Power, kW", power.shaft.at))
+            page.chart("Shaft power at rated speed", _chart(power.points, flow, KILOWATTS, "Power", power.shaft.at))
     else:
         for name, fit in report.fits.items():
-            page.chart(name, _chart(fit, "Required head, m", fit.curve.head, report.configured(name).head))
+            page.chart(name, _chart(fit, flow, pressure, "Required head", fit.curve.head, report.configured(name).head))
     for table in dropped_tables(report, _MOST_LISTED):
         page.table(table)
     return page
@@ -49,7 +51,9 @@ def _thinned(flows: Floats, among: Mask) -> Ints:
     return np.concatenate([own[:: len(own) * _BANDS // _MOST_MARKERS + 1] for own in crowds])
 
 
-def _chart(points: Points, title: str, fitted: Curve, configured: Curve | None = None) -> Figure:
+def _chart(
+    points: Points, across: ShownUnit, up: ShownUnit, title: str, fitted: Curve, configured: Curve | None = None
+) -> Figure:
     figure = Figure()
     size = 8 if len(points.kept) < 100 else 4
     for name, among, marker in (
@@ -58,8 +62,8 @@ def _chart(points: Points, title: str, fitted: Curve, configured: Curve | None =
     ):
         rows = _thinned(points.flows_l_s, among)
         figure.add_scatter(
-            x=points.flows_l_s[rows].tolist(),
-            y=points.values[rows].tolist(),
+            x=across.each(points.flows_l_s[rows]),
+            y=up.each(points.values[rows]),
             name=name if len(rows) == among.sum() else f"{name}, {len(rows)} of {among.sum()}",
             mode="markers",
             marker=marker,
@@ -73,9 +77,11 @@ def _chart(points: Points, title: str, fitted: Curve, configured: Curve | None =
         if curve is not None:
             values = list(map(curve, flows))
             top = max(top, *values)
-            figure.add_scatter(x=flows, y=values, name=name, mode="lines", line=line)
+            figure.add_scatter(x=across.each(flows), y=up.each(values), name=name, mode="lines", line=line)
     # A wild outlier must not shrink the curve to a dot.
     bottom = min(0.0, float(points.values[points.kept].min()))
-    figure.update_xaxes(title="Flow, L/s", range=[0, 1.1 * flows[-1]], hoverformat=".1f")
-    figure.update_yaxes(title=title, range=[bottom, 1.2 * top], hoverformat=".2f")
+    figure.update_xaxes(
+        title=f"Flow, {across.name}", range=[0, across.of(1.1 * flows[-1])], hoverformat=across.hoverformat()
+    )
+    figure.update_yaxes(title=f"{title}, {up.name}", range=up.each([bottom, 1.2 * top]), hoverformat=up.hoverformat(2))
     return styled(figure, 440)

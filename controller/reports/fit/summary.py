@@ -16,13 +16,13 @@ from controller.fitting.pump_curves import PumpFit
 from controller.fitting.station_fit import required_heads
 from controller.fitting.system_curve import CurveFit
 from controller.hydraulics.station import StationModel, SystemCurve
-from controller.reports.fit.dropped import DroppedRows, SourceRows
-from controller.reports.text_table import Column, Row, Table, number, plain, print_table
+from controller.reports.fit.dropped import KILOWATTS, DroppedRows, SourceRows
+from controller.reports.shown_units import OWN_UNITS, ShownUnit, ShownUnits
+from controller.reports.text_table import Column, Row, Table, plain, print_table
 from controller.tables.log import Log
 
 _EFFICIENCIES = (0.05, 1.0)  # at best: outside these, a unit is wrong
 _MOST_PRINTED = 20  # entries of the rows left out, for each curve
-_QUALITY_COLUMNS = (Column("Flows covered, L/s"), Column("RMS error"), Column("Rows used"), Column("Outliers"))
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class PumpFitReport:
     rated_hz: float | None
     rated_rpm: float | None
     reading_notes: Sequence[str]
+    units: ShownUnits = OWN_UNITS
 
     def site_lines(self) -> list[str]:
         curve = self.fit.curve
@@ -73,17 +74,20 @@ class PumpFitReport:
 
     def dropped(self) -> dict[str, DroppedRows]:
         speeds = self.source.values.get("speed")
-        curves = {"head": DroppedRows("Head", self.source, self.fit.points, "m", None if speeds is None else speeds**2)}
+        scales = None if speeds is None else speeds**2
+        curves = {"head": DroppedRows("Head", self.source, self.fit.points, self.units.pressure, scales)}
         if power := self.fit.power:
             scales = None if speeds is None else speeds**3
-            curves["power"] = DroppedRows("Shaft power", self.source, power.points, "kW", scales)
+            curves["power"] = DroppedRows("Shaft power", self.source, power.points, KILOWATTS, scales)
         return curves
 
     def tables(self) -> list[Table]:
-        rows = [_quality_row("Head", self.fit.points, f"{self.fit.points.rms:.2f} m")]
+        rows = [_quality_row("Head", self.fit.points, self.units.flow, self.units.pressure)]
         if (power := self.fit.power) is not None:
-            rows.append(_quality_row("Shaft power", power.points, f"{power.points.rms:.2f} kW"))
-        return [Table("The fit, at rated speed", (Column("Curve", numeric=False), *_QUALITY_COLUMNS), rows)]
+            rows.append(_quality_row("Shaft power", power.points, self.units.flow, KILOWATTS))
+        return [
+            Table("The fit, at rated speed", (Column("Curve", numeric=False), *_quality_columns(self.units.flow)), rows)
+        ]
 
     def as_json(self) -> dict[str, object]:
         fit, power = self.fit, self.fit.power
@@ -112,6 +116,10 @@ class StationFitReport:
     @property
     def title(self) -> str:
         return f"{self.site.name}: required head"
+
+    @property
+    def units(self) -> ShownUnits:
+        return ShownUnits.of(self.site)
 
     def configured(self, name: str) -> SystemCurve:
         return StationModel.of(self.site, name).system
@@ -145,21 +153,22 @@ class StationFitReport:
         curves = {}
         for name, fit in self.fits.items():
             flows, heads = required_heads(self.site, name, self.log)
-            curves[name] = DroppedRows(name, SourceRows("time", time, {"flow_l_s": flows, "head_m": heads}), fit, "m")
+            source = SourceRows("time", time, {"flow_l_s": flows, "head_m": heads})
+            curves[name] = DroppedRows(name, source, fit, self.units.pressure, units=self.units)
         return curves
 
     def tables(self) -> list[Table]:
-        station = Column("Station", numeric=False)
-        quality = [_quality_row(name, fit, f"{fit.rms:.2f} m") for name, fit in self.fits.items()]
+        station, across, up = Column("Station", numeric=False), self.units.flow, self.units.pressure
+        quality = [_quality_row(name, fit, across, up) for name, fit in self.fits.items()]
         heads = []
         for name, fit in self.fits.items():
             low, high = fit.flow_range_l_s
             for flow in (low, (low + high) / 2, high):
                 old, new = self.configured(name).head(flow), fit.curve.head(flow)
-                heads.append(Row([name, number(flow), number(old, 2), number(new, 2), number(new - old, 2)]))
-        titles = ("Flow, L/s", "Site file, m", "Fitted, m", "Change, m")
+                heads.append(Row([name, across.number(flow), *(up.number(m, 2) for m in (old, new, new - old))]))
+        titles = (f"Flow, {across.name}", f"Site file, {up.name}", f"Fitted, {up.name}", f"Change, {up.name}")
         return [
-            Table("The fit", (station, *_QUALITY_COLUMNS), quality),
+            Table("The fit", (station, *_quality_columns(across)), quality),
             Table("Required head", (station, *map(Column, titles)), heads),
         ]
 
@@ -190,7 +199,7 @@ def print_fit(console: Console, report: PumpFitReport | StationFitReport) -> Non
         print_table(console, table)
     console.print()
     for note in report.notes():
-        console.print(plain(note))
+        console.print(plain(report.units.reworded(note)))
     console.print(plain("\nFor the site file", "bold"))
     for line in report.site_lines():
         console.print(plain(line), soft_wrap=True)  # a wrapped line would not be TOML
@@ -221,8 +230,20 @@ def _inline_table(values: Mapping[str, float]) -> str:
     return "{ " + ", ".join(_assignment(key, value) for key, value in values.items()) + " }"
 
 
-def _quality_row(name: str, fit: Points, error: str) -> Row:
-    return Row([name, " to ".join(map(number, fit.flow_range_l_s)), error, str(fit.used), str(fit.rejected)])
+def _quality_columns(flow: ShownUnit) -> list[Column]:
+    return list(map(Column, (f"Flows covered, {flow.name}", "RMS error", "Rows used", "Outliers")))
+
+
+def _quality_row(name: str, fit: Points, flow: ShownUnit, unit: ShownUnit) -> Row:
+    return Row(
+        [
+            name,
+            " to ".join(map(flow.number, fit.flow_range_l_s)),
+            unit.text(fit.rms, 2),
+            str(fit.used),
+            str(fit.rejected),
+        ]
+    )
 
 
 def _coverage(fit: Points) -> dict[str, object]:

@@ -24,10 +24,10 @@ def _chart(report: ForecastReport) -> Figure:
     times = [f"{moment:%Y-%m-%d %H:%M}" for moment in report.moments(len(measured))]
     past, ahead = times[: len(measured)], times[len(measured) :]
     edge = {"x": ahead, "mode": "lines", "line": {"width": 0}, "name": BAND, "legendgroup": "band"}
-    figure = Figure()
-    figure.add_scatter(y=made.low_l_s.tolist(), showlegend=False, **edge)
-    figure.add_scatter(y=made.high_l_s.tolist(), fill="tonexty", fillcolor="rgba(0,114,178,0.2)", **edge)
-    figure.add_scatter(x=ahead, y=made.flow_l_s.tolist(), name="Forecast", line={"color": BLUE})
-    figure.add_scatter(x=past, y=measured.tolist(), name="Measured", mode="lines", line={"color": INK, "width": 1.5})
-    figure.update_layout(xaxis_title=label(str(report.zone)), yaxis_title="Flow, L/s", hovermode="x unified")
+    figure, unit = Figure(), report.units.flow
+    figure.add_scatter(y=unit.each(made.low_l_s), showlegend=False, **edge)
+    figure.add_scatter(y=unit.each(made.high_l_s), fill="tonexty", fillcolor="rgba(0,114,178,0.2)", **edge)
+    figure.add_scatter(x=ahead, y=unit.each(made.flow_l_s), name="Forecast", line={"color": BLUE})
+    figure.add_scatter(x=past, y=unit.each(measured), name="Measured", mode="lines", line={"color": INK, "width": 1.5})
+    figure.update_layout(xaxis_title=label(str(report.zone)), yaxis_title=f"Flow, {unit.name}", hovermode="x unified")
     return styled(figure, 420)

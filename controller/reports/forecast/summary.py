@@ -12,6 +12,7 @@ from config.units import LITRES_PER_M3, SECONDS_PER_HOUR
 from controller.arrays import Floats
 from controller.forecast.backtest import Backtest
 from controller.forecast.forecaster import BAND_SHARE, Forecast
+from controller.reports.shown_units import OWN_UNITS, ShownUnits
 from controller.reports.text_table import Column, Row, Table, number, percent, plain, print_table
 
 BAND = f"{100 * BAND_SHARE:g} % band"
@@ -27,6 +28,7 @@ class ForecastReport:
     forecast: Forecast
     backtest: Backtest | None
     log_notes: Sequence[str]
+    units: ShownUnits = OWN_UNITS
 
     @property
     def title(self) -> str:
@@ -53,20 +55,21 @@ class ForecastReport:
         return notes
 
     def tables(self) -> list[Table]:
-        made = self.forecast
+        made, unit = self.forecast, self.units.flow
         rows = [
-            Row([f"{moment:%a %Y-%m-%d %H:%M}", *(number(flow, 2) for flow in flows)])
+            Row([f"{moment:%a %Y-%m-%d %H:%M}", *(unit.number(flow, 2) for flow in flows)])
             for moment, *flows in zip(self.moments(), made.flow_l_s, made.low_l_s, made.high_l_s, strict=True)
         ]
-        columns = [Column(f"Hour, {self.zone}", numeric=False), *map(Column, ("Flow, L/s", "Low", "High"))]
+        columns = [Column(f"Hour, {self.zone}", numeric=False), *map(Column, (f"Flow, {unit.name}", "Low", "High"))]
         tables = [Table(f"{number(self.volume_m3, 0)} m³ in {len(rows)} h, with the {BAND}", columns, rows)]
         if self.backtest is not None:
-            titles = ("Day ahead", "Hours", "Error, L/s", "Eight-week\nmedian's, L/s", "Better by", f"In the\n{BAND}")
+            error_titles = f"Error, {unit.name}", f"Eight-week\nmedian's, {unit.name}"
+            titles = ("Day ahead", "Hours", *error_titles, "Better by", f"In the\n{BAND}")
             rows = []
             for score in self.backtest.scores:
                 ours, rule = score.error_l_s, score.median_error_l_s
                 gain = percent(1 - ours / rule if round(rule, 3) else None)
-                errors = number(ours, 3), number(rule, 3)
+                errors = unit.number(ours, 3), unit.number(rule, 3)
                 rows.append(Row([str(score.day), str(score.hours), *errors, gain, percent(score.in_band_share)]))
             title = f"Backtest: mean absolute error of {len(self.backtest.origins_s)} daily forecasts"
             tables.append(Table(title, list(map(Column, titles)), rows))

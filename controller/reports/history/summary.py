@@ -10,6 +10,7 @@ from rich.console import Console
 from controller.planning.prices import Cost
 from controller.reports.history.reporting_period import ReportingPeriod
 from controller.reports.history.totals import Bases, EnergyUse, Totals
+from controller.reports.shown_units import OWN_UNITS, ShownUnits
 from controller.reports.text_table import Column, Row, Table, fine_percent, number, percent, plain, print_table
 
 _FLAGGED_SHORT_SHARE = 0.005
@@ -25,6 +26,7 @@ class HistoryReport:
     notes: Sequence[str]
     cost: Cost | None = None  # without a tariff
     currency: str = ""
+    units: ShownUnits = OWN_UNITS
 
     @cached_property
     def total(self) -> Totals:
@@ -113,13 +115,13 @@ class HistoryReport:
             console.print(plain(f"\n{note}"))
 
     def _reliability_table(self, point: str) -> Table:
-        wanted, rows = self.reliabilities[point], []
+        wanted, pressure, rows = self.reliabilities[point], self.units.pressure, []
         for name, totals in [*((day.isoformat(), totals) for day, totals in self.days.items()), ("Total", self.total)]:
             figures = totals.points[point].figures()
             share, means = figures["met_share"], (figures["mean_margin_m"], figures["mean_surplus_m"])
-            cells = [name, str(figures["minutes"]), fine_percent(share), *(number(mean, 2) for mean in means)]
+            cells = [name, str(figures["minutes"]), fine_percent(share), *(pressure.number(mean, 2) for mean in means)]
             rows.append(Row(cells, flagged=share is not None and share < wanted))
-        titles = ("Minutes\nread", "Target\nmet", "Mean margin\nm", "Mean ΔH\nm")
+        titles = ("Minutes\nread", "Target\nmet", f"Mean margin\n{pressure.name}", f"Mean ΔH\n{pressure.name}")
         columns = [Column("Day", numeric=False), *map(Column, titles)]
         return Table(f"Reliability at {point}, {fine_percent(wanted)} wanted", columns, rows)
 

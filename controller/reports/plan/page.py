@@ -31,7 +31,7 @@ def plan_page(report: PlanReport) -> Page:
         page.warning(line)
     page.headlines(report.headlines())
     for note in report.notes():
-        page.paragraph(note)
+        page.paragraph(report.units.reworded(note))
     page.chart("Through the day", _day_chart(report))
     for name in plan.stations:
         title = name if len(plan.stations) > 1 else "Q-H chart"
@@ -44,12 +44,14 @@ def plan_page(report: PlanReport) -> Page:
 def _day_chart(report: PlanReport) -> Figure:
     """Panels over one time axis: flows, a single station's speeds, heads, ΔH, power, and towers with the price."""
     plan, steps, towers = report.plan, report.plan.steps, report.plan.site.towers
+    pressure, flow = report.units.pressure, report.units.flow
+    units = {"flow": flow, "head": pressure, "surplus": pressure}
     single = len(plan.stations) == 1
     panels = {
-        "flow": "Flow, L/s",
+        "flow": f"Flow, {flow.name}",
         **({"speed": "Speed, Hz"} if single else {}),
-        "head": "Pump head, m",
-        "surplus": "ΔH, m",
+        "head": f"Pump head, {pressure.name}",
+        "surplus": f"ΔH, {pressure.name}",
         "power": f"{report.power_kind.capitalize()} power, kW",
         **{f"level {name}": f"{label(name)}, m" for name in towers},
         **({"price": "Price per kWh"} if towers and report.billing else {}),
@@ -62,6 +64,8 @@ def _day_chart(report: PlanReport) -> Figure:
 
     def draw(panel: str, name: str, at_edges: Sequence[float | None], **style: object) -> None:
         style = {"legendgroup": name, "showlegend": name not in in_legend} | style
+        if panel in units:
+            at_edges = [None if value is None else units[panel].of(value) for value in at_edges]
         figure.add_scatter(x=times, y=at_edges, name=name, mode="lines", row=rows[panel], col=1, **style)
         in_legend.add(name)
 
@@ -93,6 +97,7 @@ def _day_chart(report: PlanReport) -> Figure:
 
     for panel, title in panels.items():
         rangemode, hoverformat = "normal" if panel == "speed" else "tozero", ".3f" if panel == "price" else ".1f"
+        hoverformat = units[panel].hoverformat() if panel in units else hoverformat
         figure.update_yaxes(title=title, hoverformat=hoverformat, rangemode=rangemode, row=rows[panel])
     for name, tower in towers.items():
         panel, levels = f"level {name}", [level for step in steps for level in step.levels_m[name]]
@@ -124,6 +129,7 @@ def _time_axis(demand: DemandSeries, edges_s: Sequence[float]) -> tuple[Sequence
 def _flow_head_chart(report: PlanReport, name: str) -> Figure:
     plan, figure = report.plan, Figure()
     station, zones = plan.stations[name], plan.zones[name]
+    across, up = report.units.flow, report.units.pressure
     used = {frozenset(step.stations[name].pumps) for step in plan.steps}
     right = 1.1 * max(1.0, *(zone.limit_l_s for zone in zones), *(step.stations[name].flow_l_s for step in plan.steps))
     top = station.max_head_m
@@ -135,8 +141,8 @@ def _flow_head_chart(report: PlanReport, name: str) -> Figure:
         heads = [shutoff * (1 - (i / _CURVE_POINTS) ** 2) for i in range(_CURVE_POINTS + 1)]
         shown = len(zones) <= _MOST_CURVES_SHOWN or frozenset(zone.pumps) in used
         figure.add_scatter(
-            x=[total_flow(pumps, head) for head in heads],
-            y=heads,
+            x=across.each(total_flow(pumps, head) for head in heads),
+            y=up.each(heads),
             name=label(" + ".join(zone.pumps)),
             mode="lines",
             line={"width": 1.5, "color": _colour(index), "dash": "solid" if index < len(PALETTE) else "dashdot"},
@@ -145,15 +151,19 @@ def _flow_head_chart(report: PlanReport, name: str) -> Figure:
     flows = [right * i / _CURVE_POINTS for i in range(_CURVE_POINTS + 1)]
     required = [station.system.head(flow) for flow in flows]
     title = "Site file's curve" if plan.site.network else "Required head"
-    figure.add_scatter(x=flows, y=required, name=title, mode="lines", line={"color": INK, "width": 2})
-    figure.add_scatter(x=[0, right], y=[station.max_head_m] * 2, name="Maximum head", mode="lines", line=_LIMIT_LINE)
+    figure.add_scatter(
+        x=across.each(flows), y=up.each(required), name=title, mode="lines", line={"color": INK, "width": 2}
+    )
+    figure.add_scatter(
+        x=[0, across.of(right)], y=[up.of(station.max_head_m)] * 2, name="Maximum head", mode="lines", line=_LIMIT_LINE
+    )
 
     def mark(title: str, source: DayPlan, **marker: object) -> None:
         running = ((step.stations[name], step.time_s) for step in source.steps if step.stations[name].pumps)
         duties = {(operation.flow_l_s, operation.head_m): (operation.pumps, time_s) for operation, time_s in running}
         figure.add_scatter(
-            x=[flow for flow, _ in duties],
-            y=[head for _, head in duties],
+            x=across.each(flow for flow, _ in duties),
+            y=up.each(head for _, head in duties),
             text=[label(f"{when(report.demand, time_s)}: {' + '.join(pumps)}") for pumps, time_s in duties.values()],
             name=title,
             mode="markers",
@@ -163,8 +173,8 @@ def _flow_head_chart(report: PlanReport, name: str) -> Figure:
     for kind, baseline in list(plan.alternatives.items())[:1]:  # more would crowd the chart
         mark(BASELINE_TITLES[kind], baseline, color=GREY, symbol="circle-open")
     mark("Planned duty", plan, color=BLUE, line={"color": "white", "width": 1})
-    figure.update_xaxes(title="Flow, L/s", range=[0, right], hoverformat=".1f")
-    figure.update_yaxes(title="Pump head, m", range=[0, 1.08 * top], hoverformat=".1f")
+    figure.update_xaxes(title=f"Flow, {across.name}", range=[0, across.of(right)], hoverformat=across.hoverformat())
+    figure.update_yaxes(title=f"Pump head, {up.name}", range=[0, up.of(1.08 * top)], hoverformat=up.hoverformat())
     return styled(figure, 440)
 
 

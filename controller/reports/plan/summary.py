@@ -7,6 +7,7 @@ from controller.planning.strategy import BaselineKind
 from controller.reports.plan.billing import Billing
 from controller.reports.plan.tabulation import BASELINE_TITLES, PlanTables, overdraws, pro_rata, specific_energy
 from controller.reports.plan.time_labels import iso_date, iso_time, span, when
+from controller.reports.shown_units import ShownUnits
 from controller.reports.text_table import number, percent, plain, print_table
 from controller.tables.demand_file import DemandSeries
 
@@ -17,7 +18,8 @@ class PlanReport:
     def __init__(self, plan: DayPlan, demand: DemandSeries) -> None:
         self.plan, self.demand = plan, demand
         self.billing = Billing(plan.site, demand) if plan.site.tariff else None
-        self.tables = PlanTables(plan, demand, self.billing)
+        self.units = ShownUnits.of(plan.site)
+        self.tables = PlanTables(plan, demand, self.billing, self.units)
         self.title = f"{plan.site.name}: {plan.strategy} plan"
         self.power_kind = "electrical" if plan.electrical else "shaft"
         self._against_fixed_speed_only = list(plan.baselines) == [BaselineKind.FIXED_SPEED]
@@ -84,9 +86,10 @@ class PlanReport:
 
     def _shortfall(self, step: PlanStep) -> str:
         deliver = "station delivers" if len(step.stations) == 1 else "stations deliver"
+        pressure, flow = self.units.pressure, self.units.flow
         return (
-            f"The demand cannot be met at {when(self.demand, step.time_s)}: at {number(step.demand_l_s)} L/s the head "
-            f"is {number(step.shortfall_m, 2)} m short, and the flow is {number(step.shortfall_l_s)} L/s more than "
+            f"The demand cannot be met at {when(self.demand, step.time_s)}: at {flow.text(step.demand_l_s)} the head "
+            f"is {pressure.text(step.shortfall_m, 2)} short, and the flow is {flow.text(step.shortfall_l_s)} more than "
             f"the {deliver} on target."
         )
 
@@ -108,7 +111,7 @@ class PlanReport:
             console.print(plain(f"{caption + ':':<{width}}{value}"), soft_wrap=True)
         console.print()
         for note in self.notes():
-            console.print(plain(note), soft_wrap=True)
+            console.print(plain(self.units.reworded(note)), soft_wrap=True)
         for line in self.failures():
             console.print(plain(line, "bold red"), soft_wrap=True)
 

@@ -10,6 +10,7 @@ from controller.planning.day_plan import DayPlan, Operation, PlanStep, WellDay
 from controller.planning.strategy import BaselineKind
 from controller.reports.plan.billing import Billing
 from controller.reports.plan.time_labels import iso_date, when
+from controller.reports.shown_units import ShownUnits
 from controller.reports.text_table import Column, Row, Table, number, percent
 from controller.tables.demand_file import DemandSeries
 
@@ -30,6 +31,7 @@ class PlanTables:
     plan: DayPlan
     demand: DemandSeries
     billing: Billing | None
+    units: ShownUnits
 
     @property
     def _shared(self) -> bool:
@@ -55,6 +57,7 @@ class PlanTables:
 
     def _operation(self, name: str) -> Table:
         models, rows = self.plan.stations[name].pumps, []
+        pressure, flow = self.units.pressure, self.units.flow
         for step in self.plan.steps:
             operation = step.stations[name]
             if self._shared and not operation.pumps:
@@ -63,12 +66,12 @@ class PlanTables:
             flags = _station_flags(operation) if self._shared else self._flags(step)
             cells = [
                 ("Time", when(self.demand, step.time_s)),
-                ("L/s", number(operation.flow_l_s)),
+                (flow.name, flow.number(operation.flow_l_s)),
                 ("Pumps", "\n".join(operation.pumps) or "off"),
                 ("Hz", "\n".join(number(model.rated_hz * speed) for model, speed in running)),
                 ("rpm", "\n".join(number(model.rated_rpm * speed, 0) for model, speed in running)),
-                ("Head m", number(operation.head_m)),
-                ("ΔH m", "" if self._shared else number(step.surplus_m)),
+                (f"Head {pressure.name}", pressure.number(operation.head_m)),
+                (f"ΔH {pressure.name}", "" if self._shared else pressure.number(step.surplus_m)),
                 ("kW", number(operation.power_kw)),
                 ("kWh/m³", specific_energy(step.station_kwh(name), step.station_m3(name))),
                 ("Flags", "\n".join(flags)),
@@ -77,24 +80,28 @@ class PlanTables:
         return _table(f"{name}, while it runs" if self._shared else "Operation", rows)
 
     def _flows(self) -> Table:
-        rows = []
+        pressure, flow, rows = self.units.pressure, self.units.flow, []
         for step in self.plan.steps:
             flags = self._flags(step)
             cells = [
                 ("Time", when(self.demand, step.time_s)),
-                ("Demand", number(step.demand_l_s)),
+                ("Demand", flow.number(step.demand_l_s)),
                 *(
-                    (name, number(operation.flow_l_s) if operation.pumps else "off")
+                    (name, flow.number(operation.flow_l_s) if operation.pumps else "off")
                     for name, operation in step.stations.items()
                 ),
-                ("ΔH m", number(step.surplus_m)),
+                (f"ΔH {pressure.name}", pressure.number(step.surplus_m)),
                 ("kW", number(step.power_kw)),
                 *((f"{name}, m", number(end, 2)) for name, (_, end) in step.levels_m.items()),
                 ("Price", number(self.billing.price(step), 3) if self.billing and step.levels_m else ""),
                 ("Flags", ", ".join(flags)),
             ]
             rows.append((cells, bool(flags)))
-        title = "Flows in L/s, and levels at the end of each step" if self.plan.site.towers else "Flows, L/s"
+        title = (
+            f"Flows in {flow.name}, and levels at the end of each step"
+            if self.plan.site.towers
+            else f"Flows, {flow.name}"
+        )
         return _table(title, rows)
 
     def _summed(self) -> Table:
@@ -113,7 +120,7 @@ class PlanTables:
             energy, volume = sum(step.energy_kwh for step in steps), sum(step.volume_m3 for step in steps)
             flagged = sum(bool(self._flags(step)) for step in steps)
             cells += [
-                ("Peak L/s", number(max(step.demand_l_s for step in steps))),
+                (f"Peak {self.units.flow.name}", self.units.flow.number(max(step.demand_l_s for step in steps))),
                 ("m³", number(volume, 0)),
                 ("kWh", number(energy)),
                 # With towers, an hour's energy is not spent on that hour's demand.
@@ -140,8 +147,11 @@ class PlanTables:
         return _table("Stations", rows)
 
     def _zones(self) -> Table:
-        (zones,) = self.plan.zones.values()
-        rows = [([("Pumps", " + ".join(zone.pumps)), ("Up to L/s", number(zone.limit_l_s))], False) for zone in zones]
+        (zones,), flow = self.plan.zones.values(), self.units.flow
+        rows = [
+            ([("Pumps", " + ".join(zone.pumps)), (f"Up to {flow.name}", flow.number(zone.limit_l_s))], False)
+            for zone in zones
+        ]
         return _table("Zone limits", rows)
 
     def _wells(self) -> Table:

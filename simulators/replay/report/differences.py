@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 
 from rich.console import Console
 
+from controller.reports.shown_units import ShownUnits
 from controller.reports.text_table import Column, Row, Table, percent, plain
 from simulators.replay.decisions import Review
 from simulators.replay.report.summary import Result
@@ -46,7 +47,7 @@ def review_result(review: Review, timezone: str, tolerance_hz: float) -> dict[st
     }
 
 
-def print_review(console: Console, name: str, result: Result) -> None:
+def print_review(console: Console, name: str, result: Result, units: ShownUnits) -> None:
     def say(text: str, style: str = "") -> None:
         console.print(plain(text, style), soft_wrap=True)
 
@@ -54,15 +55,15 @@ def print_review(console: Console, name: str, result: Result) -> None:
     for each in result["differences"][:_MOST_PRINTED]:
         say(f"\n{_time(each['from'])} to {_time(each['to'])}, {each['station']}: other {each['kind']}", "bold")
         for key, title in _SIDES.items():
-            say(f"  {title:<22}{_pumps(each[key])}: {each[key]['reason']}")
+            say(f"  {title:<22}{_advice(each[key], units)}")
         if each["kind"] != "setpoint":
-            say(f"  {'What ran':<22}{_pumps(each['ran'])}")
+            say(f"  {'What ran':<22}{_pumps(each['ran'], units)}")
     if (more := len(result["differences"]) - _MOST_PRINTED) > 0:
         say(f"\nAnd {more} more; --json and --html list them all.")
     say(f"\nNote: {_LIMITS}")
 
 
-def write_review(path: Path, name: str, result: Result) -> None:
+def write_review(path: Path, name: str, result: Result, units: ShownUnits) -> None:
     from controller.reports.html_page import Page
 
     page = Page(f"{name}: decisions")
@@ -73,8 +74,8 @@ def write_review(path: Path, name: str, result: Result) -> None:
             [
                 f"{_time(each['from'])}\n{_time(each['to'])}",
                 f"{each['station']}\nother {each['kind']}",
-                "\n".join(f"{title}: {_pumps(each[key])}: {each[key]['reason']}" for key, title in _SIDES.items()),
-                "–" if each["kind"] == "setpoint" else _pumps(each["ran"]),
+                "\n".join(f"{title}: {_advice(each[key], units)}" for key, title in _SIDES.items()),
+                "–" if each["kind"] == "setpoint" else _pumps(each["ran"], units),
             ]
         )
         for each in result["differences"]
@@ -96,7 +97,11 @@ def _time(stamp: str) -> str:
     return f"{datetime.fromisoformat(stamp):%Y-%m-%d %H:%M:%S}"
 
 
-def _pumps(side: Mapping[str, Any]) -> str:
+def _advice(side: Mapping[str, Any], units: ShownUnits) -> str:
+    return f"{_pumps(side, units)}: {units.reworded(side['reason'])}"
+
+
+def _pumps(side: Mapping[str, Any], units: ShownUnits) -> str:
     if side.get("setpoint_m") is not None:
-        return f"a setpoint of {side['setpoint_m']:.1f} m"
+        return f"a setpoint of {units.pressure.text(side['setpoint_m'])}"
     return ", ".join(f"{name} at {hz:.1f} Hz" for name, hz in side["hz"].items()) or "no pump"

@@ -12,6 +12,7 @@ from config.units import SECONDS_PER_HOUR, SECONDS_PER_MINUTE
 from controller.arrays import Floats
 from controller.reports.charts import BLUE, GREY, INK, ORANGE, SKY, styled
 from controller.reports.html_page import Page
+from controller.reports.shown_units import ShownUnit, ShownUnits
 from controller.reports.text_table import fine_percent, number
 from simulators.replay.baselines import Baseline
 from simulators.replay.comparison import Replay
@@ -22,7 +23,7 @@ _MOST_POINTS = 3000
 
 
 def replay_page(replay: Replay, result: Result) -> Page:
-    page = Page(f"{replay.site.name}: replay")
+    page, units = Page(f"{replay.site.name}: replay"), ShownUnits.of(replay.site)
     page.paragraph(period(result))
     cost = {"Its cost": f"{number(result['cost']['total'], 2)} {result['currency']}"} if "cost" in result else {}
     page.headlines(
@@ -30,21 +31,21 @@ def replay_page(replay: Replay, result: Result) -> Page:
             **savings(result),
             f"Freehead's {result['energy_kind']} energy": f"{number(result['energy_kwh'], 0)} kWh",
             **cost,
-            "Mean |ΔH|": f"{number(result['surplus_m']['mean_abs'], 2)} m",
+            "Mean |ΔH|": units.pressure.text(result["surplus_m"]["mean_abs"], 2),
             "Time short of pressure": f"{number(100 * result['short_time_share'], 2)} %",
             **({"Minutes at or above target": fine_percent(result["met_share"])} if result["points"] else {}),
         }
     )
     for note in result["notes"]:
-        page.warning(note)
-    for table in tables(result):
+        page.warning(units.reworded(note))
+    for table in tables(result, units.pressure):
         page.table(table)
     if replay.demand.duration_s:
         span_s = SECONDS_PER_MINUTE * ceil(
             max(replay.demand.duration_s / _MOST_POINTS, replay.step_s) / SECONDS_PER_MINUTE
         )
         page.chart(
-            f"Demand, ΔH and power, as {span_s / SECONDS_PER_MINUTE:g}-minute means", _time_chart(replay, span_s)
+            f"Demand, ΔH and power, as {span_s / SECONDS_PER_MINUTE:g}-minute means", _time_chart(replay, span_s, units)
         )
         page.chart("Energy by day", _daily_chart(replay))
     return page
@@ -54,7 +55,7 @@ def _others(replay: Replay) -> Iterable[tuple[str, Baseline, str]]:
     return (SIDES[replay.practice], replay.baseline, GREY), (SIDES["logged"], replay.logged, ORANGE)
 
 
-def _time_chart(replay: Replay, span_s: float) -> Figure:
+def _time_chart(replay: Replay, span_s: float, units: ShownUnits) -> Figure:
     demand = replay.demand
     seams_s = demand.edges_s[1:-1][demand.gaps_s > 0][:_MOST_POINTS]
     edges_s = np.union1d(np.arange(0.0, demand.duration_s, span_s), [*seams_s, demand.duration_s])
@@ -63,11 +64,13 @@ def _time_chart(replay: Replay, span_s: float) -> Figure:
     stamps = np.insert(stamps, breaks, stamps[breaks])
     figure = make_subplots(rows=3, shared_xaxes=True, vertical_spacing=0.04)
     listed = set()
+    panels = (("Flow", units.flow), ("ΔH", units.pressure), ("Power", ShownUnit("kW")))
 
     def line(row: int, name: str, values: Floats, colour: str) -> None:
+        _, unit = panels[row - 1]
         figure.add_scatter(
             x=stamps.tolist(),
-            y=np.insert(values, breaks, np.nan).round(2),
+            y=np.insert(values / unit.worth, breaks, np.nan).round(unit.digits(2)),
             name=name,
             legendgroup=name,
             showlegend=name not in listed,
@@ -86,8 +89,8 @@ def _time_chart(replay: Replay, span_s: float) -> Figure:
     line(2, "Freehead, least ΔH", replay.trace.least_surplus_m(edges_s), SKY)
     line(2, "Freehead", replay.trace.mean_surplus_m(edges_s), BLUE)
     line(3, "Freehead", replay.trace.energy_kj(edges_s) / np.diff(edges_s), BLUE)
-    for row, title in enumerate(("Flow, L/s", "ΔH, m", "Power, kW"), 1):
-        figure.update_yaxes(title_text=title, rangemode="tozero", row=row, col=1)
+    for row, (title, unit) in enumerate(panels, 1):
+        figure.update_yaxes(title_text=f"{title}, {unit.name}", rangemode="tozero", row=row, col=1)
     return styled(figure, 720).update_layout(hovermode="x unified", legend={"orientation": "h", "y": 1.06})
 
 

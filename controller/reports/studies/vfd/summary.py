@@ -4,6 +4,7 @@ from dataclasses import asdict
 
 from rich.console import Console
 
+from controller.reports.shown_units import ShownUnits
 from controller.reports.text_table import Column, Row, Table, number, percent, plain, print_table
 from controller.studies.vfd.study import Estimate, VfdStudy
 
@@ -36,13 +37,13 @@ def _estimate_json(estimate: Estimate) -> dict[str, object]:
     }
 
 
-def print_study(console: Console, study: VfdStudy) -> None:
+def print_study(console: Console, study: VfdStudy, units: ShownUnits) -> None:
     console.print(plain(title(study), "bold"))
     for name, value in headlines(study).items():
         console.print(plain(f"{name}: {value}"))
     for warning in warnings(study):
         console.print(plain(f"\n{warning}", "yellow"))
-    for table in tables(study):
+    for table in tables(study, units):
         print_table(console, table)
     console.print(plain("\n" + "\n".join(notes(study))))
 
@@ -110,8 +111,8 @@ def notes(study: VfdStudy) -> list[str]:
     return [*found, f"Net present value (NPV) is over {money.years} years at {percent(money.discount_rate)}."]
 
 
-def tables(study: VfdStudy) -> list[Table]:
-    found = [_resizing_table(study)] if study.resizings else []
+def tables(study: VfdStudy, units: ShownUnits) -> list[Table]:
+    found = [_resizing_table(study, units)] if study.resizings else []
     if study.method == "planner":
         asked = (study.terms.drive, study.terms.regulation)
         methods = {METHODS[each.method]: each for each in study.estimates if (each.drive, each.regulation) == asked}
@@ -140,13 +141,13 @@ def _estimate_table(caption: str, first: str, estimates: dict[str, Estimate]) ->
     return Table(caption, columns, [row(*item) for item in estimates.items()]).without_empty_columns()
 
 
-def _resizing_table(study: VfdStudy) -> Table:
+def _resizing_table(study: VfdStudy, units: ShownUnits) -> Table:
     rows = [
         Row(
             [
                 each.duty,
-                number(each.flow_l_s),
-                number(each.head_m),
+                units.flow.number(each.flow_l_s),
+                units.pressure.number(each.head_m),
                 percent(1 - each.ratio),
                 number(each.impeller_mm, 0) if each.impeller_mm else "",
                 number(each.rpm, 0) if each.rpm else "",
@@ -155,6 +156,6 @@ def _resizing_table(study: VfdStudy) -> Table:
         )
         for each in study.resizings
     ]
-    numbers = map(Column, ("L/s", "Head, m", "Cut by", "Impeller, mm", "Motor, rpm"))
+    numbers = map(Column, (units.flow.name, f"Head, {units.pressure.name}", "Cut by", "Impeller, mm", "Motor, rpm"))
     columns = [Column("Duty", False), *numbers, Column("", False)]
     return Table("The impeller trim or motor speed that fits", columns, rows).without_empty_columns()
