@@ -122,12 +122,24 @@ class Health(BaseModel):
     stalled: bool
 
 
+class UnitStatus(BaseModel):
+    name: str
+    worth: float = Field(1.0, description="Of one, in m or L/s: divide by it to show a value")
+    extra_digits: int = Field(0, description="Decimals to show, beyond those that suit m or L/s")
+
+
+class UnitsStatus(BaseModel):
+    pressure: UnitStatus = UnitStatus(name="m")
+    flow: UnitStatus = UnitStatus(name="L/s")
+
+
 class CycleStatus(BaseModel):
     site: str
     timezone: str
     mode: Literal["advisory", "auto"]
     period_s: float
     missed_cycles: int
+    units: UnitsStatus = Field(UnitsStatus(), description="For display. Causes, reasons and events are in them already")
     points: dict[str, PointStatus]
     stations: dict[str, StationStatus]
     towers: dict[str, TowerStatus] = {}
@@ -147,6 +159,7 @@ class Band(BaseModel):
 
 class PointTrend(BaseModel):
     surplus_m: Band
+    target_m: Values = Field([], description="As it was set at the end of each step; null before the record began")
 
 
 class StationTrend(BaseModel):
@@ -164,6 +177,7 @@ class TowerTrend(TowerLimits):
 class Trends(BaseModel):
     step_s: float
     times: list[datetime] = Field(description="The start of every step, recorded or not")
+    recorded_s: float = Field(0.0, description="How long ago the record begins")
     points: dict[str, PointTrend]
     stations: dict[str, StationTrend]
     towers: dict[str, TowerTrend]

@@ -23,11 +23,13 @@ from controller.reports.history.reporting_period import ReportingPeriod
 from controller.reports.history.totals import Totaliser, station_flow
 from controller.web import api_schema as schema
 from controller.web.status_json import shown_pumps
+from controller.web.target_history import past_targets
 
 _MOST_STEPS = 360
 _MOST_VALUES = 100_000  # of all series together, so that a large site's answer stays small
 _STAGING_SLOT_S = 900
 _LEVEL_STEP_S = 300
+_TICK_S = 0.001  # of the record's clock
 
 
 class Query(NamedTuple):
@@ -56,11 +58,22 @@ def trends(question: Query, hours: int) -> str:
     times = np.arange((question.now_s - length_s) // step_s + 1, question.now_s // step_s + 1) * step_s
     with Record(question.record) as record:
         steps = record.steps(times[0], times[-1] + step_s, step_s)
+        changes = list(record.settings(times[0]))
+        began_s, _ = record.span() or (question.now_s, None)
     band = partial(_band, steps, times)
+    last_moments = np.minimum(times + step_s - _TICK_S, question.now_s)
+    moments = [question.local(time_s) for time_s in last_moments[last_moments >= began_s].tolist()]
+    before: schema.Values = [None] * (len(times) - len(moments))
     return schema.Trends(
         step_s=step_s,
         times=[question.local(time_s) for time_s in times.tolist()],
-        points={name: schema.PointTrend(surplus_m=band("points", name, "surplus")) for name in site.points},
+        recorded_s=max(question.now_s - began_s, 0.0),
+        points={
+            name: schema.PointTrend(
+                surplus_m=band("points", name, "surplus"), target_m=before + past_targets(name, point, changes, moments)
+            )
+            for name, point in site.points.items()
+        },
         stations={
             name: schema.StationTrend(
                 flow_l_s=_spread(steps, times, station_flow(steps, name)),

@@ -13,8 +13,10 @@ from controller.control.measurement.points import Sample
 from controller.control.outcome import StationView
 from controller.hydraulics.pump import PumpModel
 from controller.hydraulics.station import StationModel
+from controller.reports.shown_units import ShownUnit, ShownUnits
 from controller.web.api_schema import (
     Command,
+    CycleStatus,
     LastSample,
     Measurement,
     OperatingPoint,
@@ -22,6 +24,8 @@ from controller.web.api_schema import (
     PumpStatus,
     StationStatus,
     TowerStatus,
+    UnitsStatus,
+    UnitStatus,
 )
 from drivers.readings import DriveState, DriveStatus, Reading
 
@@ -44,6 +48,32 @@ def plant_status(
     levels_m = outcome.state.levels_m
     towers = {name: _tower(tower, levels_m.get(name), readings["towers", name]) for name, tower in site.towers.items()}
     return points, stations, towers
+
+
+def in_site_units(status: CycleStatus, site: Site) -> CycleStatus:
+    """Names the site's units in a status just made, and rewords its sentences. Its numbers stay in m and L/s."""
+    units = ShownUnits.of(site)
+    status.units = UnitsStatus(pressure=_unit(units.pressure), flow=_unit(units.flow))
+    for owner in (status.points, status.stations, status.towers):
+        for name, part in owner.items():
+            for quantity, reading in part.readings.items():
+                reading.cause = units.reworded(reading.cause, f"{name}.{quantity}")
+    for station in status.stations.values():
+        station.reason = units.reworded(station.reason)
+        for pump in station.pumps.values():
+            pump.lock_out = pump.lock_out and units.reworded(pump.lock_out)
+            if pump.command:
+                pump.command.reason = units.reworded(pump.command.reason)
+    for alarm in status.alarms:
+        if alarm.code != "site-file-broken":  # which quotes the file, in the file's units
+            alarm.cause = units.reworded(alarm.cause, alarm.subject)
+    for event in status.events:
+        event.text = units.reworded(event.text, event.subject)
+    return status
+
+
+def _unit(unit: ShownUnit) -> UnitStatus:
+    return UnitStatus(name=unit.name, worth=unit.worth, extra_digits=unit.extra_digits)
 
 
 def _point(name: str, point: Point, outcome: Outcome, readings: dict[str, Measurement]) -> PointStatus:

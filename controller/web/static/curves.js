@@ -1,10 +1,10 @@
 // Where each station and each running pump works on its Q-H curve.
 import { drawCharts, GREY, INK, line, PALE, plain } from "./charts.js";
 import { byId } from "./dom.js";
-import { known } from "./format.js";
+import { FLOW, known, PRESSURE } from "./format.js";
 
-const curve = (name, { flow_l_s, head_m }, style, more) => line(name, flow_l_s, head_m, style, more);
-const spot = (name, { flow_l_s, head_m }, marker, more) => ({ name, x: [flow_l_s], y: [head_m], mode: "markers", marker, ...more });
+const curve = (name, { flow_l_s, head_m }, style, more) => line(name, FLOW.each(flow_l_s), PRESSURE.each(head_m), style, more);
+const spot = (name, { flow_l_s, head_m }, marker, more) => ({ name, x: [FLOW.of(flow_l_s)], y: [PRESSURE.of(head_m)], mode: "markers", marker, ...more });
 
 const CORNERS = ["bottom left", "top right", "top left", "bottom right"]; // equal pumps share a spot
 
@@ -24,7 +24,9 @@ function chart(name, curves, station) {
   if (curves.running) traces.push(curve("Running pumps", curves.running, { color: INK, width: 2 }));
   if (known(station?.flow_l_s) && known(station.head_m)) traces.push(spot("Measured", station, { symbol: "diamond", size: 10, color: INK }));
   const topM = Math.max(station?.head_m ?? 0, ...curves.required.head_m, ...Object.values(curves.pumps).flatMap((pump) => pump.full_speed.head_m));
-  return { title: name, traces, hovermode: "closest", x: { title: "Flow, L/s", rangemode: "nonnegative" }, y: { title: "Head, m", range: [0, 1.08 * topM] } };
+  const x = { title: `Flow, ${FLOW.name}`, rangemode: "nonnegative" };
+  const y = { title: `Head, ${PRESSURE.name}`, range: [0, PRESSURE.of(1.08 * topM)], hoverformat: PRESSURE.hoverformat() };
+  return { title: name, traces, hovermode: "closest", x, y };
 }
 
 export function showCurves({ stations }, status) {

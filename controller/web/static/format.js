@@ -17,15 +17,17 @@ export const figure = (label, value, unit, digits) =>
   element("div", element("dt", label), element("dd", number(value, digits), " ", element("small", unit)));
 
 /** The API speaks m and L/s. One of the site's units is `worth` so many of those, and takes `extra_digits` more decimals. */
-class Unit {
+export class Unit {
   constructor(name) {
     Object.assign(this, { name, worth: 1, extra_digits: 0 });
   }
   of = (value) => (known(value) ? value / this.worth : null);
+  each = (values) => values.map(this.of);
   /** `digits` are always those that suit m or L/s. */
   digits = (digits = 1) => Math.max(0, digits + this.extra_digits);
   number = (value, digits, signed) => number(this.of(value), this.digits(digits), signed);
   text = (value, digits, signed) => quantity(this.of(value), this.name, this.digits(digits), signed);
+  hoverformat = () => `.${this.digits(2)}f`;
   figure = (label, value) => figure(label, this.of(value), this.name, this.digits());
 }
 

@@ -1,7 +1,7 @@
 // The day's plan against what happened. Each entry of CHARTS turns the plan into some charts.
 import { drawCharts, INK, line, PALE, plain, SHADE } from "./charts.js";
 import { byId, setText } from "./dom.js";
-import { known, siteTime } from "./format.js";
+import { FLOW, known, siteTime } from "./format.js";
 import { levelChart } from "./towers.js";
 
 const NOTES = {
@@ -24,19 +24,20 @@ function compared(slots, title, unit, pick, y = {}) {
 }
 
 const levels = ({ slots, towers }) => Object.entries(towers).map(([name, tower]) => {
-  const times = tower.times.map(siteTime);
+  const first = tower.level_m.findIndex(known);
+  const [times, measured] = [tower.times.map(siteTime), tower.level_m].map((values) => (first < 0 ? [] : values.slice(first)));
   const planned = slots.flatMap((slot) => slot.levels_m[name] ?? [null, null]);
-  const traces = [line("Planned", edges(slots), planned, PLANNED), line("Happened", times, tower.level_m, HAPPENED)];
+  const traces = [line("Planned", edges(slots), planned, PLANNED), line("Happened", times, measured, HAPPENED)];
   return levelChart(name, tower, [...times, ...edges(slots)].sort(), traces);
 });
 
 function forecast({ slots, towers }) {
   const banded = slots.some((slot) => slot.demand_band_l_s);
   if (!banded && !(slots.length && Object.keys(towers).length)) return [];
-  const bound = (side, more) => line("Band", edges(slots), held(slots, (slot) => slot.demand_band_l_s?.[side] ?? slot.demand_l_s), { width: 0 }, more);
-  const expected = line("Forecast", edges(slots), held(slots, (slot) => slot.demand_l_s), HAPPENED);
+  const bound = (side, more) => line("Band", edges(slots), held(slots, (slot) => FLOW.of(slot.demand_band_l_s?.[side] ?? slot.demand_l_s)), { width: 0 }, more);
+  const expected = line("Forecast", edges(slots), held(slots, (slot) => FLOW.of(slot.demand_l_s)), HAPPENED);
   const band = banded ? [bound(0, { showlegend: false }), bound(1, { fill: "tonexty", fillcolor: SHADE })] : [];
-  return [overTime("Demand forecast", "L/s", [...band, expected])];
+  return [overTime("Demand forecast", FLOW.name, [...band, expected], { hoverformat: FLOW.hoverformat() })];
 }
 
 function price({ slots, currency }) {
@@ -48,7 +49,7 @@ function price({ slots, currency }) {
 const stationsOf = (slots) => [...new Set(slots.flatMap((slot) => Object.keys((slot.planned ?? slot.actual)?.stations ?? {})))];
 
 const flows = ({ kind, slots }) => kind !== "sharing" ? [] :
-  stationsOf(slots).map((name) => compared(slots, `Flow from ${name}`, "L/s", (duty) => duty.stations[name]?.flow_l_s));
+  stationsOf(slots).map((name) => compared(slots, `Flow from ${name}`, FLOW.name, (duty) => FLOW.of(duty.stations[name]?.flow_l_s), { hoverformat: FLOW.hoverformat() }));
 
 const pumps = ({ kind, slots }) => kind !== "staging" ? [] :
   stationsOf(slots).map((name) => compared(slots, `Pumps running at ${name}`, "pumps", (duty) => duty.stations[name]?.pumps?.length, { dtick: 1, hoverformat: "d" }));
@@ -59,7 +60,10 @@ const CHARTS = [levels, price, forecast, flows, pumps, power];
 
 export function showPlan(plan) {
   byId("plan-panel").hidden = plan.kind === "none";
-  const any = plan.slots.some((slot) => slot.planned || slot.actual);
+  // The charts begin with the day's first data, which on a new site is long after midnight.
+  const first = plan.slots.findIndex((slot) => slot.planned || slot.actual);
+  const any = first >= 0;
+  const shown = { ...plan, slots: plan.slots.slice(Math.max(first, 0)) };
   setText(byId("plan-note"), any ? NOTES[Object.keys(plan.towers).length ? "towers" : plan.kind] : "There is no plan yet.");
-  return drawCharts(byId("plan"), any ? CHARTS.flatMap((charts) => charts(plan)) : levels(plan));
+  return drawCharts(byId("plan"), any ? CHARTS.flatMap((charts) => charts(shown)) : levels(shown));
 }

@@ -1,6 +1,6 @@
 // Whether the town has pressure: ΔH at each dictating point against its target.
 import { byId, element, setText, show } from "./dom.js";
-import { duration, known, number, quantity } from "./format.js";
+import { duration, known, PRESSURE, pressure, quantity } from "./format.js";
 
 const BAND_M = 0.5;
 const LEAST_SCALE_M = 3;
@@ -22,7 +22,7 @@ function indicator({ surplus_m, target_m, margin_m }, underTower) {
   if (needle) needle.style.left = `${percent(surplus_m - target_m)}%`;
   const scale = element(
     "span.scale",
-    [number(target_m - scaleM), `target ${quantity(target_m, "m")}`, number(target_m + scaleM)].map((text) => element("span", text)),
+    [PRESSURE.number(target_m - scaleM), `target ${pressure(target_m)}`, PRESSURE.number(target_m + scaleM)].map((text) => element("span", text)),
   );
   return element("div.indicator", band, element("span.target"), aim, needle, scale);
 }
@@ -32,14 +32,14 @@ function achievement({ reliability, margin_m, met_share }) {
   // Rounded down, so that a near miss never reads as the share that is wanted.
   const share = (value) => quantity(Math.floor(1000 * value + 1e-9) / 10, "%");
   const met = known(met_share) ? `target met in ${share(met_share)} of minutes` : "share of minutes not known yet";
-  return element("small.reliability", `Margin ${quantity(margin_m, "m", 2)}; ${met}, ${share(reliability)} wanted`);
+  return element("small.reliability", `Margin ${pressure(margin_m, 2)}; ${met}, ${share(reliability)} wanted`);
 }
 
 function row([name, point], underTower) {
   const { quality, cause } = point.readings.pressure;
   const pressureM = point.last_sample?.pressure_m ?? point.pressure_m;
   const age = point.last_sample ? ` (${duration(point.last_sample.age_s)}\u00a0ago)` : "";
-  const detail = known(pressureM) ? `${quantity(pressureM, "m")}${age}, needs ${quantity(point.required_head_m, "m")}` : cause || quality;
+  const detail = known(pressureM) ? `${pressure(pressureM)}${age}, needs ${pressure(point.required_head_m)}` : cause || quality;
   const unknown = point.awaiting_upload ? element("span.tag.quiet", "awaiting upload") : element("span.tag.doubt", "? UNKNOWN");
   const tag = !known(point.surplus_m) ? unknown : isShort(point) && element("span.tag.high", "▼ LOW");
   const [label, surplusM] = point.awaiting_upload ? ["last ΔH", point.last_sample?.surplus_m] : ["ΔH", point.surplus_m];
@@ -47,7 +47,7 @@ function row([name, point], underTower) {
     isShort(point) ? "div.point.short" : "div.point",
     element("div", element("b", name), " ", tag, element("small", detail)),
     indicator(point, underTower),
-    element(point.awaiting_upload ? "div.surplus.past" : "div.surplus", element("small", label), quantity(surplusM, "m", 1, true)),
+    element(point.awaiting_upload ? "div.surplus.past" : "div.surplus", element("small", label), pressure(surplusM, 1, true)),
     achievement(point),
   );
 }
@@ -72,6 +72,8 @@ export const withdrawVerdict = () => showVerdict("doubt", "The pressure now is n
 
 export function showPoints(status) {
   const points = Object.entries(status.points);
+  // The rows' scales stay in line, so the column is made as wide as the longest ΔH in this unit.
+  byId("pressure-panel").style.setProperty("--surplus-width", `${13 * pressure(9, 1, true).length}px`);
   show(byId("points"), points.map((point) => row(point, Object.keys(status.towers).length > 0)));
   if (status.stalled) withdrawVerdict();
   else showVerdict(...verdict(points));

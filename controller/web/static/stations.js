@@ -1,6 +1,6 @@
 // Each station: its measurements, its pumps, and what Freehead decided and why.
 import { button, byId, element, show } from "./dom.js";
-import { figure, known, quantity } from "./format.js";
+import { figure, FLOW, known, PRESSURE, pressure, quantity } from "./format.js";
 
 function state(pump) {
   const notes = [!pump.in_service && "out of service", known(pump.hold_hz) && `held at ${quantity(pump.hold_hz, "Hz")}`];
@@ -53,10 +53,10 @@ function pumpTable(name, station, advisory) {
 
 /** Beside a setpoint, the pressure is what the operator compares it with, and the pump head says little. */
 function pressures(station, advisory) {
-  const measured = figure("Pressure", station.pressure_m, "m");
-  if (!station.setpoint_limits_m) return [measured, figure("Head", station.head_m, "m")];
+  const measured = PRESSURE.figure("Pressure", station.pressure_m);
+  if (!station.setpoint_limits_m) return [measured, PRESSURE.figure("Head", station.head_m)];
   const advised = advisory || (known(station.setpoint_m) && !station.setpoint_sent);
-  return [measured, figure(advised ? "Setpoint advised" : "Setpoint written", station.setpoint_m, "m")];
+  return [measured, PRESSURE.figure(advised ? "Setpoint advised" : "Setpoint written", station.setpoint_m)];
 }
 
 function card(name, station, advisory) {
@@ -69,12 +69,12 @@ function card(name, station, advisory) {
     element("div.heading", element("h2", name), hasFlow && element("small", `today ${quantity(station.volume_today_m3, "m³", 0)}${limit}`)),
     element(
       "dl.figures",
-      hasFlow && figure(station.flow_estimated ? "Flow, estimated" : "Flow", station.flow_l_s, "L/s"),
+      hasFlow && FLOW.figure(station.flow_estimated ? "Flow, estimated" : "Flow", station.flow_l_s),
       pressures(station, advisory),
       power(station),
     ),
     doubts.map(([signal, { quality, cause }]) => element("p.note", element("span.tag.doubt", `? ${signal}`), ` ${cause || quality}`)),
-    known(lowM) && element("p.note", `Its own controller runs the pumps. The setpoint stays between ${quantity(lowM, "m")} and ${quantity(highM, "m")}.`),
+    known(lowM) && element("p.note", `Its own controller runs the pumps. The setpoint stays between ${pressure(lowM)} and ${pressure(highM)}.`),
     pumpTable(name, station, advisory),
     element("p.decision", element("b", advisory ? "Advice: " : "Decision: "), station.reason),
   );

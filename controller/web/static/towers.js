@@ -39,7 +39,7 @@ export function levelChart(name, { reserve_m, max_level_m }, times, traces) {
   const limit = (label, level, dash) => line(label, [times[0], times.at(-1)], [level, level], { color: GREY, width: 1, dash }, { hoverinfo: "skip" });
   return {
     title: `Level in ${name}`,
-    x: { type: "date", range: [times[0], times.at(-1)] },
+    x: { type: "date", range: times[0] < times.at(-1) ? [times[0], times.at(-1)] : undefined },
     y: { title: "m", rangemode: "tozero" },
     traces: [...traces, limit("Reserve", reserve_m, "dash"), limit("Maximum", max_level_m, "dot")],
   };

@@ -11,9 +11,12 @@ from playwright.async_api import async_playwright, expect
 
 from config.examples import example_path
 from config.schema.site import Site
+from config.schema.unit_choice import Units
 from controller.commissioning.paper_check import load_checked_site
 from controller.service.background import planner
 from controller.web import archive
+from controller.web.api_schema import Status
+from controller.web.terminal import print_status
 from simulators.faults import Fault
 from tests.support.chernihiv import chernihiv
 from tests.support.hillside import WIRED_POINT, hillside, uploading
@@ -102,6 +105,20 @@ def pump_row(page, name):
     return page.locator(".pump", has=page.get_by_text(name, exact=True))
 
 
+async def chart(page, title):
+    """The ranges of its axes, and its lines' values by their names."""
+    plot = page.locator("figure", has=page.get_by_role("heading", name=title, exact=True)).locator(".js-plotly-plot")
+    return await plot.evaluate(
+        "({layout, data}) => ({x: layout.xaxis.range, y: layout.yaxis.range,"
+        " lines: Object.fromEntries(data.map(({name, y}) => [name, y]))})"
+    )
+
+
+async def with_a_long_record(route):
+    answer = await route.fetch()
+    await route.fulfill(json=await answer.json() | {"recorded_s": 1e7})
+
+
 async def assert_fits_both_screens(page):
     for size in (PHONE, PANEL):
         await page.set_viewport_size(size)
@@ -127,13 +144,53 @@ async def test_the_town_is_shown_as_it_runs(page, tmp_path):
                 await expect(page.locator(f"#{panel} .legend")).to_have_count(count)
             await expect(page.locator("#today")).to_contain_text(re.compile(r"Energy\d+ kWh"))
 
-            trace = await page.evaluate("document.querySelector('#trends .plot').data[1]")
+            trace = await page.evaluate("document.querySelector('#trends .plot').data[2]")
             assert trace["x"][-1] == "2026-03-02 02:05:20"
             assert set(trace["y"][:300]) == {None}  # before the record began
             assert trace["y"][-5] is not None
-            await page.get_by_role("button", name="30 d").click()
-            await expect(page.locator("#trends .plot").first).to_contain_text("Feb")
+            async with page.expect_response("**/api/trends?hours=1"):  # which is all that there is
+                await page.get_by_role("button", name="30 d").click()
+            assert (await chart(page, "ΔH at the points"))["x"] == ["2026-03-02 02:00:00", "2026-03-02 02:05:20"]
+            await page.route("**/api/trends?hours=1", with_a_long_record, times=1)
+            async with page.expect_response("**/api/trends?hours=720"):
+                await page.get_by_role("button", name="30 d").click()
             await assert_fits_both_screens(page)
+
+
+async def test_an_edit_changes_the_units_everywhere(page, tmp_path, capsys):
+    site = bobrovytsia(control={"period_s": 5}, points={"hill": {"target_surplus_m": 2.0}})
+    async with served(site, tmp_path, 250.0) as loop:
+        await loop.run(300)
+        async with opened(page, loop, charts=True):
+            await expect(page.locator("#trends")).to_contain_text("L/s")
+            loop.daemon.reconfigure(loop.daemon.site.model_copy(update={"units": Units(pressure="psi", flow="gpm")}))
+            await loop.run(5)
+            await next_poll(page)
+            await expect(page.locator("#points")).to_contain_text("target 2.8\xa0psi")  # 1 m is 1.4224 psi
+            flow = page.locator(".station .figures div", has_text="Flow")
+            assert await shown(flow) == pytest.approx(3963, rel=0.02)  # 1 L/s is 15.85 gpm
+            await expect(page.locator(".decision")).to_contain_text(re.compile(r"\d gpm needs [\d.]+ psi"))
+            for panel in ("#trends", "#curves"):
+                await expect(page.locator(panel)).to_contain_text("gpm")
+            await expect(page.locator("#trends .plot").nth(2)).to_contain_text("psi")
+            assert not re.search(r"L/s|\sm\b(?!³)", await page.locator("main").inner_text())
+
+            status = await loop.get("/api/status")
+            station = status["stations"]["bobrovytsia"]
+            assert station["flow_l_s"] == pytest.approx(250, rel=0.02)
+            assert (await chart(page, "ΔH at the points"))["lines"]["Target"][-1] == pytest.approx(2.845, abs=0.001)
+            assert (await chart(page, "Flow"))["lines"]["bobrovytsia"][-5] == pytest.approx(3963, rel=0.02)
+            curves = await chart(page, "bobrovytsia")
+            assert curves["lines"]["Measured"] == pytest.approx([1.4224 * station["head_m"]], rel=1e-3)
+            assert curves["y"][1] > max(curves["lines"]["p1 at full speed"])
+            assert (await chart(page, "Power of all stations"))["x"][0] == "2026-03-02 02:00"  # not from midnight
+
+    print_status(Status.model_validate(status))
+    printed = capsys.readouterr().out
+    assert re.search(
+        rf"bobrovytsia +{15.8503 * station['flow_l_s']:.0f} +{1.42236 * station['pressure_m']:.1f} ", printed
+    )
+    assert not re.search(r"L/s|\sm\b(?!³)", printed)
 
 
 async def test_names_stay_text(page, tmp_path):

@@ -5,6 +5,7 @@ import pytest
 from controller.hydraulics.learned import Learned
 from controller.planning.dispatch import DispatchSlot, LoadPoint
 from controller.record import RECORD_FILE
+from controller.record.entries import RunStart
 from controller.web.queries import answer
 from tests.support.recorded import START_S, BufferedWriter, cycle_of
 from tests.support.served import served
@@ -71,3 +72,18 @@ async def test_a_running_daemon_answers_from_its_record(tmp_path):
         await loop.run(600)
         await loop.daemon.storage.recorder.close()
         assert (await loop.get("/api/today"))["volume_m3"] == pytest.approx(150, rel=0.15)
+
+
+def test_the_target_is_given_as_it_was_at_each_time(tmp_path):
+    """The record begins at 02:00 local time. The target is raised at 03:00, and a timetable is taken out at 04:00."""
+    night = [{"start": "02:20", "end": "02:40", "target_surplus_m": -1.0}]
+    settings = [{"timetable": night}, {"timetable": night, "target_surplus_m": 2.0}, {"target_surplus_m": 2.0}]
+    for hour, keys in enumerate(settings):
+        site = bobrovytsia(control={"period_s": 60}, points={"hill": keys})
+        with BufferedWriter(tmp_path / RECORD_FILE, site) as writer:
+            writer.write([RunStart(START_S + 3600 * hour)])
+            for minute in range(60):
+                writer.add_cycle(START_S + 3600 * hour + 60 * minute, *cycle_of(site), ())
+    trends = json.loads(answer("trends", (tmp_path / RECORD_FILE, site, Learned(), START_S + 3 * 3600 - 1, ()), 6))
+    assert trends["points"]["hill"]["target_m"] == [None] * 180 + [0] * 20 + [-1] * 20 + [0] * 20 + [2] * 120
+    assert trends["recorded_s"] == 3 * 3600 - 1
