@@ -16,6 +16,7 @@ from config.schema.recording import History, Influx, Learning
 from config.schema.tariff import Tariff
 from config.schema.timetable import TimedTarget
 from config.schema.town_settings import NetworkModel, Planning, Tower
+from config.schema.unit_choice import Units
 from config.schema.wiring import Link, Section, Signal, Terminal
 
 
@@ -71,6 +72,7 @@ class Site(BaseSettings):
     name: str = Field(min_length=1, description="The site's name in reports")
     timezone: str = Field("UTC", description="IANA time zone, such as Europe/Kyiv")
     profile_dir: Path | None = Field(None, description="Folder of the site's own device profiles")
+    units: Units = Field(Units(), description="The units in which pressures and flows are shown")
     control: Control = Field(Control(), description="Settings of the control loop")
     network: NetworkModel | None = Field(
         None, description="The network's model; else the stations' curves stand for it"

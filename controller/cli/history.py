@@ -97,6 +97,7 @@ def report(
     from controller.reports.history.reporting_period import recorded_period
     from controller.reports.history.summary import HistoryReport
     from controller.reports.history.totals import Totaliser
+    from controller.reports.shown_units import ShownUnits
     from controller.service.storage.state_dir import choose_state_dir
 
     site = load_checked_site(site_file)
@@ -118,6 +119,7 @@ def report(
         totaliser.notes,
         totaliser.cost(),
         currency,
+        ShownUnits.of(site),
     )
     if html is not None:
         from controller.reports.history.page import history_page

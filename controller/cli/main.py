@@ -18,8 +18,8 @@ from controller.cli.run import run
 from controller.cli.status import status
 from controller.cli.study.group import study_app
 from controller.cli.table import table
-from controller.cli.user_accounts import account_app
 from controller.cli.trial_alarm import trial_alarm
+from controller.cli.user_accounts import account_app
 
 app = new_app("Supervisory controller for drinking-water pump stations.")
 app.command()(init)

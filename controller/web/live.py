@@ -16,7 +16,7 @@ from controller.service.audit import Actor
 from controller.service.daemon import CycleReport, Daemon
 from controller.web.api_schema import AlarmStatus, Curves, CycleStatus, EventStatus, Health
 from controller.web.curves import station_curves
-from controller.web.status_json import plant_status
+from controller.web.status_json import in_site_units, plant_status
 from drivers.readings import Snapshot
 
 _EVENTS = 50
@@ -66,6 +66,7 @@ class Live:
                 alarms=[self._alarm(alarm) for alarm in (report.alarms if report else ())],
                 events=[EventStatus(time=time, **event._asdict()) for time, event in reversed(self._events)],
             )
+            self._status = in_site_units(self._status, site)
         return self._status
 
     def curves(self) -> Curves:

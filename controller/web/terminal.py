@@ -3,6 +3,7 @@
 from rich.console import Console
 
 from config.units import SECONDS_PER_MINUTE
+from controller.reports.shown_units import ShownUnit
 from controller.reports.text_table import Column, Row, Table, fine_percent, number, plain, print_table
 from controller.web.api_schema import PointStatus, PumpStatus, StationStatus, Status
 from drivers.readings import DriveState
@@ -32,17 +33,26 @@ def print_status(status: Status) -> None:
 
 
 def _tables(status: Status) -> list[Table]:
+    pressure, flow = (ShownUnit(unit.name, unit.worth) for unit in (status.units.pressure, status.units.flow))
+    head, unit = pressure.number, pressure.name
     points = [
-        Row([name, number(point.surplus_m, 2), number(point.target_m, 2), number(point.pressure_m)])
+        Row([name, head(point.surplus_m, 2), head(point.target_m, 2), head(point.pressure_m)])
         for name, point in status.points.items()
     ]
     margins = [
-        Row([name, number(point.margin_m, 2), fine_percent(point.met_share), fine_percent(point.reliability)])
+        Row([name, head(point.margin_m, 2), fine_percent(point.met_share), fine_percent(point.reliability)])
         for name, point in status.points.items()
         if point.reliability is not None
     ]
     stations = [
-        Row([name, *map(number, (s.flow_l_s, s.pressure_m, s.head_m, s.target_head_m, s.power_kw, s.volume_today_m3))])
+        Row(
+            [
+                name,
+                flow.number(s.flow_l_s),
+                *map(head, (s.pressure_m, s.head_m, s.target_head_m)),
+                *map(number, (s.power_kw, s.volume_today_m3)),
+            ]
+        )
         for name, s in status.stations.items()
     ]
     pumps = [
@@ -59,8 +69,8 @@ def _tables(status: Status) -> list[Table]:
             [
                 name,
                 number(at.age_s / SECONDS_PER_MINUTE, 0),
-                number(at.surplus_m, 2),
-                number(at.pressure_m),
+                head(at.surplus_m, 2),
+                head(at.pressure_m),
                 _use(point),
             ]
         )
@@ -68,17 +78,25 @@ def _tables(status: Status) -> list[Table]:
         if (at := point.last_sample)
     ]
     setpoints = [
-        Row([name, *map(number, (s.setpoint_m, s.pressure_m, *s.setpoint_limits_m)), _fate(s)])
+        Row([name, *map(head, (s.setpoint_m, s.pressure_m, *s.setpoint_limits_m)), _fate(s)])
         for name, s in status.stations.items()
         if s.setpoint_limits_m
     ]
-    sampled = map(Column, ("Age\nmin", "ΔH\nm", "Pressure\nm"))
-    limited = map(Column, ("Setpoint\nm", "Pressure\nm", "Lowest\nm", "Highest\nm"))
-    measures = ("Flow\nL/s", "Pressure\nm", "Head\nm", "Target\nm", "Power\nkW", "Today\nm³")
+    sampled = map(Column, ("Age\nmin", f"ΔH\n{unit}", f"Pressure\n{unit}"))
+    limited = map(Column, (f"Setpoint\n{unit}", f"Pressure\n{unit}", f"Lowest\n{unit}", f"Highest\n{unit}"))
+    measures = (f"Flow\n{flow.name}", f"Pressure\n{unit}", f"Head\n{unit}", f"Target\n{unit}", "Power\nkW", "Today\nm³")
     return [
-        Table("Points", [Column("Point", False), *map(Column, ("ΔH\nm", "Target\nm", "Pressure\nm"))], points),
+        Table(
+            "Points",
+            [Column("Point", False), *map(Column, (f"ΔH\n{unit}", f"Target\n{unit}", f"Pressure\n{unit}"))],
+            points,
+        ),
         Table("Last samples", [Column("Point", False), *sampled, Column("State", False)], samples),
-        Table("Reliability", [Column("Point", False), *map(Column, ("Margin\nm", "Minutes\nmet", "Wanted"))], margins),
+        Table(
+            "Reliability",
+            [Column("Point", False), *map(Column, (f"Margin\n{unit}", "Minutes\nmet", "Wanted"))],
+            margins,
+        ),
         Table("Towers", [Column("Tower", False), *map(Column, ("Level\nm", "Reserve\nm", "Maximum\nm"))], towers),
         Table("Stations", [Column("Station", False), *map(Column, measures)], stations),
         Table("Setpoints", [Column("Station", False), *limited, Column("State", False)], setpoints),

@@ -6,6 +6,7 @@ import { showAudit } from "./audit.js";
 import { showCurves } from "./curves.js";
 import { byId, setText } from "./dom.js";
 import { showEvents } from "./events.js";
+import { takeUnits } from "./format.js";
 import { showHeader, showLost } from "./header.js";
 import { logIn } from "./login.js";
 import { showPlan } from "./plan.js";
@@ -65,8 +66,9 @@ const refreshStatus = repeat(async () => {
   const wasAway = ["connecting", "lost"].includes(document.body.dataset.link);
   try {
     status = await request("/api/status", STATUS_TIMEOUT_MS);
+    const otherUnits = takeUnits(status);
     for (const view of STATUS_VIEWS) view(status);
-    if (wasAway) refreshPanels();
+    if (wasAway || otherUnits) refreshPanels();
   } catch {
     showLost(status);
     withdrawVerdict();

@@ -26,6 +26,7 @@ SECTIONS = {
     "History": "`[history]`",
     "Influx": "`[influx]`",
     "Learning": "`[learning]`",
+    "Units": "`[units]`",
     "Link": "`[links.NAME]`",
     "PumpType": "`[pump_types.NAME]`",
     "PowerCurve": "`power`",
