@@ -3,8 +3,6 @@
 import asyncio
 from contextlib import asynccontextmanager, suppress
 
-import httpx
-
 from config.examples import example_path
 from config.loading import load_site
 from controller.service.daemon import Daemon
@@ -13,15 +11,16 @@ from simulators.links.servers import serving
 from simulators.plant.demand import DemandProfile
 from simulators.plant.plant import Plant
 from simulators.scenario import Scenario
+from tests.support.secured import securing
 from tests.support.served import AUTHORISED, TOKEN, Served
 
 RIGHTS = "[operator]\ntarget_surplus_m = { hill = [-2, 40] }\nmode = true\nin_service = true\n"
 
 
 class Editable(Served):
-    def __init__(self, path, plant):
+    def __init__(self, path, plant, secure):
         self.path, self.watch, state_dir = path, SiteWatch(path, path.parent / "state"), path.parent / "state"
-        super().__init__(self.watch.site, plant, state_dir, TOKEN, 0, [])
+        super().__init__(self.watch.site, plant, state_dir, TOKEN, 0, [], securing(state_dir) if secure else {})
         companions = [self.watch.watching, self.server]
         self.daemon = Daemon(self.watch.site, self, self.reports.append, state_dir=state_dir, companions=companions)
 
@@ -49,8 +48,8 @@ class Editable(Served):
 
 
 @asynccontextmanager
-async def editable(folder, rights=RIGHTS, alter=lambda text: text, demand_l_s=250.0):
-    """The shipped Bobrovytsia with `rights` added. Its file is a link to real/site.toml."""
+async def editable(folder, rights=RIGHTS, alter=lambda text: text, demand_l_s=250.0, *, secure=False):
+    """The shipped Bobrovytsia with `rights` added. Its file is a link to real/site.toml. `secure`: accounts and TLS."""
     example = example_path("bobrovytsia")
     plant = Plant(load_site(example), Scenario(), DemandProfile.constant(demand_l_s))
     path, real = folder / "site.toml", folder / "real/site.toml"
@@ -60,10 +59,10 @@ async def editable(folder, rights=RIGHTS, alter=lambda text: text, demand_l_s=25
     async with serving(plant, free_ports=True) as urls, asyncio.timeout(300):
         text = example.read_text().replace('"modbus+tcp://127.0.0.1:5020"', f'"{urls["plant"]}"\ntimeout_s = 20')
         real.write_text(alter(text.replace("period_s = 1.0", "period_s = 5.0") + rights))
-        loop = Editable(path, plant)
+        loop = Editable(path, plant, secure)
         try:
             await loop.run(0)
-            async with httpx.AsyncClient(base_url=loop.url, trust_env=False, timeout=120) as loop.client:
+            async with loop.new_client() as loop.client:
                 yield loop
         finally:
             loop.daemon.stop()

@@ -38,10 +38,15 @@ def write_accounts(state_dir):
             accounts[name] = UserAccount(role=role, password_hash=_hashed(PASSWORD), changed=LONG_AGO)
 
 
-def secured(site, state_dir, *arguments, **options):
-    """As `served`. The certificate is tls/cert.pem in `state_dir`."""
+def securing(state_dir):
+    """Writes the accounts, and tls/cert.pem in `state_dir`. Gives the options of `serving_http`."""
     write_accounts(state_dir)
-    return served(site, state_dir, *arguments, http={"tls": write_certificate(state_dir / "tls")}, **options)
+    return {"tls": write_certificate(state_dir / "tls")}
+
+
+def secured(site, state_dir, *arguments, **options):
+    """As `served`."""
+    return served(site, state_dir, *arguments, http=securing(state_dir), **options)
 
 
 async def logged_in(loop, name):

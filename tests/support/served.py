@@ -32,11 +32,15 @@ class Served(Wired):
             wait_for_plans=True,
             companions=[self.server, *companions],
         )
-        self.client = None
+        self.client, self._tls = None, http.get("tls")
 
     @property
     def url(self):
         return self.server.url
+
+    def new_client(self):
+        trust = {"verify": ssl.create_default_context(cafile=self._tls.certificate)} if self.url and self._tls else {}
+        return httpx.AsyncClient(base_url=self.url or "", trust_env=False, timeout=120, **trust)
 
     async def get(self, path):
         return (await self.client.get(path)).raise_for_status().json()
@@ -60,10 +64,7 @@ async def served(site, state_dir, demand_l_s=250.0, *, token=TOKEN, port=0, comp
         loop = Served(at_urls(site, urls), plant, state_dir, token, port, companions, http or {})
         try:
             await loop.run(0)
-            tls = loop.url and (http or {}).get("tls")
-            options = {"verify": ssl.create_default_context(cafile=tls.certificate)} if tls else {}
-            async with httpx.AsyncClient(base_url=loop.url or "", trust_env=False, timeout=120, **options) as client:
-                loop.client = client
+            async with loop.new_client() as loop.client:
                 yield loop
         finally:
             loop.daemon.stop()

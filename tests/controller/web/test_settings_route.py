@@ -66,10 +66,14 @@ async def test_what_is_not_allowed_leaves_the_file_alone(tmp_path):
             body, headers = f'{{"point": "hill", "target_surplus_m": {value}}}', {"content-type": "application/json"}
             answer = await loop.client.post("/api/settings/target", content=body, headers=AUTHORISED | headers)
             assert answer.status_code == 422, value
+        answer = await loop.client.post("/api/settings/mode", content='{"mode": NaN}', headers=AUTHORISED | headers)
+        assert answer.status_code == 422
         assert (await loop.change("target", point="dale", target_surplus_m=1)).status_code == 404
         assert (await loop.change("service", **pump("p9", False))).status_code == 404
         assert loop.path.read_text() == text
-        assert len(loop.audited("change-refused")) == 10 and not loop.audited("change")
+        refused = [text.partition(". ")[0].removeprefix("not set to ") for _, text in loop.audited("change-refused")]
+        assert refused == ["1 m", "advisory", "false", "-2.01 m", "40.01 m", "35 m", "1 m", "false"]
+        assert not loop.audited("change")
 
 
 async def test_a_file_that_is_changed_broken_or_read_only_is_never_overwritten(tmp_path, monkeypatch):
