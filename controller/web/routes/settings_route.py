@@ -13,6 +13,7 @@ from config.errors import InputError
 from config.ids import PumpId
 from config.mistakes import dotted
 from config.toml.rewrite import Scalar
+from controller.reports.shown_units import ShownUnits
 from controller.service.audit import Actor
 from controller.service.site_watch import UnwritableSiteError
 from controller.web.api_schema import Message
@@ -129,7 +130,7 @@ class _SettingsDesk:
             raise _not_allowed("the point's range under target_surplus_m")
         low, high = site.operator.target_surplus_m[name]
         if not low <= target_m <= high:
-            raise HTTPException(422, f"The site file allows a target from {low:g} to {high:g} m here.")
+            raise HTTPException(422, f"The site file allows a target from {self._shown(low, high)} here.")
         return _Vetted(site.points[name].target_surplus_m, target_effect(site, site.points[name], self._live.now()))
 
     def vet_mode(self) -> _Vetted:
@@ -155,7 +156,8 @@ class _SettingsDesk:
             async with self._turn:
                 answer = await self._write(actor, key, new, version, *vet())
         except HTTPException as refusal:
-            self._daemon.audit.add(actor, "change-refused", dotted(key), f"not set to {_shown(new)}. {refusal.detail}")
+            text = f"not set to {self._shown(new)}. {refusal.detail}"
+            self._daemon.audit.add(actor, "change-refused", dotted(key), text)
             raise
         if answer.old != new and not await self._decided_anew():
             answer.detail += " The next control cycle will be the first to use it."
@@ -166,11 +168,11 @@ class _SettingsDesk:
     ) -> ChangeAnswer:
         if (watch := self._daemon.site_watch) is None:
             raise HTTPException(409, _NO_FILE)
-        vetted_version, text = watch.version, f"changed from {_shown(old)} to {_shown(new)}"
+        vetted_version, text = watch.version, f"changed from {self._shown(old, new)}"
         try:
             await watch.require(vetted_version if version is None else version)
             if old == new:
-                detail = f"It is {_shown(new)} already, so nothing was written."
+                detail = f"It is {self._shown(new)} already, so nothing was written."
                 return ChangeAnswer(detail=detail, old=old, new=new, warning=None, version=watch.version)
             if effect.refusal:
                 raise HTTPException(409, effect.refusal)
@@ -199,13 +201,18 @@ class _SettingsDesk:
         status, model = self._live.status().stations[pump.station], self._live.models()[pump.station]
         return service_effect(self._daemon.site, pump, status, model)
 
+    def _shown(self, *values: Scalar) -> str:
+        """One value, or "one to another". A target is given as the file has it, and as the page shows it."""
+        if not (targets_m := [value for value in values if isinstance(value, float)]):
+            return " to ".join(str(value).lower() for value in values)
+        in_file, unit = " to ".join(f"{each:.10g} m" for each in targets_m), ShownUnits.of(self._daemon.site).pressure
+        if unit.name == "m":
+            return in_file
+        return f"{in_file} ({' to '.join(unit.text(each, 2) for each in targets_m)})"
+
 
 def _told(effect: Effect) -> dict[str, str | None]:
     return {"effect": effect.text, "warning": effect.warning, "refusal": effect.refusal}
-
-
-def _shown(value: Scalar) -> str:
-    return f"{value:.10g} m" if isinstance(value, float) else str(value).lower()
 
 
 def _not_allowed(key: str) -> HTTPException:

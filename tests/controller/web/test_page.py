@@ -22,6 +22,7 @@ from tests.support.chernihiv import chernihiv
 from tests.support.editable import editable
 from tests.support.hillside import WIRED_POINT, hillside, uploading
 from tests.support.programs import require_program
+from tests.support.secured import OPERATOR, VIEWER, log_in_on_page
 from tests.support.served import TOKEN, served
 from tests.support.sites import bobrovytsia, bobrovytsia_dict
 from tests.support.views import showing
@@ -41,7 +42,7 @@ async def page():
     expect.set_options(timeout=PATIENCE_MS)
     async with async_playwright() as playwright:
         browser = await playwright.chromium.launch(executable_path=path, args=[*QUIET, "--disable-gpu"])
-        page = await browser.new_page(timezone_id="America/Lima")
+        page = await browser.new_page(timezone_id="America/Lima", ignore_https_errors=True)
         page.set_default_timeout(PATIENCE_MS)
         await page.clock.install()
         yield page
@@ -63,7 +64,7 @@ def without_worker_processes(monkeypatch):
 
 
 @asynccontextmanager
-async def opened(page, loop, *, charts=False, allowed=()):
+async def opened(page, loop, *, charts=False, allowed=(), name=None):
     """Fails on a request to another origin, and on any error in the console that is not `allowed`."""
     errors, urls, held = [], [], []
     listeners = {
@@ -80,6 +81,8 @@ async def opened(page, loop, *, charts=False, allowed=()):
         else:
             await page.route(CHART_PANELS, lambda route: held.insert(0, route))  # the status must not wait for them
         await page.goto(loop.url)
+        if name:
+            await log_in_on_page(page, name)
         await expect(page.locator("body")).to_have_attribute("data-link", "live")
         yield
         assert [url for url in urls if not url.startswith(f"{loop.url}/")] == []
@@ -365,11 +368,10 @@ async def test_a_setpoint_and_a_logger_between_uploads_are_shown_without_pumps(p
             await expect(page.locator(".station table, .doubt, .outdated")).to_have_count(0)
 
 
-async def test_each_setting_is_changed_only_once_it_is_confirmed(page, tmp_path):
-    def at_night(text):
-        return text.replace(
-            "reliability = 0.99", 'timetable = [{ start = "23:00", end = "05:00", target_surplus_m = -1 }]'
-        )
+async def test_over_tls_an_operator_changes_each_setting_only_once_it_is_confirmed(page, tmp_path):
+    def at_night_in_bar(text):
+        timetable = 'timetable = [{ start = "23:00", end = "05:00", target_surplus_m = -1 }]'
+        return text.replace("reliability = 0.99", timetable) + '[units]\npressure = "bar"\n'
 
     async def press(name, within="dialog[open]"):
         await page.locator(within).get_by_role("button", name=name).click()
@@ -379,19 +381,22 @@ async def test_each_setting_is_changed_only_once_it_is_confirmed(page, tmp_path)
         await press("Make the change")
         await loop.cycling(expect(page.locator("#settings")).to_contain_text(then_shown))
 
-    async with editable(tmp_path, alter=at_night) as loop, opened(page, loop, allowed=["409"]):
+    async with (
+        editable(tmp_path, alter=at_night_in_bar, secure=True) as loop,
+        opened(page, loop, allowed=["409"], name=OPERATOR),
+    ):
+        assert page.url.startswith("https:")
         before = loop.path.read_text()
-        await page.evaluate("token => sessionStorage.setItem('freehead-token', token)", TOKEN)
         await press("Switch to advisory…", "#settings")
         await press("Cancel")
         await press("Change target…", "#settings")
-        await page.get_by_label("New target, m").fill("41")
+        await page.get_by_label("New target, bar").fill("4")  # 40.8 m
         await press("Continue")
-        await page.get_by_label("New target, m").fill("1.5")
+        await page.get_by_label("New target, bar").fill("0.15")
         await press("Continue")
         await expect(page.locator("#change-warning")).to_contain_text("until Monday 05:00")
         assert loop.path.read_text() == before
-        await confirm("from 0.00 m to +1.50 m", "target +1.50 m")
+        await confirm("from 0.000 bar to +0.150 bar", "target +0.150 bar")
         await press("Take out…", "#settings li:has-text('p3')")
         await confirm("from in service to out of service", "p3 out of service")
         await press("Put back…", "#settings")
@@ -405,7 +410,14 @@ async def test_each_setting_is_changed_only_once_it_is_confirmed(page, tmp_path)
         await press("Close")
         await press("Switch to advisory…", "#settings")
         await confirm("from auto to advisory", "Mode advisory")
-        await expect(page.locator("#audit")).to_contain_text("changed from 0 m to 1.5 m")
+        await expect(page.locator("#audit")).to_contain_text("changed from 0 m to 1.53 m (0.000 bar to 0.150 bar)")
         await assert_fits_both_screens(page)
+
+        async with page.expect_event("load"):
+            await page.get_by_role("button", name="Log out").click()
+        await log_in_on_page(page, VIEWER)
+        await expect(page.locator("#settings")).to_contain_text("target +0.150 bar")
+        await expect(page.locator("#settings button:visible")).to_have_count(0)
+        assert [each.who for each in loop.daemon.audit.latest if each.action == "change"] == [OPERATOR] * 4
     site = load_checked_site(loop.path)
-    assert (site.points["hill"].target_surplus_m, site.control.mode) == (1.5, "advisory")
+    assert (site.points["hill"].target_surplus_m, site.control.mode) == (1.53, "advisory")
