@@ -22,11 +22,12 @@ class Actor(NamedTuple):
     where: str
 
     def did(self, wall_s: float, action: str, subject: str, text: str) -> AuditEntry:
-        fields = (self.who, self.where, action, subject, text)
-        # A lone surrogate, which JSON allows, could be neither stored nor shown.
-        return AuditEntry(
-            round(wall_s, 3), *(each[:_LONGEST_TEXT].encode(errors="replace").decode() for each in fields)
-        )
+        return AuditEntry(round(wall_s, 3), *map(_storable, (self.who, self.where, action, subject, text)))
+
+
+def _storable(text: str) -> str:
+    shortened = text if len(text) <= _LONGEST_TEXT else f"{text[: _LONGEST_TEXT - 1]}…"
+    return shortened.encode(errors="replace").decode()  # a lone surrogate could be neither stored nor shown
 
 
 def local_actor(way: str) -> Actor:

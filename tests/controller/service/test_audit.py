@@ -81,4 +81,4 @@ def test_a_remote_shell_is_named(monkeypatch):
 
 def test_a_name_of_anybodys_choosing_is_cut_and_is_no_tag():
     entry = Actor("\ud800" + "x" * 10_000, "192.0.2.7").did(0.0, "login-refused", "page", "wrong password")
-    assert (entry.who, note_item(entry, 0).tags) == ("?" + "x" * 299, {"action": "login-refused"})
+    assert (entry.who, note_item(entry, 0).tags) == ("?" + "x" * 298 + "…", {"action": "login-refused"})
