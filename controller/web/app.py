@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, FastAPI, HTTPException, Query, Request, Response
+from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse, PlainTextResponse
 from fastapi.security import HTTPBearer
 from fastapi.staticfiles import StaticFiles
@@ -19,7 +20,7 @@ from controller.web.archive import Archive, UnavailableError
 from controller.web.guard import actor_of
 from controller.web.live import Live
 from controller.web.routes.audit_route import audit_routes
-from controller.web.routes.login_route import login_routes
+from controller.web.routes.login_route import login_routes, refuse_body
 from controller.web.routes.settings_route import settings_routes
 
 _STATIC = Path(__file__).with_name("static")
@@ -33,6 +34,7 @@ def new_app(live: Live, archive: Archive, logins: Logins) -> FastAPI:
         app.include_router(router)
     app.include_router(login_routes(live.daemon, logins))
     app.include_router(settings_routes(live))
+    app.exception_handler(RequestValidationError)(refuse_body)
     app.mount("/static", StaticFiles(directory=_STATIC, check_dir=False))
     return app
 

@@ -3,7 +3,9 @@
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from fastapi import APIRouter, Request
+from fastapi import APIRouter, Request, Response
+from fastapi.exception_handlers import request_validation_exception_handler
+from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
 
 from controller.service.daemon import Daemon
@@ -29,6 +31,13 @@ class LoginStatus(BaseModel):
 
 class NewLogin(LoginStatus):
     token: str = Field(description="To be sent as a bearer token")
+
+
+async def refuse_body(request: Request, error: RequestValidationError) -> Response:
+    """FastAPI's own answer, except that a login's body is not quoted: a script would log the password."""
+    if request.scope["path"] == LOGIN_PATH:
+        error = RequestValidationError([{key: each[key] for key in ("type", "loc", "msg")} for each in error.errors()])
+    return await request_validation_exception_handler(request, error)
 
 
 def login_routes(daemon: Daemon, logins: Logins) -> APIRouter:

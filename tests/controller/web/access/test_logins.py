@@ -144,6 +144,8 @@ async def test_no_body_gets_a_server_error(tmp_path):
                 for body in bodies:
                     answer = await loop.client.post(path, content=body, headers=AUTHORISED | {"content-type": kind})
                     assert answer.status_code == 422, (path, body[:30])
+        answer = await loop.client.post("/api/login", json={"user": OPERATOR, "password": PASSWORD})
+        assert answer.status_code == 422 and "name" in answer.text and PASSWORD not in answer.text
         for length in ("x", "-1", "1e3", "9" * 5000):
             reader, writer = await asyncio.open_connection("127.0.0.1", loop.client.base_url.port)
             writer.write(f"POST /api/login HTTP/1.1\r\nHost: localhost\r\nContent-Length: {length}\r\n\r\n".encode())
