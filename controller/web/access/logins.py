@@ -46,7 +46,8 @@ class Logins:
         self.required = True  # until the disk has said otherwise
         self._logins: dict[bytes, Login] = {}  # by the token's digest, the oldest first
         self._limit = LoginLimit()
-        self._refusals = Refusals(daemon.audit, daemon.site.name)
+        # Apart, so that a flood of made-up names does not hide what is tried on an account, or by one.
+        self._of_accounts, self._of_strangers = (Refusals(daemon.audit, daemon.site.name) for _ in range(2))
         self._hasher = ThreadPoolExecutor(1, "passwords")
         self._turn, self._waiting = asyncio.Lock(), 0
         self._lookout = Lookout("accounts", self._read, self._take, _LOOK_EVERY_S)
@@ -57,14 +58,15 @@ class Logins:
     async def close(self) -> None:
         await self._lookout.close()
         self._hasher.shutdown(wait=False)
-        self._refusals.sum_up(self._now(), at_once=True)
+        self._sum_up(at_once=True)
 
     def find(self, token: str) -> Login | None:
         login = self._logins.get(_digest(token))
         return login if login and self._now() < login.ends else None
 
     def refuse(self, actor: Actor, action: str, text: str) -> None:
-        self._refusals.add(actor, action, text, self._now())
+        refusals = self._of_accounts if actor.who in self._accounts else self._of_strangers
+        refusals.add(actor, action, text, self._now())
 
     async def log_in(self, name: str, password: str, address: str) -> tuple[str, Login]:
         """Gives the login's token too. Raises HTTPException."""
@@ -136,7 +138,11 @@ class Logins:
                 self._end(key, f"the login is ended: the account is {'unreadable' if cause else 'changed or removed'}")
             elif self._now() >= login.ends:
                 self._end(key, "the login has expired")
-        self._refusals.sum_up(self._now())
+        self._sum_up()
+
+    def _sum_up(self, *, at_once: bool = False) -> None:
+        for refusals in (self._of_accounts, self._of_strangers):
+            refusals.sum_up(self._now(), at_once=at_once)
 
     def _end(self, key: bytes, text: str) -> None:
         self._daemon.audit.add(self._logins.pop(key).actor, "logout", self._daemon.site.name, text)

@@ -4,6 +4,7 @@ import json
 import pytest
 
 from controller.service.audit import Actor
+from controller.web.access import refusals
 from controller.web.access.accounts_file import editing_accounts
 from controller.web.access.login_limit import LoginLimit
 from controller.web.access.passwords import weakness
@@ -116,6 +117,14 @@ async def test_a_flood_of_refusals_is_counted_and_leaves_the_rest_on_the_page(tm
         assert len(audited(loop, "start")) == 1
     async with served(SITE, tmp_path) as loop:
         assert len(audited(loop, "start")) == 2
+
+
+async def test_a_flood_of_other_names_does_not_hide_a_failure_on_an_account(tmp_path, monkeypatch):
+    monkeypatch.setattr(refusals, "MOST_IN_ALL", 2)
+    async with secured(SITE, tmp_path) as loop:
+        for name in ("a", "b", "c", OPERATOR):
+            await log_in(loop, name, "wrong")
+    assert [who for who, _ in audited(loop, "login-refused")] == ["a", "b", OPERATOR, "c"]
 
 
 async def test_a_weak_token_works_under_an_alarm(tmp_path):
