@@ -4,6 +4,7 @@ import json
 import pytest
 
 from controller.service.audit import Actor
+from controller.web.access import refusals
 from controller.web.access.accounts_file import editing_accounts
 from controller.web.access.login_limit import LoginLimit
 from controller.web.access.passwords import weakness
@@ -118,6 +119,14 @@ async def test_a_flood_of_refusals_is_counted_and_leaves_the_rest_on_the_page(tm
         assert len(audited(loop, "start")) == 2
 
 
+async def test_a_flood_of_other_names_does_not_hide_a_failure_on_an_account(tmp_path, monkeypatch):
+    monkeypatch.setattr(refusals, "MOST_IN_ALL", 2)
+    async with secured(SITE, tmp_path) as loop:
+        for name in ("a", "b", "c", OPERATOR):
+            await log_in(loop, name, "wrong")
+    assert [who for who, _ in audited(loop, "login-refused")] == ["a", "b", OPERATOR, "c"]
+
+
 async def test_a_weak_token_works_under_an_alarm(tmp_path):
     async with served(SITE, tmp_path, token="secret") as loop:
         headers = {"Authorization": "Bearer secret"}
@@ -144,6 +153,8 @@ async def test_no_body_gets_a_server_error(tmp_path):
                 for body in bodies:
                     answer = await loop.client.post(path, content=body, headers=AUTHORISED | {"content-type": kind})
                     assert answer.status_code == 422, (path, body[:30])
+        answer = await loop.client.post("/api/login", json={"user": OPERATOR, "password": PASSWORD})
+        assert answer.status_code == 422 and "name" in answer.text and PASSWORD not in answer.text
         for length in ("x", "-1", "1e3", "9" * 5000):
             reader, writer = await asyncio.open_connection("127.0.0.1", loop.client.base_url.port)
             writer.write(f"POST /api/login HTTP/1.1\r\nHost: localhost\r\nContent-Length: {length}\r\n\r\n".encode())
