@@ -7,6 +7,8 @@ from controller.control import alarms as plant_alarms
 from controller.control.outcome import Alarm, Priority
 from drivers.logger import LOGGER, log_line
 
+#: Its cause quotes the site file, in the file's own units, and each mistake is an alarm of its own.
+BROKEN_SITE = "site-file-broken"
 _RANK = {priority: rank for rank, priority in enumerate(Priority)}
 _ON_DELAYS_S = {"influx-behind": 60.0} | {
     kind.code: kind.on_delay_s for kind in vars(plant_alarms).values() if isinstance(kind, plant_alarms.AlarmKind)

@@ -12,6 +12,7 @@ from controller.control.outcome import Alarm, Event, View
 from controller.hydraulics.station import StationModel
 from controller.planning.dispatch import Dispatch, DispatchSlot
 from controller.service.acknowledgements import Acknowledgements, Occurrence
+from controller.service.alarm_board import BROKEN_SITE
 from controller.service.audit import Actor
 from controller.service.daemon import CycleReport, Daemon
 from controller.web.api_schema import AlarmStatus, Curves, CycleStatus, EventStatus, Health
@@ -81,7 +82,8 @@ class Live:
 
     def acknowledge(self, code: str, subject: str, actor: Actor) -> bool:
         """False if no such alarm stands."""
-        found = {key for key in self._raised_at if key[:2] == (code, subject)}
+        alarms = self.daemon.latest.alarms if self.daemon.latest else ()
+        found = {_occurrence(alarm) for alarm in alarms if (alarm.code, alarm.subject) == (code, subject)}
         if found - self.acknowledged.standing:
             self.acknowledged.add(found)
             self.daemon.note(actor, "acknowledge", subject, f"alarm {code} is acknowledged")
@@ -137,4 +139,5 @@ def _cut_short(slot: DispatchSlot, end_s: float) -> DispatchSlot:
 
 
 def _occurrence(alarm: Alarm) -> Occurrence:
-    return alarm.code, alarm.subject, alarm.since
+    """A restart loses `since`, so that only the cause tells one mistake in the site file from another."""
+    return alarm.code, alarm.cause if alarm.code == BROKEN_SITE else alarm.subject, alarm.since

@@ -51,3 +51,15 @@ async def test_an_acknowledgement_is_on_the_disk_when_it_is_answered(tmp_path):
                 await loop.client.post("/api/alarms/acknowledge", json=alarm, headers=AUTHORISED)
                 shutil.copy(tmp_path / run / ACKNOWLEDGED_FILE, tmp_path / "second")
             assert [alarm["acknowledged"] for alarm in (await loop.get("/api/status"))["alarms"]] == [True]
+
+
+async def test_another_mistake_in_the_site_file_is_not_acknowledged_after_a_restart(tmp_path):
+    seen = []
+    for cause in ("one mistake", "one mistake", "another"):
+        async with served(SITE, tmp_path) as loop:
+            loop.daemon.alarms.set("site-file-broken", Priority.MEDIUM, cause, loop.monotonic())
+            await loop.run(1)
+            seen += [alarm["acknowledged"] for alarm in (await loop.get("/api/status"))["alarms"]]
+            alarm = {"code": "site-file-broken", "subject": SITE.name}
+            await loop.client.post("/api/alarms/acknowledge", json=alarm, headers=AUTHORISED)
+    assert seen == [False, True, False]
