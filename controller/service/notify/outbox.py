@@ -88,13 +88,15 @@ class MessageQueue:
             self._not_before = max(self._not_before, time.monotonic() + self._first_wait_s)
             return
         # The server may have been mended this very moment. Then `untried` is sent again in its turn, to end in order.
-        if (receipt := self._try(rejected[0])).verdict == "rejected":
-            for message in rejected:
-                log_line(self._destination.name, f"a message is given up: {message.title}", warning=True)
+        for message in rejected:
+            if (receipt := self._try(message)).verdict != "rejected":
+                return
+            log_line(self._destination.name, f"a message is given up: {message.title}", warning=True)
             with self._lock:
-                self.lost = (self.lost[0] + len(rejected), receipt.answer)
-            self._failure, self._failures, self._wait_s = None, 0, self._first_wait_s
-            self._remove([*rejected, untried])
+                self.lost = (self.lost[0] + 1, receipt.answer)
+            self._remove([message])
+        self._failure, self._failures, self._wait_s = None, 0, self._first_wait_s
+        self._remove([untried])
 
     def _try(self, message: AlarmMessage, *, remove: bool = True) -> Receipt:
         self._thread.note_progress()

@@ -47,6 +47,14 @@ async def test_a_server_that_is_mended_between_two_tries_still_ends_in_order():
         assert (await emptied(outbox, service), outbox.lost[0]) == ("bab", 0)
 
 
+async def test_a_sound_message_is_not_given_up_with_a_faulty_one():
+    outage = [True] * 4
+    async with sending(
+        "xab", lambda got: ((outage and outage.pop()) or got.body["cause"] == "x") and (400, "", {})
+    ) as (outbox, service):
+        assert (await emptied(outbox, service), outbox.lost[0]) == ("bab", 1)
+
+
 async def test_a_new_message_does_not_cut_short_the_wait_that_was_asked_for():
     answers = [(429, "", {"Retry-After": "0.2"})]
     async with sending("a", lambda _: answers and answers.pop()) as (outbox, service):
