@@ -12,7 +12,8 @@ from config.mistakes import counted
 from config.schema.wiring import Section
 from config.units import SECONDS_PER_HOUR
 from controller.control.outcome import Alarm, Priority
-from controller.service.alarm_board import time_to_return_s
+from controller.reports.shown_units import ShownUnits
+from controller.service.alarm_board import BROKEN_SITE, time_to_return_s
 from controller.service.daemon import CycleReport, Daemon
 from controller.service.kept_file import KeptFile
 from controller.service.notify.alarm_message import AlarmMessage
@@ -44,6 +45,7 @@ class _Recipient:
     ) -> None:
         self._daemon, self.name = daemon, destination.name
         self.outbox = MessageQueue(destination, kept.waiting, save, first_wait_s)
+        self._for_people = destination.settings.format != "json"
         ranks = list(Priority)
         self._priorities = ranks[: ranks.index(Priority(destination.settings.priority)) + 1]
         self.announced = {(message.code, message.subject): message for message in kept.announced}
@@ -67,19 +69,25 @@ class _Recipient:
         for key, raised in list(self.announced.items()):
             last = self._last_seen.get(key)
             if key not in standing and (last or running_s >= time_to_return_s(raised.code, site.control.period_s)):
-                gist = (*key, raised.priority, (last or raised).cause)
+                gist = (*key, raised.priority, self._cause(last) if last else raised.cause)
                 news.append(AlarmMessage.new(site, "cleared", gist, wall, datetime.fromisoformat(raised.since)))
                 del self.announced[key]
         for key, alarm in standing.items():
             age_s = report.now - alarm.since
             held_back = alarm.code == _OWN_ALARM and (in_trouble or age_s < _TELL_OTHERS_AFTER_S)
             if key not in self.announced and alarm.priority in self._priorities and not held_back:
-                self.announced[key] = AlarmMessage.new(site, "raised", alarm[:4], wall, wall - timedelta(seconds=age_s))
+                gist = (*key, alarm.priority, self._cause(alarm))
+                self.announced[key] = AlarmMessage.new(site, "raised", gist, wall, wall - timedelta(seconds=age_s))
                 news.append(self.announced[key])
         self._last_seen = standing
         for message in news:
             self.outbox.put(message)
         return bool(news)
+
+    def _cause(self, alarm: Alarm) -> str:
+        if not self._for_people or alarm.code == BROKEN_SITE:
+            return alarm.cause
+        return ShownUnits.of(self._daemon.site).reworded(alarm.cause, alarm.subject)
 
 
 class _Annunciator:

@@ -73,6 +73,20 @@ async def test_one_that_refuses_raises_the_alarm_and_holds_up_no_other(service):
             assert not any("webhook-failing" in got.body["text"] for got in slack.tried)
 
 
+async def test_people_get_the_sites_units_and_programs_get_metres(service):
+    with web_service("slack") as slack:
+        site = bobrovytsia(units={"pressure": "bar"}, notify={"chat": slack.settings, "desk": service.settings})
+        async with served(site, None, companions=PROMPT) as loop:
+            for cause in ("10.2 m short", None):
+                drill(loop, cause=cause)
+                await loop.run(1)
+            drill(loop, "site-file-broken", "is 10.2 m")
+            await loop.run(1)
+            await asyncio.to_thread(wait_until, lambda: len(slack.taken) == len(service.taken) == 3)
+    assert [body["text"].rpartition(": ")[2] for body in slack.taken] == ["1.00 bar short"] * 2 + ["is 10.2 m"]
+    assert [body["cause"] for body in service.taken] == ["10.2 m short"] * 2 + ["is 10.2 m"]
+
+
 async def test_a_message_that_is_given_up_keeps_the_alarm_standing(service):
     service.answer = lambda got: got.body["code"] == "bad" and (400, "", {})
     async with served(bobrovytsia(webhook=service.settings), None, companions=PROMPT) as loop:
