@@ -13,8 +13,9 @@ _START = r"(?<![\w+.-])(?<!nsu=)(?P<scheme>[A-Za-z][\w+.-]{0,30}://|(?i:https?)(
 _URL_IN_VALUE = re.compile(rf"{_START}(?P<rest>.*)", re.DOTALL)
 _URL_IN_TEXT = re.compile(rf"{_START}(?P<rest>\S*[^\s\"'),.;:])")
 _WITHOUT_SCHEME = re.compile(
-    r"\s*(?:[\w-]+(?:\.[\w-]+){2,}|[\w-]+\.(?:com|org|net|io|sh)|localhost)(?::\d+)?[/?]\S"  # host/path
-    r"|[^\s:@]*:[^@]*@"  # user:password@host
+    r"\s*(?:(?:[\w-]+\.){2,}[A-Za-z]{2,}|[\w-]+\.(?:com|org|net|io|sh)|\d+(?:\.\d+){3}|localhost)"
+    r"(?::\d+)?[/?]\S"  # host/path
+    r"|[^\s:@]*:(?! )[^@]*@(?:[A-Za-z\[]|\d+\.\d)"  # user:password@host
     r"|(?:bot)?\d{5,}:[\w-]{8}"  # a Telegram bot's token
 )
 _TABLES_WITH_SECRETS = ("webhook", "notify")

@@ -69,11 +69,20 @@ def test_no_mistake_repeats_a_secret(tmp_path, slip):
         "town/+/pressure",
         "duty@example.org",
         "07:00",
+        "10.1.2/3",
+        "J:1@2",
+        "North: pump @ hill",
+        "my.town.v2/net.inp",
     ],
 )
 def test_what_is_no_secret_stays(text):
     assert redacted(text) == text
     assert redacted_text(f'at "{text}", see') == f'at "{text}", see'
+
+
+@pytest.mark.parametrize("text", ["hooks.chat.example/hush", "127.0.0.1:9/hush", "me:hush@plc", "me:hush@127.0.0.1"])
+def test_a_url_without_its_scheme_is_hidden(text):
+    assert redacted(text) == "***"
 
 
 @given(
