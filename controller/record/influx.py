@@ -1,15 +1,21 @@
 """The record's items as InfluxDB line protocol, and the server that takes them."""
 
+import json
 import re
+import ssl
 from collections.abc import Mapping, Sequence
+from contextlib import closing, suppress
+from functools import cached_property
+from http.client import HTTPConnection, HTTPSConnection
 from math import isfinite
-from urllib.parse import quote
+from urllib.parse import quote, urlencode, urlsplit
 
 from pydantic import SecretStr
 
 from config.schema.recording import Influx
 
-_TIMEOUT_MS = 20_000
+_TIMEOUT_S = 20.0
+_MOST_READ_BYTES = 1_000_000
 _REFUSING = (400, 413, 422)  # the same lines would be refused again
 _LONGEST_REASON = 200
 # "points beyond retention policy", "dropped 4 points outside retention policy" or "outside of the retention period".
@@ -17,6 +23,7 @@ _LONGEST_REASON = 200
 _TOO_OLD = re.compile(r"(?<!dropped 0 points )(?:beyond|outside|older than) (?:[\w']+ ){0,3}retention", re.IGNORECASE)
 _DROPPED = re.compile(r"dropped[ =](\d{1,9})")
 _CURES = {
+    **dict.fromkeys((301, 302, 307, 308), "give url as the address to which it redirects"),
     401: "check FREEHEAD_INFLUX_TOKEN",
     403: "check that the token may write to the bucket",
     404: "check url, org and bucket; InfluxDB before 1.8 has no /api/v2/write",
@@ -67,38 +74,53 @@ def _percent_encoded(text: str, unsafe: str) -> str:
 
 
 class InfluxServer:
-    """Each write is one request, which is never repeated unasked. No error's text holds the token."""
+    """Each write is one request, which is never repeated unasked. No error's text holds the token.
+
+    It is one POST, for which InfluxDB's own client would take 13 MB of the daemon's memory.
+    """
 
     def __init__(self, settings: Influx, token: SecretStr | None) -> None:
-        from influxdb_client.client.influxdb_client import InfluxDBClient
-        from influxdb_client.client.write_api import SYNCHRONOUS
-
-        self._bucket = settings.bucket
+        self._url = url = urlsplit(settings.url)
+        query = urlencode({"org": settings.org, "bucket": settings.bucket, "precision": "ms"}, quote_via=quote)
+        self._target = f"{quote(url.path.rstrip('/'), safe='/%')}/api/v2/write?{query}"
         self._token = token.get_secret_value().strip() if token else ""
-        self._client = InfluxDBClient(settings.url.rstrip("/"), self._token, org=settings.org, timeout=_TIMEOUT_MS)
-        self._writer = self._client.write_api(SYNCHRONOUS)
+        self._headers = {"Content-Type": "text/plain; charset=utf-8", "User-Agent": "Freehead"}
+        if self._token:
+            self._headers["Authorization"] = f"Token {self._token}"
 
     def write(self, lines: Sequence[str]) -> None:
-        from influxdb_client.rest import ApiException
-
-        body = "\n".join(lines).encode(errors="replace")
         try:
-            self._writer.write(self._bucket, record=body, write_precision="ms")  # type: ignore[arg-type]
-        except ApiException as error:
-            if error.status in _REFUSING:
-                raise self._refusal(error.status, error.message) from None
-            if not error.status:  # the client's way of reporting a TLS error
-                raise NotTakenError("no secure connection: check the url and the server's certificate") from None
-            cure = f": {_CURES[error.status]}" if error.status in _CURES else ""
-            raise NotTakenError(f"the server answers {error.status}{cure}") from None
+            status, message = self._post("\n".join(lines).encode(errors="replace"))
+        except ssl.SSLError:
+            raise NotTakenError("no secure connection: check the url and the server's certificate") from None
         except Exception as error:  # its text may quote the request's headers
             raise NotTakenError(f"no answer from the server ({type(error).__name__})") from None
+        if status in _REFUSING:
+            raise self._refusal(status, message)
+        if not 200 <= status < 300:
+            cure = f": {_CURES[status]}" if status in _CURES else ""
+            raise NotTakenError(f"the server answers {status}{cure}")
 
-    def close(self) -> None:
-        self._client.close()  # type: ignore[no-untyped-call]
+    @cached_property
+    def _tls(self) -> ssl.SSLContext:
+        return ssl.create_default_context()
 
-    def _refusal(self, status: int, message: object) -> LinesRejectedError:
-        text = message.decode(errors="replace") if isinstance(message, bytes) else str(message)
+    def _post(self, body: bytes) -> tuple[int, str]:
+        """The answer's status, and the server's words."""
+        connection = (
+            HTTPSConnection(self._url.netloc, timeout=_TIMEOUT_S, context=self._tls)
+            if self._url.scheme == "https"
+            else HTTPConnection(self._url.netloc, timeout=_TIMEOUT_S)
+        )
+        with closing(connection):
+            connection.request("POST", self._target, body, self._headers)
+            with connection.getresponse() as answer:
+                text = answer.read(_MOST_READ_BYTES).decode(errors="replace")
+        with suppress(ValueError, LookupError, TypeError, RecursionError):
+            text = str(json.loads(text)["message"])
+        return answer.status, text or answer.getheader("X-Influxdb-Error") or answer.reason
+
+    def _refusal(self, status: int, text: str) -> LinesRejectedError:
         if self._token:
             text = text.replace(self._token, "***")
         reason = f"the server answers {status}: {' '.join(text.split())[:_LONGEST_REASON]}"

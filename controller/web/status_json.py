@@ -14,6 +14,7 @@ from controller.control.outcome import StationView
 from controller.hydraulics.pump import PumpModel
 from controller.hydraulics.station import StationModel
 from controller.reports.shown_units import ShownUnit, ShownUnits
+from controller.service.alarm_board import BROKEN_SITE
 from controller.web.api_schema import (
     Command,
     CycleStatus,
@@ -65,7 +66,7 @@ def in_site_units(status: CycleStatus, site: Site) -> CycleStatus:
             if pump.command:
                 pump.command.reason = units.reworded(pump.command.reason)
     for alarm in status.alarms:
-        if alarm.code != "site-file-broken":  # which quotes the file, in the file's units
+        if alarm.code != BROKEN_SITE:  # which quotes the file, in the file's units
             alarm.cause = units.reworded(alarm.cause, alarm.subject)
     for event in status.events:
         event.text = units.reworded(event.text, event.subject)

@@ -77,12 +77,14 @@ async def wrong_logins(port, trust, number, until, answers):
 
 
 async def operator_at_work(client, until):
-    """Logs in for the first time during the flood, and polls as the page does. Returns the wait, and the headers."""
+    """Logs in during the flood, changes a target, and polls as the page does. Returns the wait and headers."""
     await asyncio.sleep(FLOOD_S / 3)
     began, login = time.monotonic(), {"name": OPERATOR, "password": PASSWORD}
     while (answer := await client.post("/api/login", json=login)).status_code == 429:  # noqa: ASYNC110
         await asyncio.sleep(1)
     login_s, headers = time.monotonic() - began, {"Authorization": f"Bearer {answer.json()['token']}"}
+    change = {"point": "hill", "target_surplus_m": 1.0}
+    (await client.post("/api/settings/target", json=change, headers=headers)).raise_for_status()
     while time.monotonic() < until:
         for path in ("/api/status", "/api/audit", "/api/settings", "/api/curves"):
             with suppress(httpx.TransportError):  # a flood may close a connection that is kept open

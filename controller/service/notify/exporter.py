@@ -2,7 +2,6 @@
 
 import math
 import time
-from contextlib import suppress
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -58,7 +57,7 @@ class Exporter:
         self._copier = _Copier(state_dir, site.name, pace.batch_items)
         self._server: InfluxServer | None = None  # the thread's alone
         backoff = Backoff(pace.first_retry_s, pace.longest_retry_s)
-        self._thread = WorkerThread("influx", self._turn, self._disconnect, self._failed, backoff)
+        self._thread = WorkerThread("influx", self._turn, lambda: None, self._failed, backoff)
         self._lag: str | None = None  # why the server lacks some of the record
         self._lag_since: float | None = None
         self._skipped_seen = self._skipped_logged = 0
@@ -99,13 +98,6 @@ class Exporter:
 
     def _failed(self, error: Exception) -> None:
         self._lag = str(error) if isinstance(error, NotTakenError | InputError | OSError) else repr(error)
-        self._disconnect()
-
-    def _disconnect(self) -> None:
-        server, self._server = self._server, None
-        if server is not None:
-            with suppress(Exception):  # it is given up either way
-                server.close()
 
 
 class _Copier:

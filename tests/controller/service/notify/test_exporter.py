@@ -1,8 +1,6 @@
 import asyncio
 import json
 import logging
-import subprocess
-import sys
 import time
 from contextlib import contextmanager
 from itertools import count
@@ -282,8 +280,3 @@ def test_an_unusable_cursor_is_kept_and_nothing_is_sent_twice(tmp_path, text):
         assert (bodies, (tmp_path / CURSOR_FILE).read_text()) == ([], text)
         (tmp_path / CURSOR_FILE).unlink()
         wait_until_sent(tmp_path)
-
-
-def test_the_client_is_not_loaded_with_the_exporter():
-    script = "import sys, controller.service.notify.exporter; sys.exit('influxdb_client' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
