@@ -9,11 +9,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import tomlkit
-
 from config.bounded_file import read_stored
 from config.errors import InputError
 from config.loading import SiteDraft
+from config.toml.writing import as_toml
 from controller.commissioning.paper_check import load_checked_site
 from controller.record import RECORD_FILE, Record
 from controller.record.database import unusable_kind
@@ -102,7 +101,7 @@ class Gathered:
                 kept = "The daemon will use its last good settings" if last_good else "The daemon cannot start"
                 self.warnings.append(f"The site file has mistakes, and is kept as it is. {kept} until it is mended.")
         elif last_good:
-            copy.write_text(tomlkit.dumps(_without_nulls(last_good)), encoding="utf-8")
+            copy.write_text(as_toml(last_good), encoding="utf-8")
             self.warnings.append(f"{site_file} is missing or is no site file. The last good settings take its place.")
         else:
             raise InputError(f"{site_file}: there is no site file here. Give the path of the daemon's site file.")
@@ -169,9 +168,3 @@ def _last_good_settings(state_dir: Path) -> dict[str, Any]:
     with suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
         return dict(json.loads(read_stored(state_dir / LAST_GOOD_FILE))["site"])
     return {}
-
-
-def _without_nulls(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {name: _without_nulls(each) for name, each in value.items() if each is not None}
-    return [_without_nulls(each) for each in value] if isinstance(value, list) else value

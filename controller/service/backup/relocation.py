@@ -10,21 +10,24 @@ from operator import getitem
 from pathlib import Path
 from typing import Any
 
-import tomlkit
-from tomlkit.exceptions import TOMLKitError
-
+from config.bounded_file import MOST_TOML_BYTES
+from config.errors import InputError
 from config.text_file import read_text
+from config.toml.rewrite import with_value
+from config.toml.syntax import parse
+from config.toml.writing import as_toml_value
 from controller.service.backup.manifest import MovedPath
 from controller.service.backup.private_files import new_private_file
 
-_COMMENT_OR_TEXT = re.compile(r'''#.*|"""[^"]*"""|\'\'\'[^']*\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*\'''')
+# An unclosed text is matched too: to search it again from each quote in it would be quadratic.
+_COMMENT_OR_TEXT = re.compile(r"""#.*|"{3}[^"]*"{3}|'{3}[^']*'{3}|"(?:\\.|[^"\\\n])*+"?|'[^'\n]*'?""")
 
 
 def relocate_site_file(path: Path, moves: Sequence[MovedPath]) -> None:
     """Keeps the comments and the layout. A file that changes becomes UTF-8."""
     if not moves:
         return
-    text = read_text(path).content
+    text = read_text(path, MOST_TOML_BYTES).content
     text = _edited(text, moves) or _substituted(text, moves)
     windows = b"\r" in path.read_bytes()
     _rewrite(path, text.replace("\n", "\r\n") if windows else text)
@@ -41,14 +44,18 @@ def relocate_last_good(path: Path, moves: Sequence[MovedPath], folder: Path) -> 
 
 def _edited(text: str, moves: Sequence[MovedPath]) -> str | None:
     """None if the syntax is broken, or if anything but the paths would change."""
-    with suppress(TOMLKitError, ValueError, RecursionError):
-        wanted, document = tomllib.loads(text), tomlkit.parse(text)
+    wanted = parse(text)
+    if wanted.mistakes:
+        return None
+    try:
         for move in moves:
-            _assign(wanted, move, move.now)
-            _assign(document, move, move.now)
-        if tomllib.loads(edited := document.as_string()) == wanted:
-            return edited
-    return None
+            _assign(wanted.data, move, move.now)
+            text = with_value(text.encode(), tuple(map(str, move.key)), move.now).decode()
+            text = text.replace(json.dumps(move.now)[1:-1], as_toml_value(move.now)[1:-1])  # letters, not escapes
+    except InputError:
+        return None
+    edited = parse(text)
+    return text if not edited.mistakes and edited.data == wanted.data else None
 
 
 def _substituted(text: str, moves: Sequence[MovedPath]) -> str:
@@ -57,7 +64,7 @@ def _substituted(text: str, moves: Sequence[MovedPath]) -> str:
 
     def replaced(found: re.Match[str]) -> str:
         with suppress(ValueError, KeyError):
-            return tomlkit.string(places[tomllib.loads(f"path = {found[0]}")["path"]]).as_string()
+            return as_toml_value(places[tomllib.loads(f"path = {found[0]}")["path"]])
         return found[0]
 
     return _COMMENT_OR_TEXT.sub(replaced, text)

@@ -6,6 +6,7 @@ import shutil
 import sqlite3
 import stat
 import threading
+import time
 import tomllib
 import zipfile
 from contextlib import closing
@@ -22,7 +23,9 @@ from config.examples import example_path
 from controller.commissioning.paper_check import load_checked_site
 from controller.record import RECORD_FILE, Record
 from controller.service.backup import packing, unpacking
+from controller.service.backup.manifest import MovedPath
 from controller.service.backup.named_files import Placement, named_paths
+from controller.service.backup.relocation import relocate_site_file
 from controller.service.site_watch import LAST_GOOD_FILE, SiteWatch
 from controller.service.storage.audit_slips import leave_slip, waiting_slips
 from controller.service.storage.state_dir import holding
@@ -150,14 +153,17 @@ def test_paths_that_led_outside_are_rewritten_and_nothing_else(scattered, tmp_pa
     assert site.planning.demand.read_bytes() == example_path("tower").with_name("demand.csv").read_bytes()
 
 
-@pytest.mark.parametrize("damage", ["syntax", "key", "empty", "binary", "missing"])
+@pytest.mark.parametrize("damage", ["syntax", "key", "empty", "binary", "missing", "deep", "unclosed"])
 def test_a_site_whose_file_is_broken_starts_again_with_its_last_good_settings(scattered, tmp_path, damage):
     text = scattered.read_text()
     scattered.unlink()
     broken = {"syntax": text + "[[[\n", "key": text + "what = 1\n", "empty": "", "binary": "a\0b" * 9 + "\0\0"}
+    broken |= {"deep": text + "a." * 30_000 + "a = 1\n", "unclosed": text + 'a = "' + '\\"' * 30_000}
+    began = time.process_time()
     if damage in broken:
         scattered.write_text(broken[damage])
     made, _ = there_and_back(scattered, tmp_path)
+    assert time.process_time() - began < 10  # a quadratic parser needs over 30 s for the last two
     assert len(made["warnings"]) == 2  # the other is that it has no record
     site = SiteWatch(tmp_path / "new/site.toml", tmp_path / "new/site.state").site
     assert site.network.model == tmp_path / "new/outside/network.inp"
@@ -165,6 +171,15 @@ def test_a_site_whose_file_is_broken_starts_again_with_its_last_good_settings(sc
     assert site.planning.demand.is_file()
     if damage in broken:
         assert (tmp_path / "new/site.toml").read_text() == moved(broken[damage], tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("now", "written"), [("outside/попит💧.csv", "'outside/попит💧.csv'"), ("o'neil.csv", '"o\'neil.csv"')]
+)
+def test_a_path_in_single_quotes_is_rewritten(tmp_path, now, written):
+    (path := tmp_path / "site.toml").write_text("planning = { demand = '../d.csv' }  # '../d.csv'\n")
+    relocate_site_file(path, [MovedPath(key=("planning", "demand"), was="../d.csv", now=now)])
+    assert path.read_text("utf-8") == f"planning = {{ demand = {written} }}  # '../d.csv'\n"
 
 
 def test_keys_and_profiles_from_elsewhere_come_along(plain, tmp_path):
