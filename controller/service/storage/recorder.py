@@ -50,7 +50,7 @@ class Recorder:
         self.taken_slips: deque[AuditEntry] = deque()  # recorded, and yet to be shown
 
         self._writer: RecordWriter | None = None  # the thread's alone
-        self._stuck_slips: set[Path] = set()  # recorded, but not to be removed
+        self._stuck_slips: set[Path] = set()  # recorded, but the disk has refused their removal
         backoff = Backoff(_COMMIT_EVERY_S, _COMMIT_EVERY_S)
         self._thread = WorkerThread("recorder", self._turn, self._last_turn, self._failed, backoff)
         self._thread.start()
@@ -157,10 +157,10 @@ class Recorder:
             if path not in self._stuck_slips:
                 writer.write([entry])
                 self.taken_slips.append(entry)
-                try:
-                    path.unlink(missing_ok=True)
-                except OSError:
-                    self._stuck_slips.add(path)
+            try:  # again at each turn, or the next run would record it once more
+                path.unlink(missing_ok=True)
+            except OSError:
+                self._stuck_slips.add(path)
 
     def _keep_up(self, writer: RecordWriter) -> None:
         deadline = time.monotonic() + _UPKEEP_S
