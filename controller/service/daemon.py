@@ -139,6 +139,8 @@ class Daemon:
         last = next((each.action for each in reversed(self.audit.latest) if each.action in ("start", "stop")), None)
         effect = "" if control.mode == "auto" else "; nothing is written"
         after = "; the run before it ended without a stop, as in a power cut" if last == "start" else ""
+        if self.storage is not None and self.storage.is_restored:  # a running site's backup has no stop
+            after = "; its state is that of a restored backup"
         text = f"started in {control.mode} mode, a cycle every {control.period_s:g} s{effect}{after}"
         self.audit.add(actor, "start", name, text)
         try:

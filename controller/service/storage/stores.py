@@ -14,6 +14,7 @@ from controller.service.background.learner import Learner
 from controller.service.clock import Clock
 from controller.service.jobs import Jobs
 from controller.service.notify.exporter import Exporter
+from controller.service.storage.audit_slips import waiting_slips
 from controller.service.storage.persistence import Persistence
 from controller.service.storage.recorder import Recorder
 from controller.service.storage.state_dir import DirectoryLock
@@ -46,6 +47,10 @@ class Storage:
         earlier: list[AuditEntry] = []
         with suppress(InputError, OSError), Record(directory) as record:  # the recorder tells of an unusable record
             earlier = record.latest_audit(LATEST_KEPT)
+        #: Whether this is the first run on a restored backup. The recorder is about to take that slip away.
+        self.is_restored = False
+        with suppress(OSError):
+            self.is_restored = any(entry.action == "restore" for entry, _ in waiting_slips(directory))
         self.recorder = Recorder(directory, site, alarms)
         audit.store_with(self.recorder.audit, earlier)
         parts.push_async_callback(self.recorder.close)
