@@ -8,6 +8,8 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from controller.record.mapped_index import note_mapped, require_writable_index
+
 RECORD_FILE = "history.sqlite"
 APPLICATION_ID = 0x46726565
 
@@ -83,6 +85,7 @@ def version_of(db: sqlite3.Connection) -> int:
 def open_for_reading(path: Path) -> sqlite3.Connection:
     """Also in a folder that cannot be written, with whatever rows the write-ahead log beside the file holds."""
     path = path.resolve()
+    require_writable_index(path)
     try:
         return _read_only(path)
     except sqlite3.OperationalError as error:
@@ -124,6 +127,7 @@ def open_for_writing(path: Path) -> sqlite3.Connection:
     except BaseException:
         db.close()
         raise
+    note_mapped(path)
     return db
 
 

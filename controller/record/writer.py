@@ -3,14 +3,15 @@
 import shutil
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from config.schema.site import Site
 from config.units import SECONDS_PER_DAY
 from controller.record.appender import Appender
-from controller.record.database import open_for_writing, set_aside, unusable_kind
+from controller.record.database import open_for_reading, open_for_writing, set_aside, unusable_kind
 from controller.record.entries import Entry, RunStart
+from controller.record.mapped_index import require_writable_index
 from controller.record.point_samples import thin_samples
 from controller.record.statistics import MINUTE_MS
 
@@ -28,6 +29,7 @@ class RecordWriter:
         self._path = path
         self._site = site
         self._db: sqlite3.Connection | None = None
+        self._onlooker: sqlite3.Connection | None = None  # see `close`
         self._appender: Appender | None = None
         path.parent.mkdir(parents=True, exist_ok=True)
         self._connection()
@@ -107,6 +109,7 @@ class RecordWriter:
     def _connection(self) -> sqlite3.Connection:
         if not self._path.exists():  # rows written to a removed file would vanish
             self.close()
+        require_writable_index(self._path)
         if self._db is None:
             try:
                 self._db = open_for_writing(self._path)
@@ -115,9 +118,15 @@ class RecordWriter:
                     raise
                 set_aside(self._path, kind)
                 self._db = open_for_writing(self._path)
+            self._onlooker = open_for_reading(self._path)
         return self._db
 
     def close(self) -> None:
-        db, self._db, self._appender = self._db, None, None
-        if db is not None:
+        """The last connection to close empties the log if it can write. On a read-only disk it must not try."""
+        order = [self._db, self._onlooker]
+        self._db = self._onlooker = self._appender = None
+        with suppress(sqlite3.OperationalError):
+            require_writable_index(self._path)
+            order.reverse()
+        for db in filter(None, order):
             db.close()
