@@ -9,6 +9,7 @@ from typing import Generic, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from config.bounded_file import read_bounded
 from controller.service.storage.state_file import replace_file
 from drivers.logger import LoggedFault, log_line
 
@@ -35,8 +36,7 @@ class KeptFile(Generic[_Contents]):
         if self._path is None:
             return None
         try:
-            with self._path.open("rb") as file:
-                return self._model.model_validate_json(file.read(_LARGEST_BYTES))
+            return self._model.model_validate_json(read_bounded(self._path, _LARGEST_BYTES))
         except (FileNotFoundError, NotADirectoryError):
             return None
         except (OSError, ValidationError):
