@@ -15,6 +15,7 @@ _REFRESH_S = 300.0
 _PATIENCE_S = 2.0
 
 #: Code, subject and `since`. An alarm that clears and comes back has another `since`, and wants acknowledging again.
+#: For a broken site file the cause stands in place of the subject, since each mistake is an alarm of its own.
 Occurrence = tuple[str, str, float]
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from rich.console import Console
 
 from config.mistakes import quoted
+from config.toml.writing import as_toml_value
 from controller.fitting.outliers import UndeterminedError
 from controller.fitting.system_curve import FEWEST_ROWS, CurveFit, fit_system
 from controller.network.moment import clock
@@ -99,15 +100,15 @@ class SurveyReport:
         for sensor in self.sensors:
             node = self.survey.topology.nodes[sensor.node]
             lines += [
-                f"[points.{quoted(node.id)}]",
-                f"node = {quoted(node.id)}",
+                f"[points.{as_toml_value(node.id)}]",
+                f"node = {as_toml_value(node.id)}",
                 f"elevation_m = {node.elevation_m:.2f}",
                 f"required_head_m = {self.survey.required_m[sensor.node]:g}",
                 "",
             ]
         for name, fit in self.fits.items():
             keys = ", ".join(f"{key} = {value:.5g}" for key, value in _keys(fit).items())
-            lines += [f"[stations.{quoted(name)}]", f"required_head = {{ {keys} }}", ""]
+            lines += [f"[stations.{as_toml_value(name)}]", f"required_head = {{ {keys} }}", ""]
         return lines[:-1]
 
 
