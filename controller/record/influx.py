@@ -113,7 +113,9 @@ class InfluxServer:
             else HTTPConnection(self._url.netloc, timeout=_TIMEOUT_S)
         )
         with closing(connection):
-            connection.request("POST", self._target, body, self._headers)
+            connection.connect()
+            with suppress(ConnectionError, ssl.SSLEOFError):  # a server may refuse, and hang up, before it has read all
+                connection.request("POST", self._target, body, self._headers)
             with connection.getresponse() as answer:
                 text = answer.read(_MOST_READ_BYTES).decode(errors="replace")
         with suppress(ValueError, LookupError, TypeError, RecursionError):
