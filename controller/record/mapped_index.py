@@ -7,6 +7,7 @@ and writes to it too. Any other process finds the disk read-only on opening, and
 import errno
 import os
 import sqlite3
+from contextlib import suppress
 from pathlib import Path
 
 _REFUSALS = (errno.EROFS, errno.EPERM, errno.EIO)
@@ -14,7 +15,9 @@ _written: set[Path] = set()  # by this process
 
 
 def note_mapped(record: Path) -> None:
-    _written.add(record.resolve())
+    with suppress(OSError):  # a file system that never lets times be set cannot be asked, and is used unasked
+        os.utime(record)
+        _written.add(record.resolve())
 
 
 def require_writable_index(record: Path) -> None:
