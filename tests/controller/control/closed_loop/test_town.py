@@ -183,7 +183,9 @@ async def test_the_daemon_controls_while_its_plan_is_made_in_another_process():
         await loop.run(10)
         assert any(command.run for command in loop.reports[-1].outcome.commands.values())
         await loop.daemon.planner.finished()
-        await loop.run(300)
+        await loop.run(290)
+        await loop.daemon.planner.finished()  # a later plan must not land just after the last cycle
+        await loop.run(10)
         assert loop.reports[-1].outcome.state.pressure.plan_tracking.row in (
             *loop.daemon.planner.dispatch.by_demand,
             *(slot.row for slot in loop.daemon.planner.dispatch.slots),
