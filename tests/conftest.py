@@ -3,6 +3,8 @@ import gc
 import pytest
 from hypothesis import HealthCheck, settings
 
+from drivers.logger import LOGGER
+
 # The same examples on every run, and no verdict that depends on the machine's load.
 settings.register_profile(
     "repeatable", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
@@ -22,3 +24,11 @@ def pytest_collection_finish():
     # Tests keep long traces, and the collector would go through every imported library each time that they grow.
     gc.freeze()
     gc.set_threshold(20_000)
+
+
+@pytest.fixture(autouse=True)
+def _log_level_restored():
+    """A daemon that a test runs in this process lowers it, and later tests would capture more lines."""
+    level = LOGGER.level
+    yield
+    LOGGER.setLevel(level)
